@@ -1,0 +1,1 @@
+"""Geometry: kernels, plots, habitat, residence probabilities and surfaces. Internal."""
