@@ -1,0 +1,1 @@
+"""Statistics: capture histories, model structure, engines, tests of fit. Internal."""

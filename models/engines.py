@@ -1,0 +1,184 @@
+"""The two engines that run the Stan program: stanli (embedded) and CmdStanPy."""
+
+import hashlib
+import logging
+import os
+import re
+import shutil
+import tempfile
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from truesurv.arrays import BoolArray, FloatArray
+from truesurv.messages import InputError, logger
+
+from .stan_data import Data
+
+ENGINES = ("embedded", "cmdstan")
+_SIZES = {
+    "beta": "n_beta",
+    "effect": "n_effect",
+    "sd": "n_sd",
+    "r_mean_z": "n_stratum",
+    "kernel_z": "n_kernel",
+    "stay": "n_stay",
+}
+_INSTALL = (
+    "Install it with `pip install cmdstanpy` and then `install_cmdstan` (it needs a C++ "
+    "compiler), or set CMDSTAN to its folder. The default, --engine embedded, needs neither."
+)
+
+
+@dataclass(frozen=True)
+class Sampling:
+    engine: str = "embedded"
+    seed: int = 1
+    chains: int = 4
+    warmup: int = 500
+    draws: int = 1000
+    adapt_delta: float = 0.9
+
+    def __post_init__(self) -> None:
+        if self.engine not in ENGINES:
+            raise InputError(f"There is no engine '{self.engine}'. Choose embedded or cmdstan.")
+        for name, lowest, highest in (
+            ("seed", 0, 2**31 - 1),
+            ("chains", 1, 64),
+            ("warmup", 1, 100_000),
+            ("draws", 4, 100_000),
+            ("adapt_delta", 0.05, 0.9999),
+        ):
+            if not lowest <= getattr(self, name) <= highest:
+                raise InputError(
+                    f"{name} is {getattr(self, name)}, but must be {lowest} to {highest}."
+                )
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    values: dict[str, FloatArray]  # [chain, draw, element]
+    diverging: BoolArray  # [chain, draw]
+    log_density: FloatArray
+
+
+@cache
+def program() -> str:
+    """The Stan program with its includes filled in."""
+    folder = files("truesurv.stan")
+    source = folder.joinpath("multistate.stan").read_text("utf-8")
+    return re.sub(r"#include (\S+)", lambda m: folder.joinpath(m[1]).read_text("utf-8"), source)
+
+
+@cache
+def _compiled_program() -> Any:
+    import stanli
+
+    return stanli.stan_to_mir(program())
+
+
+def embedded_model(data: Data) -> Any:
+    import stanli
+
+    return stanli.Model(mir=_compiled_program(), data=data)
+
+
+def sample(data: Data, settings: Sampling) -> Draws:
+    run = _sample_embedded if settings.engine == "embedded" else _sample_cmdstan
+    try:
+        variable = run(data, settings)
+    except RuntimeError as error:
+        raise InputError(
+            f"Stan could not sample this model ({str(error).strip().splitlines()[0]}). Check the "
+            f"fixed values and the kernel against the data, or try a simpler model."
+        ) from error
+    shape = settings.chains, settings.draws
+    values = {
+        name: variable(name).reshape(*shape, -1) if data[size] else np.zeros((*shape, 0))
+        for name, size in _SIZES.items()
+    }
+    return Draws(
+        values, variable("divergent__").reshape(shape) > 0, variable("lp__").reshape(shape)
+    )
+
+
+def _sample_embedded(data: Data, settings: Sampling) -> Any:
+    fit = embedded_model(data).sample(
+        chains=settings.chains,
+        seed=settings.seed,
+        warmup=settings.warmup,
+        samples=settings.draws,
+        delta=settings.adapt_delta,
+        init_radius=1.0,
+        refresh=0,
+    )
+    return lambda name: np.asarray(fit[name])
+
+
+def find_cmdstan() -> tuple[Any, str]:
+    """The cmdstanpy module and CmdStan's folder, or an error that says how to get them."""
+    try:
+        import cmdstanpy
+    except ImportError:
+        raise InputError(f"The cmdstan engine needs CmdStanPy and CmdStan. {_INSTALL}") from None
+    try:
+        folder = cmdstanpy.cmdstan_path()
+    except ValueError:
+        raise InputError(
+            f"The cmdstan engine needs CmdStan, which was not found. {_INSTALL}"
+        ) from None
+    needed = (2, 37) if int(cmdstanpy.__version__.split(".")[0]) >= 2 else (2, 33)
+    if (cmdstanpy.cmdstan_version() or needed)[:2] < needed:
+        raise InputError(
+            f"CmdStanPy {cmdstanpy.__version__} needs CmdStan {needed[0]}.{needed[1]} or later "
+            f"here, and {folder} is older. Run `install_cmdstan` for a newer one."
+        )
+    return cmdstanpy, folder
+
+
+def _cmdstan_model() -> Any:
+    """Compile in the user's cache, in a folder named by the hash of the source and CmdStan."""
+    import platformdirs
+
+    cmdstanpy, installation = find_cmdstan()
+    cmdstanpy.utils.get_logger().setLevel(logging.ERROR)
+    key = hashlib.sha256(f"{program()}{installation}{cmdstanpy.cmdstan_version()}".encode())
+    root = Path(os.environ.get("TRUESURV_CACHE") or platformdirs.user_cache_dir("truesurv"))
+    executable = (
+        root / key.hexdigest()[:16] / ("multistate.exe" if os.name == "nt" else "multistate")
+    )
+    if not executable.exists():
+        logger.info("Compiling the Stan program with CmdStan. This happens once.")
+        executable.parent.mkdir(parents=True, exist_ok=True)
+        # Building apart and then renaming keeps two first runs from colliding.
+        build = Path(tempfile.mkdtemp(dir=executable.parent))
+        try:
+            (build / "multistate.stan").write_text(program(), "utf-8")
+            os.replace(cmdstanpy.compile_stan_file(build / "multistate.stan"), executable)
+        except ValueError as error:
+            raise InputError(
+                f"CmdStan could not compile the model. Check its C++ toolchain.\n{error}"
+            ) from None
+        finally:
+            shutil.rmtree(build, ignore_errors=True)
+    return cmdstanpy.CmdStanModel(exe_file=executable)
+
+
+def _sample_cmdstan(data: Data, settings: Sampling) -> Any:
+    fit = _cmdstan_model().sample(
+        data=data,
+        chains=settings.chains,
+        seed=settings.seed,
+        iter_warmup=settings.warmup,
+        iter_sampling=settings.draws,
+        adapt_delta=settings.adapt_delta,
+        inits=1.0,
+        sig_figs=12,
+        show_progress=False,
+    )
+    method = fit.method_variables()
+    return lambda name: method[name].T if name in method else fit.stan_variable(name)

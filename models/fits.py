@@ -1,0 +1,99 @@
+"""What a fitted model holds, however it was fitted."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from truesurv.arrays import FloatArray
+from truesurv.messages import InputError, listing
+
+from .design import Design
+from .engines import Draws
+from .identifiability import Identifiability
+from .probabilities import probabilities
+from .reporting import NOT_IDENTIFIABLE, key_columns, tidy
+
+
+@dataclass(frozen=True, eq=False)
+class Rates:
+    """One parameter's reported rows, with `summary` columns from estimate to status."""
+
+    labels: pd.DataFrame
+    summary: pd.DataFrame
+    draws: FloatArray | None = None  # [row, chain, draw]
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    design: Design
+    identifiability: Identifiability
+    rates: dict[str, Rates]
+    coefficients: pd.DataFrame
+    points: FloatArray  # [coefficient, draw]; the MLE is a single draw
+    neg2loglik: float = np.nan
+    draws: Draws | None = None
+    diagnostics: dict[str, Any] = field(default_factory=dict)
+
+    def _rows(self, symbol: str) -> pd.DataFrame:
+        parts = [
+            key_columns(name, part.labels, self.design.variables, symbol).join(part.summary)
+            for name, part in self.rates.items()
+        ]
+        return pd.concat(parts, ignore_index=True)
+
+    def estimates(self, model: str, symbol: str = "phi") -> pd.DataFrame:
+        return tidy(self._rows(symbol), model).reset_index(drop=True)
+
+    def rate_draws(self) -> FloatArray:
+        """Draws [row of `estimates`, chain, draw]."""
+        draws = np.concatenate([part.draws for part in self.rates.values()])  # type: ignore[arg-type,misc]
+        return draws[tidy(self._rows("phi"), "").index]
+
+    def unidentified(self, symbol: str = "phi") -> str:
+        """The rates that the data cannot separate, in words; empty if there are none."""
+        table = self.estimates("", symbol)
+        table = table[table["status"] == NOT_IDENTIFIABLE]
+        return listing(dict.fromkeys(row_name(row) for _, row in table.iterrows()), 8)
+
+
+def row_name(row: pd.Series) -> str:
+    """Such as 'phi[juvenile, 2007]'."""
+    move = f"{row['state']} to {row['to_state']}" if row["to_state"] else row["state"]
+    parts = [
+        row["age"],
+        move,
+        row["group"],
+        row["detail"],
+        "" if pd.isna(row["occasion"]) else row["occasion"],
+    ]
+    inside = ", ".join(str(part) for part in parts if part != "")
+    return f"{row['parameter']}[{inside}]" if inside else row["parameter"]
+
+
+def coefficient_names(design: Design) -> tuple[pd.DataFrame, FloatArray]:
+    """Each fixed effect's parameter and term, and the matrix that decodes them."""
+    from scipy.linalg import block_diag
+
+    parts = design.predictors
+    names = [(parameter, term) for parameter, part in parts.items() for term in part.names]
+    decode = block_diag(*(part.decode for part in parts.values()))
+    return pd.DataFrame(names, columns=["parameter", "term"]), decode
+
+
+def require_possible(design: Design) -> None:
+    """Refuse fixed values that rule out something that was observed."""
+    p = probabilities(design, np.zeros((design.size, 1)))
+    _, cell, hit = design.within_occasions()
+    impossible = design.seen[p.seen[design.seen_node, 0] <= 0]
+    if len(impossible):
+        f, occasions = design.histories.fragments, design.histories.occasions
+        raise InputError(
+            f"The model gives no chance to {len(impossible):,} recaptures, such as one on "
+            f"occasion {occasions[f.next_time[impossible[0]]]} of an animal released on occasion "
+            f"{occasions[f.time[impossible[0]]]}. Check the fixed values, and when each plot was "
+            "surveyed."
+        )
+    if (p.detection[cell, 0] == ~hit).any():
+        raise InputError("A fixed detection of 0 or 1 contradicts the secondary sessions. Free it.")

@@ -1,0 +1,103 @@
+"""Formulas: formulaic for fixed effects, and (1|level) or (by|level) for random ones."""
+
+import ast
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from truesurv.arrays import FloatArray
+from truesurv.messages import InputError, listing
+
+_FUNCTIONS = ("C", "I", "center", "exp", "log", "poly", "scale")
+_SYNTAX = (
+    *(ast.Expression, ast.Call, ast.Name, ast.Load, ast.Constant, ast.keyword),
+    *(ast.BinOp, ast.UnaryOp, ast.operator, ast.unaryop, ast.Compare, ast.cmpop),
+)
+_NAME = r"(?:`[^`]+`|[^\W\d]\w*)"
+_RANDOM = re.compile(rf"\(\s*(1|{_NAME})\s*\|\s*({_NAME}(?:\s*:\s*{_NAME})*)\s*\)")
+
+
+@dataclass(frozen=True)
+class RandomEffect:
+    """An effect for each combination of `levels` and `by`, with an sd for each value of `by`."""
+
+    levels: tuple[str, ...]
+    by: str | None
+
+
+@dataclass(frozen=True)
+class Formula:
+    text: str
+    fixed: Any
+    random: tuple[RandomEffect, ...]
+    variables: tuple[str, ...]
+
+
+def parse_formula(text: str, known: Collection[str]) -> Formula:
+    """Read a formula in the `known` variables. Formulaic would run any code, so none gets by."""
+    import formulaic
+
+    body = text.strip().removeprefix("~").strip()
+    body = "1" if body == "." else body
+    random = []
+    for by, levels in _RANDOM.findall(body):
+        names = tuple(name.strip("`") for name in re.findall(_NAME, levels))
+        random.append(RandomEffect(names, None if by == "1" else by.strip("`")))
+    rest = re.sub(r"\+\s*\0|\0\s*\+?", "", _RANDOM.sub("\0", body)).strip() or "1"
+    used = [name for effect in random for name in (*effect.levels, effect.by) if name]
+    try:
+        if len(body) > 500 or re.search("[|~{]", re.sub("`[^`]*`", "", rest)):
+            raise ValueError("random effects are written (1|time) or (age|time)")
+        fixed = formulaic.Formula(rest)
+        for factor in (factor for term in fixed for factor in term.factors):  # type: ignore[attr-defined]
+            if factor.eval_method.value == "lookup":
+                used.append(factor.expr)
+            elif factor.eval_method.value == "python":
+                used += _names_in(factor.expr)
+    except Exception as error:  # formulaic raises many kinds
+        reason = str(error).splitlines()[0].rstrip(".") if str(error) else "bad syntax"
+        raise InputError(
+            f"Cannot read the formula '{text}': {reason}. Examples: ~1, ~time, ~group*time, "
+            f"~age + (1|time)."
+        ) from None
+    if unknown := [name for name in used if name not in known]:
+        raise InputError(
+            f"The formula '{text}' uses '{unknown[0]}', which these data and this model do not "
+            f"have. It can use {listing(known, 40)}, or a column of the captures."
+        )
+    return Formula("~" + body, fixed, tuple(random), tuple(dict.fromkeys(used)))
+
+
+def _names_in(expression: str) -> list[str]:
+    quoted = re.findall("`([^`]*)`", expression)
+    tree = ast.parse(re.sub("`[^`]*`", "0", expression), mode="eval")
+    calls = [node.func for node in ast.walk(tree) if isinstance(node, ast.Call)]
+    for node in ast.walk(tree):
+        big_power = isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow | ast.LShift)
+        big_power = big_power and not re.fullmatch(r"-?\d(\.\d+)?", ast.unparse(node.right))  # type: ignore[attr-defined]
+        unlisted = node in calls and getattr(node, "id", "") not in _FUNCTIONS
+        if big_power or unlisted or not isinstance(node, _SYNTAX):
+            raise ValueError(f"only arithmetic and {', '.join(_FUNCTIONS)} may be used")
+    return quoted + [n.id for n in ast.walk(tree) if isinstance(n, ast.Name) and n not in calls]
+
+
+def model_matrix(formula: Formula, cells: pd.DataFrame, learn: int) -> tuple[FloatArray, list[str]]:
+    """The fixed-effect matrix and its column names. Transforms learn from the first rows only."""
+    cells = cells.assign(_row=0)  # formulaic needs a column to know the number of rows
+    try:
+        with np.errstate(all="ignore"):
+            spec = formula.fixed.get_model_matrix(cells[:learn], na_action="ignore").model_spec
+            matrix = np.asarray(spec.get_model_matrix(cells), float).reshape(len(cells), -1)
+    except Exception as error:
+        reason = str(error).splitlines()[0]
+        raise InputError(f"Cannot evaluate the formula '{formula.text}': {reason}") from None
+    if not np.isfinite(matrix).all():
+        raise InputError(
+            f"The formula '{formula.text}' is undefined for some animals or occasions, as with "
+            f"the log of 0. Change the formula or the covariate."
+        )
+    return matrix, list(spec.column_names)

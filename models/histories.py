@@ -1,0 +1,107 @@
+"""Capture histories, and their fragments from one capture to the next."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from truesurv.arrays import BoolArray, FloatArray, IntArray
+
+NOT_LOOKED_FOR = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Fragments:
+    """One entry for each animal on each occasion that it was caught, by animal and then time.
+
+    Times and states count from 0. `next_time` is −1 if the animal was not caught again.
+    """
+
+    animal: IntArray
+    time: IntArray
+    state: IntArray
+    count: FloatArray
+    first: BoolArray
+    juvenile: BoolArray
+    released: BoolArray  # alive, and before the last occasion
+    next_time: IntArray
+
+    @property
+    def recaptured(self) -> BoolArray:
+        return self.next_time >= 0
+
+
+@dataclass(frozen=True, eq=False)
+class Sessions:
+    """The secondary sessions of a robust design."""
+
+    per_occasion: IntArray
+    detected: IntArray  # [fragment, session]: 1, 0, or NOT_LOOKED_FOR after a death
+
+
+@dataclass(frozen=True, eq=False)
+class Histories:
+    """`states` [animal, occasion] is 0 if unseen, 1 to K if seen, or NOT_LOOKED_FOR.
+
+    A row stands for `counts` animals. `lost` animals were not released after their last capture.
+    `juvenile` is the age at marking. `covariates` has a row for each fragment, and
+    `occasion_covariates` one for each occasion.
+    """
+
+    states: IntArray
+    counts: FloatArray
+    lost: BoolArray
+    occasions: IntArray
+    intervals: FloatArray
+    surveyed: BoolArray
+    state_names: tuple[str, ...] = ("",)
+    juvenile: BoolArray | None = None
+    covariates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    occasion_covariates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    sessions: Sessions | None = None
+
+    @classmethod
+    def from_matrix(cls, states: IntArray, counts: FloatArray | None = None) -> "Histories":
+        """Histories at equal intervals, all surveyed. Negative counts are losses on capture."""
+        animals, occasions = states.shape
+        counts = np.ones(animals) if counts is None else counts
+        names = tuple(map(str, range(1, states.max() + 1))) if states.max() > 1 else ("",)
+        return cls(
+            states.astype(np.int8),
+            np.abs(counts),
+            counts < 0,
+            np.arange(1, occasions + 1),
+            np.ones(occasions - 1),
+            np.ones(occasions, bool),
+            names,
+        )
+
+    @cached_property
+    def fragments(self) -> Fragments:
+        animal, time = np.nonzero(self.states > 0)
+        again = np.append(animal[1:] == animal[:-1], False)
+        first = ~np.roll(again, 1)
+        return Fragments(
+            animal,
+            time,
+            self.states[animal, time].astype(int) - 1,
+            self.counts[animal].astype(float),
+            first,
+            first & (False if self.juvenile is None else self.juvenile[animal]),
+            (again | ~self.lost[animal]) & (time < len(self.occasions) - 1),
+            np.where(again, np.roll(time, -1), -1),
+        )
+
+    @property
+    def releases(self) -> float:
+        return float(self.fragments.count[self.fragments.released].sum())
+
+    def groups(self) -> pd.Series:
+        """Each animal's group, which is '' if there are none."""
+        if "group" not in self.covariates:
+            return pd.Series([""] * len(self.states))
+        return self.covariates["group"][self.fragments.first].astype(str).reset_index(drop=True)
+
+    def without_states(self) -> "Histories":
+        return replace(self, states=np.minimum(self.states, 1), state_names=("",))

@@ -1,0 +1,156 @@
+"""Ranking models by AICc or LOO, and averaging over them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp, softmax
+
+from truesurv.arrays import FloatArray
+
+from .fits import Fit, Rates
+from .maximum_likelihood import logit_interval
+from .posterior import summarise
+from .probabilities import animal_log_likelihoods
+from .reporting import NOT_IDENTIFIABLE, key_columns, tidy
+
+_LOO_DRAWS = 2000
+
+
+def aicc(neg2loglik: FloatArray, parameters: FloatArray, size: float) -> FloatArray:
+    """Akaike's criterion with the small-sample correction; infinite if the sample is too small."""
+    spare = size - parameters - 1
+    penalty = 2 * parameters + 2 * parameters * (parameters + 1) / np.maximum(spare, 1e-9)
+    return np.where(spare > 0, neg2loglik + penalty, np.inf)
+
+
+def with_weights(table: pd.DataFrame, criterion: str) -> pd.DataFrame:
+    """Add each model's distance from the best, and its Akaike weight."""
+    delta = table[criterion] - table[criterion].min()
+    return table.assign(delta=delta, weight=softmax(-delta.fillna(0).to_numpy() / 2))
+
+
+def rank_by_aicc(fits: Sequence[Fit], c_hat: float) -> pd.DataFrame:
+    """Parameters are those identifiable. The sample size is the number of releases, as in MARK."""
+    design = fits[0].design
+    fragment, _, hit = design.within_occasions()
+    size = design.histories.fragments.count[fragment[hit]].sum() or design.histories.releases
+    count = np.array([fit.identifiability.rank for fit in fits])
+    deviance = np.array([fit.neg2loglik for fit in fits])
+    table = pd.DataFrame(
+        {"parameters": count, "neg2loglik": deviance, "aicc": aicc(deviance, count, size)}
+    )
+    quasi = table.assign(qaicc=aicc(deviance / c_hat, count, size), c_hat=c_hat)
+    return with_weights(quasi, "qaicc")[[*table, "delta", "weight", "qaicc", "c_hat"]]
+
+
+def smoothed_weights(log_ratios: FloatArray) -> tuple[FloatArray, float]:
+    """Pareto-smoothed log importance weights, and the tail's shape k (Vehtari et al. 2024)."""
+    log_weights = log_ratios - log_ratios.max()
+    n = int(np.ceil(min(len(log_weights) / 5, 3 * np.sqrt(len(log_weights)))))
+    order = np.argsort(log_weights)
+    floor = np.exp(log_weights[order[-n - 1]])
+    tail, shape = np.exp(log_weights[order[-n:]]) - floor, 0.0
+    if n > 4 and (quartile := tail[int(n / 4 + 0.5) - 1]) > 0:
+        # Zhang & Stephens's (2009) estimate of the generalised Pareto distribution.
+        m = 30 + int(np.sqrt(n))
+        grid = 1 / tail[-1] + (1 - np.sqrt(m / (np.arange(m) + 0.5))) / (3 * quartile)
+        shapes = np.log1p(-grid[:, None] * tail).mean(axis=1)
+        rate = grid @ softmax(n * (np.log(-grid / shapes) - shapes - 1))
+        shape = np.log1p(-rate * tail).mean()
+        scale, shape = -shape / rate, (n * shape + 5) / (n + 10)
+        quantiles = scale * np.expm1(-shape * np.log1p(-(np.arange(n) + 0.5) / n)) / shape
+        log_weights[order[-n:]] = np.minimum(np.log(quantiles + floor), 0)
+    return log_weights - logsumexp(log_weights), float(shape)
+
+
+def _leave_one_out(fit: Fit) -> FloatArray:
+    """For each history: its LOO log predictive density, its in-sample one, and Pareto k."""
+    points = fit.points[:, :: max(1, fit.points.shape[1] // _LOO_DRAWS)]
+    # Identical animals are found by their likelihood at two draws, and computed once.
+    probe = animal_log_likelihoods(fit.design, points[:, [0, -1]], slice(None))
+    _, animals, inverse = np.unique(probe, axis=0, return_index=True, return_inverse=True)
+    out = []
+    for start in range(0, len(animals), 10_000):
+        for values in animal_log_likelihoods(fit.design, points, animals[start : start + 10_000]):
+            weights, shape = smoothed_weights(-values)
+            out.append(
+                (logsumexp(weights + values), logsumexp(values) - np.log(len(values)), shape)
+            )
+    return np.array(out)[inverse.ravel()].T
+
+
+def rank_by_loo(fits: Sequence[Fit]) -> pd.DataFrame:
+    """Leave one animal out. `delta` is on the deviance scale, and weights are pseudo-BMA."""
+    counts = fits[0].design.histories.counts
+    held_out, in_sample, shape = np.array([_leave_one_out(fit) for fit in fits]).transpose(1, 0, 2)
+    elpd = held_out @ counts
+    gaps = held_out - held_out[elpd.argmax()]
+    gaps -= np.average(gaps, axis=1, weights=counts)[:, None]
+    table = pd.DataFrame(
+        {
+            "parameters": [fit.identifiability.rank for fit in fits],
+            "elpd_loo": elpd,
+            "p_loo": (in_sample - held_out) @ counts,
+            "looic": -2 * elpd,
+        }
+    )
+    return with_weights(table, "looic").assign(
+        delta_se=2 * np.sqrt(gaps**2 @ counts), pareto_k=shape.max(axis=1)
+    )
+
+
+def _matched(parts: Sequence[Rates]) -> pd.DataFrame:
+    """The finest rows of all the models, with column i holding model i's row."""
+    timed = any("time" in part.labels for part in parts)
+    blocks = []
+    for means in (False, True)[: 1 + timed]:
+        joined = pd.DataFrame({"_": [0]})
+        for i, part in enumerate(parts):
+            labels = part.labels.assign(_=0)
+            labels[i] = labels.index
+            if "time" in labels:
+                labels = labels[labels["time"].isna() == means].drop(columns=["time"] * means)
+            joined = joined.merge(labels)
+        blocks.append(joined.drop(columns="_"))
+    return pd.concat(blocks, ignore_index=True)
+
+
+def average(fits: Sequence[Fit], weights: FloatArray, parameters: Sequence[str]) -> pd.DataFrame:
+    """Model-averaged estimates: unconditional standard errors, or a mixture of the posteriors.
+
+    A rate is left out of a model that cannot identify it, and is not given at all if such
+    models hold over 5% of the weight.
+    """
+    tables = []
+    for parameter in parameters:
+        parts = [fit.rates[parameter] for fit in fits]
+        joined = _matched(parts)
+        rows = [part.summary.iloc[joined.pop(i)] for i, part in enumerate(parts)]
+        status = np.array([row["status"] for row in rows])
+        share = weights[:, None] * (status != NOT_IDENTIFIABLE)
+        known = share.sum(axis=0) >= 0.95
+        share = np.where(known, share, weights[:, None])
+        share /= share.sum(axis=0)
+        if parts[0].draws is None:
+            values, errors = (np.array([row[name] for row in rows]) for name in ("estimate", "sd"))
+            estimate = (share * values).sum(axis=0)
+            sd = np.sqrt((share * (errors**2 + (values - estimate) ** 2)).sum(axis=0))
+            summary = pd.DataFrame({"estimate": estimate, "sd": sd, **logit_interval(estimate, sd)})
+        else:
+            draws = [
+                part.draws[row.index].reshape(len(row), -1)
+                for part, row in zip(parts, rows, strict=True)
+            ]  # type: ignore[index]
+            size = min(values.shape[1] for values in draws)
+            source = (np.cumsum(share, axis=0)[:, :, None] < (np.arange(size) + 0.5) / size).sum(
+                axis=0
+            )
+            mixture = np.take_along_axis(
+                np.array([values[:, :size] for values in draws]), source[None], 0
+            )
+            summary = summarise(mixture[0][:, None]).drop(columns=["rhat", "ess"])
+        shared = np.where((status == status[0]).all(axis=0), status[0], "")
+        summary["status"] = np.where(known, shared, NOT_IDENTIFIABLE)
+        tables.append(key_columns(parameter, joined, fits[0].design.variables, "phi").join(summary))
+    return tidy(pd.concat(tables, ignore_index=True), "average")

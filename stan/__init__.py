@@ -1,0 +1,1 @@
+"""The Stan programs, as package data."""
