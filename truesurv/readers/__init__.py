@@ -1,0 +1,1 @@
+"""Files and objects in, checked tables and geometry out. Internal."""

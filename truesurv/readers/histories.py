@@ -1,0 +1,230 @@
+"""From captures to capture histories."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import limits
+from ..arrays import IntArray
+from ..messages import InputError, count, listing, note, warn
+from ..models.histories import NOT_LOOKED_FOR, Histories, Sessions
+from ..models.variables import RESERVED
+from ..options import Reading
+from .biology import check_biology, known_labels
+from .captures import Captures
+from .names import plain
+from .occasions import read_occasions
+from .tables import Table, read_table
+
+
+@dataclass(frozen=True, eq=False)
+class Animals:
+    histories: Histories
+    ids: Any
+    fragment: IntArray  # for each capture; −1 if it has no id
+
+
+def build_histories(captures: Captures, options: Reading, formulas: Iterable[str] = ()) -> Animals:
+    """Columns that the formulas mention become covariates."""
+    if captures.known_fate:
+        raise InputError(
+            f"{captures.table.name} is in MARK's live-dead coding, with two digits an occasion "
+            "(known fate or dead recovery). These models need live recaptures, one digit an "
+            "occasion."
+        )
+    words = re.findall(r"`([^`]+)`|([^\W\d]\w*)", " ".join(formulas))
+    wanted = [name for name in dict.fromkeys(a or b for a, b in words) if name not in RESERVED]
+    frame = _identified(captures)
+    check_biology(captures, frame, options, uses_sex="sex" in map(plain, wanted))
+    occasions, surveyed = _occasions(captures, frame)
+    frame["time"] = frame["occasion"].astype(int) - occasions[0]
+    order = [name for name in ("animal", "time", "secondary", "day", "source") if name in frame]
+    frame = frame.sort_values(order)
+    frame["fragment"] = frame.groupby(["animal", "time"]).ngroup()
+    last = frame.drop_duplicates("fragment", keep="last")
+    by_animal = frame.groupby("animal")
+    ids = by_animal["id"].first().to_numpy(object)
+    limits.enforce(
+        len(ids) * len(occasions),
+        limits.HISTORY_CELLS,
+        "Animals times occasions",
+        "Split the study.",
+    )
+    if len(last) < len(frame):
+        note(
+            f"{count(len(frame) - len(last), 'capture')} repeated an animal within an occasion. It "
+            f"counts once, with the mean r of its captures and the state of its last."
+        )
+
+    states = np.zeros((len(ids), len(occasions)), np.int8)
+    dots = captures.dots[captures.dots["id"].isin(ids)]
+    states[pd.Index(ids).get_indexer(dots["id"]), dots["occasion"].to_numpy(int) - occasions[0]] = (
+        NOT_LOOKED_FOR
+    )
+    states[:, ~surveyed] = 0
+    codes, state_names = pd.factorize(last.get("state", pd.Series([""] * len(last))), sort=True)
+    limits.enforce(len(state_names), limits.STATES, "States", "Pool them, or check --state.")
+    states[last["animal"], last["time"]] = codes + 1
+    individual, temporal = _covariates(captures, frame, occasions, wanted, options)
+    histories = Histories(
+        states,
+        by_animal["count"].first().to_numpy(float),
+        by_animal["died"].any().to_numpy(bool),
+        occasions,
+        _intervals(captures.intervals, occasions),
+        surveyed,
+        tuple(state_names),
+        _juveniles(frame, options),
+        individual,
+        temporal,
+        _sessions(frame, len(occasions)),
+    )
+    return Animals(
+        histories, ids, frame["fragment"].reindex(captures.frame.index, fill_value=-1).to_numpy()
+    )
+
+
+def _identified(captures: Captures) -> pd.DataFrame:
+    nameless = (captures.frame["id"] == "").to_numpy()
+    if nameless.all():
+        raise InputError(f"No row of {captures.table.name} has an id. Check --id-column.")
+    if nameless.any():
+        warn(f"{captures.where(nameless)}: no id, so left out of the capture histories.")
+    frame = captures.frame[~nameless].copy()
+    # Sorting by id makes the histories, and so the draws, independent of the order of rows.
+    frame["animal"] = pd.factorize(frame["id"], sort=captures.occasions is None)[0]
+    return frame
+
+
+def _occasions(captures: Captures, frame: pd.DataFrame) -> tuple[IntArray, Any]:
+    caught = frame["occasion"].unique().astype(int)
+    listed = caught if captures.occasions is None else captures.occasions
+    occasions = np.arange(listed.min(), listed.max() + 1)
+    surveyed = np.isin(occasions, caught)
+    if not surveyed.all():
+        note(
+            f"Nothing was caught on occasion {listing(occasions[~surveyed])}. That is taken as no "
+            f"fieldwork: detection is 0, and animals still have to survive it."
+        )
+    return occasions, surveyed
+
+
+def _intervals(given: list[float] | None, occasions: IntArray) -> Any:
+    if given is None:
+        return np.ones(len(occasions) - 1)
+    if len(given) != len(occasions) - 1 or not all(0 < interval < np.inf for interval in given):
+        raise InputError(
+            f"Occasions {occasions[0]} to {occasions[-1]} need {len(occasions) - 1} positive "
+            f"intervals, but --intervals has {listing(given, 30)}."
+        )
+    return np.array(given)
+
+
+def _juveniles(frame: pd.DataFrame, options: Reading) -> Any:
+    if "juvenile" not in frame:
+        return None
+    first = frame["time"] == frame.groupby("animal")["time"].transform("min")
+    ages = frame[first].groupby("animal")["juvenile"].agg(["min", "max"])
+    if mixed := int((ages["min"] < ages["max"]).sum()):
+        note(
+            f"{count(mixed, 'animal')} had both ages on the occasion of marking, and were taken "
+            "as juvenile."
+        )
+    if unknown := int(ages["max"].isna().sum()):
+        note(
+            f"{count(unknown, 'animal')} had no age at marking, and were taken as "
+            f"{options.unknown_age}."
+        )
+    return ages["max"].fillna(float(options.unknown_age == "juvenile")).to_numpy() == 1
+
+
+def _sessions(frame: pd.DataFrame, occasions: int) -> Sessions | None:
+    """An occasion's sessions are those on which anything was caught."""
+    if "secondary" not in frame or not np.isfinite(frame["secondary"]).all():
+        return None
+    session = frame.groupby("time")["secondary"].rank(method="dense").astype(int) - 1
+    number = (
+        (session.groupby(frame["time"]).max() + 1)
+        .reindex(range(occasions), fill_value=1)
+        .to_numpy()
+    )
+    limits.enforce(
+        number.max(),
+        limits.OCCASIONS,
+        "Sessions in one occasion",
+        "Pool them, or check --secondary-column.",
+    )
+    end = session.where(frame["died"], number[frame["time"]] - 1).groupby(frame["fragment"]).min()
+    detected = np.where(
+        np.arange(number.max()) <= end.to_numpy()[:, None], 0, NOT_LOOKED_FOR
+    ).astype(np.int8)
+    detected[frame["fragment"], session] = 1
+    return Sessions(number, detected)
+
+
+def _column_values(table: Table, column: str) -> Any:
+    """Numbers if most of the column is numbers, and otherwise None."""
+    values = table.numbers(column, strict=False)[0]
+    return table.numbers(column)[0] if np.isfinite(values).sum() > np.isinf(values).sum() else None
+
+
+def _covariates(
+    captures: Captures,
+    frame: pd.DataFrame,
+    occasions: IntArray,
+    wanted: list[str],
+    options: Reading,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    table, individual = captures.table, {}
+    temporal = _occasion_table(options, occasions, wanted)
+    columns = {
+        name: table.named(name) for name in wanted if name not in temporal and table.matching(name)
+    }
+    if group := options.group or next(iter(table.matching("group")), None):
+        columns["group"] = table.named(group)
+    for name, column in columns.items():
+        numbers = None if name == "group" else _column_values(table, column)
+        if numbers is None:
+            values = known_labels(captures, frame, column).mask(lambda v: v == "")
+        else:
+            values = pd.Series(numbers[frame["source"]], frame.index)
+        varies = values.groupby(frame["animal"]).nunique().max() > 1
+        if varies and values.groupby(frame["time"]).nunique().max() == 1:
+            temporal[name] = values.groupby(frame["time"]).first().reindex(temporal.index)
+            continue
+        values = values.groupby(frame["animal"]).ffill().groupby(frame["animal"]).bfill()
+        if values.isna().any():
+            where = table.where(frame["source"][values.isna()])
+            raise InputError(
+                f"{where}: no value of {column} for this animal. Fill it in, or remove the animal."
+            )
+        if varies:
+            note(
+                f"{column} changes for some animals. Each value holds until the animal's next "
+                "capture."
+            )
+        individual[name] = values.groupby(frame["fragment"]).last()
+    return pd.DataFrame(individual).reset_index(drop=True), temporal
+
+
+def _occasion_table(options: Reading, occasions: IntArray, wanted: list[str]) -> pd.DataFrame:
+    temporal = pd.DataFrame(index=range(len(occasions)))
+    if options.occasion_table is None:
+        return temporal
+    plainly = Reading(decimal=options.decimal, encoding=options.encoding)
+    table = read_table(options.occasion_table, plainly, "occasion")
+    column = table.column("occasion") or table.named("occasion")
+    time = pd.Index(read_occasions(table, column, plainly) - occasions[0])
+    if time.has_duplicates:
+        table.refuse(time.duplicated(), column, "comes twice. Keep one row for each occasion.")
+    for name in filter(table.matching, wanted):
+        values = _column_values(table, table.named(name))
+        values = (
+            table.mapped(table.named(name), lambda text: text or None) if values is None else values
+        )
+        temporal[name] = pd.Series(values, time).reindex(temporal.index)
+    return temporal

@@ -1,0 +1,142 @@
+"""MARK's .inp format: a history, a frequency for each group, covariates, and a semicolon."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .. import limits
+from ..arrays import FloatArray
+from ..messages import InputError, note
+from .tables import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Inp:
+    """A table with the columns ch, freq, group and cov1, cov2, ..., and what the comments say."""
+
+    table: Table
+    intervals: list[float] | None
+    occasions: int | None
+
+
+def _strip_comments(text: str, name: str) -> tuple[str, str]:
+    """The text without comments but with all its lines, and the comments."""
+    kept, comments, position = [], [], 0
+    while (start := text.find("/*", position)) >= 0:
+        end = text.find("*/", start + 2)
+        if end < 0:
+            line = text.count("\n", 0, start) + 1
+            raise InputError(f"{name}, line {line}: a comment opens here and never closes. Add */.")
+        kept += [text[position:start], " " + "\n" * text.count("\n", start, end)]
+        comments.append(text[start + 2 : end])
+        position = end + 2
+    return "".join(kept) + text[position:], "\n".join(comments)
+
+
+def _records(text: str, name: str) -> tuple[list[int], list[str], FloatArray]:
+    lines, histories, values, line = [], [], [], 1  # type: list[int], list[str], list[list[float]], int
+    for record in text.split(";"):
+        start = line + record.count("\n", 0, len(record) - len(record.lstrip()))
+        line += record.count("\n")
+        if not (words := record.split()):
+            continue
+        place = f"{name}, line {start}"
+        if not re.fullmatch(r"[0-9A-Za-z.]+", words[0]) or len(words) < 2:
+            raise InputError(
+                f"{place}: expected a history and its frequency, such as '10110 1;', not "
+                f"'{record.strip()[:40]}'."
+            )
+        try:
+            numbers = [float(word) for word in words[1:]]
+        except ValueError:
+            numbers = [np.nan]
+        if not np.isfinite(numbers).all():
+            raise InputError(
+                f"{place}: only numbers may follow the history. Is a semicolon missing?"
+            )
+        if histories and (len(words[0]), len(numbers)) != (len(histories[0]), len(values[0])):
+            raise InputError(
+                f"{place}: {len(words[0])} occasions and {len(numbers)} numbers, but line "
+                f"{lines[0]} has {len(histories[0])} and {len(values[0])}. Make them alike, and "
+                "end each with a semicolon."
+            )
+        if "\n" in record.strip() and any(
+            len(word) == len(words[0]) > 2 and set(word) <= set("01") for word in words[1:]
+        ):
+            raise InputError(f"{place}: two histories run together. End each with a semicolon.")
+        lines.append(start)
+        histories.append(words[0])
+        values.append(numbers)
+    if not histories:
+        raise InputError(f"{name} holds no histories. Each line should look like '10110 1;'.")
+    return lines, histories, np.array(values)
+
+
+def _group_count(values: FloatArray, histories: list[str], declared: int | None, name: str) -> int:
+    """How many of the columns are frequencies. The format does not say."""
+    whole = int(np.cumprod((values == np.round(values)).all(axis=0)).sum())
+    if declared is not None or not whole:
+        if not 1 <= (declared or 0) <= whole:
+            raise InputError(
+                f"{name} has {whole} leading columns of whole numbers, so it cannot have "
+                f"{1 if declared is None else declared} groups. Check the frequencies and "
+                "--inp-groups."
+            )
+        return declared or 1
+    # With covariates, each line is one animal: a single 1 or −1 among its frequencies.
+    single = (np.cumsum(np.abs(values[:, :whole]), axis=1) == 1).all(axis=0)
+    if single.any():
+        return int(single.sum() + single.argmax())
+    repeats = len(set(zip(histories, (values < 0).any(axis=1), strict=True))) < len(histories)
+    if whole == 1 or (whole == values.shape[1] and not (repeats and (values[:, 0] != 0).all())):
+        return whole
+    raise InputError(
+        f"{name}: cannot tell which of the {values.shape[1]} numbers on a line are group "
+        f"frequencies and which are covariates. Pass the number of groups with --inp-groups."
+    )
+
+
+def parse_inp(text: str, name: str, groups: int | None = None) -> Inp:
+    text, comments = _strip_comments(text, name)
+    lines, histories, values = _records(text, name)
+    limits.enforce(
+        values.shape[1], limits.COLUMNS, f"Columns in {name}", "Remove unused covariates."
+    )
+
+    def declared(word: str) -> int | None:
+        match = re.search(
+            rf"{word}s? *= *(\d{{1,6}})\b|\b(\d{{1,6}}) {word}s?\b(?! *=)", comments, re.IGNORECASE
+        )
+        return int(match[1] or match[2]) if match else None
+
+    count = _group_count(values, histories, declared("group") if groups is None else groups, name)
+    if values.shape[1] > 1:
+        covariates = values.shape[1] - count
+        note(
+            f"{name} was read as {count} group{'s' * (count > 1)} and {covariates} "
+            f"covariate{'s' * (covariates != 1)}{' (cov1, ...)' * bool(covariates)}. --inp-groups "
+            "changes that."
+        )
+    row, group = np.nonzero(values[:, :count])
+    if not len(row):
+        raise InputError(f"Every frequency in {name} is 0. Check the file.")
+    frame = pd.DataFrame(
+        {"ch": np.array(histories, object)[row], "freq": values[row, group]}, np.array(lines)[row]
+    )
+    if count > 1:
+        frame["group"] = (group + 1).astype(str)
+    extra = pd.DataFrame(values[row, count:], frame.index).rename(columns=lambda i: f"cov{i + 1}")
+    stated = re.search(
+        r"time intervals *= *((?:\d+(?:\.\d+)?(?:[ ,]+|$))+)",
+        comments,
+        re.IGNORECASE | re.MULTILINE,
+    )
+    intervals = [float(word) for word in stated[1].replace(",", " ").split()] if stated else []
+    fits = len(intervals) == len(histories[0]) - 1
+    return Inp(
+        Table(pd.concat([frame, extra], axis=1), name),
+        intervals if fits else None,
+        declared("occasion"),
+    )

@@ -1,0 +1,53 @@
+"""The names that people give to columns, and their spellings of common values."""
+
+import re
+import unicodedata
+
+# For each role, tiers of names. A name in an earlier tier wins; two in one tier are ambiguous.
+ROLES = {
+    "id": (
+        "id",
+        "ring ringno ringnumber ringid band bandno bandnumber bandid tag tagno tagnumber tagid "
+        "pittag animal animalid individual individualid indiv ind birdid",
+        "mark name",
+    ),
+    "occasion": (
+        "occasion",
+        "occ year yr captureyear season session primary period",
+        "date capturedate datetime timestamp",
+    ),
+    "x": (
+        "x",
+        "easting east utmx utme utmeasting xcoord xcoordinate pointx",
+        "lon long lng longitude decimallongitude",
+    ),
+    "y": (
+        "y",
+        "northing north utmy utmn utmnorthing ycoord ycoordinate pointy",
+        "lat latitude decimallatitude",
+    ),
+    "age": ("age", "ageclass agecode"),
+    "died": ("died", "dead death lossoncapture"),
+    "secondary": ("secondary", "secondarysession secondaryoccasion"),
+    "date": ("date", "capturedate datetime timestamp"),
+    "sex": ("sex",),
+    "history": ("ch history capturehistory encounterhistory",),
+    "count": ("freq frequency",),
+}
+KNOWN = {name for tiers in ROLES.values() for tier in tiers for name in tier.split()}
+MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "nat", "null", "none", "nil"}
+MISSING |= {"missing", "nd", "n.d.", "-", "--", "–", "—", "?", "."}
+UNKNOWN = {"u", "unk", "unknown", "undetermined", "x"}
+JUVENILE = set(
+    "j juv juvenile juveniles hy hatchyear chick nestling fledgling pullus pull young yoy".split()
+)
+ADULT = set("a ad adult adults ahy sy asy ty aty afterhatchyear".split())
+SEXES = {"m": "m", "male": "m", "♂": "m", "f": "f", "female": "f", "♀": "f"}
+YES = set("1 true t yes y x dead died".split())
+NO = set("0 false f no n alive released".split())
+
+
+def plain(name: object) -> str:
+    """'Easting (m)' as 'easting': lower case, without units, accents or punctuation."""
+    text = unicodedata.normalize("NFKD", str(name)).casefold()
+    return re.sub(r"[\W_]", "", re.sub(r"(?<=\w)\s*[(\[].*[)\]]\s*$", "", text))

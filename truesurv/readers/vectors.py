@@ -1,0 +1,164 @@
+"""Vector files and geometry objects, as GeoDataFrames."""
+
+import shutil
+import tempfile
+import warnings
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import geopandas
+import numpy as np
+import pandas as pd
+import pyogrio
+import shapely
+
+from .. import limits
+from ..messages import InputError, listing, note
+from .files import checked_archive, existing, is_path
+
+_IN_ARCHIVES = (".shp", ".gpkg", ".geojson", ".kml", ".gpx", ".fgb")
+
+
+def read_geometries(
+    source: Any, layer: str | None, role: str
+) -> tuple[geopandas.GeoDataFrame, str]:
+    """Plots or habitat polygons from a path or from objects, and a name for messages."""
+    if is_path(source):
+        path = existing(source, role)
+        frame, name = read_layer(path, layer, role), path.name
+    else:
+        if isinstance(source, geopandas.GeoSeries):
+            source = geopandas.GeoDataFrame(geometry=source)
+        elif not isinstance(source, pd.DataFrame):
+            items = np.atleast_1d(np.asarray(source, dtype=object))
+            if items.ndim == 1 and shapely.is_valid_input(items).all():
+                source = geopandas.GeoDataFrame(
+                    geometry=list(items), index=range(1, len(items) + 1)
+                )
+        frame, name = source, f"the {role} layer"
+    if not getattr(frame, "active_geometry_name", None):
+        raise InputError(
+            f"Found no geometry in {name}. Give a vector file, a GeoDataFrame or shapely polygons."
+        )
+    vertices = shapely.get_num_coordinates(frame.geometry.array).sum()
+    limits.enforce(vertices, limits.VERTICES, f"Vertices in {name}", "Simplify the polygons.")
+    return frame, name
+
+
+def read_layer(path: Path, layer: str | None, role: str) -> Any:
+    """One layer, indexed by feature number from 1. The file is never written to."""
+    suffix = path.suffix.lower()
+    if path.is_file() and suffix != ".gpkg":
+        limits.enforce(
+            path.stat().st_size,
+            limits.UNZIPPED_BYTES,
+            f"Bytes in {path.name}",
+            "Keep only what is needed.",
+        )
+    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about M values and open rings, both of which we mend
+        opened = path
+        if suffix in (".zip", ".kmz"):
+            opened, layer = _unzip(path, layer, role, Path(scratch))
+        try:
+            frame = _read(opened, layer, role, Path(scratch))
+        except (
+            pyogrio.errors.DataSourceError,
+            pyogrio.errors.DataLayerError,
+            shapely.errors.ShapelyError,
+        ) as error:
+            reason = str(error).replace(str(opened), path.name).split(";")[0].rstrip(".")
+            raise InputError(
+                f"Cannot read the {role} from {path.name}: {reason}. Use a shapefile, GeoPackage, "
+                "GeoJSON, KML or GPX."
+            ) from None
+    if frame.empty:
+        raise InputError(f"{path.name} has no features. Check the file or the selection.")
+    return frame.set_axis(range(1, len(frame) + 1))
+
+
+def _unzip(path: Path, layer: str | None, role: str, scratch: Path) -> tuple[Path, str | None]:
+    entries = [name for name in checked_archive(path) if "__MACOSX" not in name]
+    found = {Path(name).stem: name for name in entries if name.lower().endswith(_IN_ARCHIVES)}
+    if len(found) != 1 and layer not in found:
+        advice = (
+            f"Choose one with --{role}-layer." if found else "Zip the .shp with its other files."
+        )
+        raise InputError(f"{path.name} holds {listing(found) or 'no vector file'}. {advice}")
+    chosen = Path(found.get(layer or "", next(iter(found.values()))))
+    (scratch / "zip").mkdir()
+    try:
+        with zipfile.ZipFile(path) as archive:
+            for name in entries:
+                if Path(name).with_suffix("") == chosen.with_suffix(""):
+                    with (
+                        archive.open(name) as packed,
+                        open(scratch / "zip" / Path(name).name, "wb") as out,
+                    ):
+                        shutil.copyfileobj(packed, out)
+    except (zipfile.BadZipFile, RuntimeError, NotImplementedError) as error:
+        raise InputError(f"Cannot unzip {path.name} ({error}). Unzip it yourself.") from None
+    return scratch / "zip" / chosen.name, None if layer in found else layer
+
+
+def _read(path: Path, layer: str | None, role: str, scratch: Path) -> Any:
+    if path.suffix.lower() == ".shp":
+        return _read_shapefile(path, scratch)
+    kinds = {name: kind or "" for name, kind in pyogrio.list_layers(path)}
+    if layer is not None and layer not in kinds:
+        raise InputError(f"{path.name} has no layer '{layer}'. Its layers are {listing(kinds)}.")
+    chosen = [layer] if layer else list(kinds)
+    if not layer and path.suffix.lower() == ".gpx":
+        chosen = ["waypoints"] if role == "captures" else ["routes", "tracks"]
+    elif (
+        not layer and path.suffix.lower() != ".kml" and len(kinds) > 1
+    ):  # a KML's layers are folders
+        wanted = ["Point", ""] if role == "captures" else ["Polygon", "Line"]
+        fitting = [[name for name, kind in kinds.items() if want in kind] for want in wanted]
+        chosen = fitting[0] or fitting[1] or chosen
+        if len(chosen) > 1:
+            chosen = [name for name in chosen if name.lower() == role] or chosen
+        if len(chosen) > 1:
+            raise InputError(
+                f"{path.name} has the layers {listing(chosen)}. Choose one with --{role}-layer."
+            )
+        note(f"The {role} are from the layer '{chosen[0]}' of {path.name}.")
+    frames = [_features(path, layer=name) for name in chosen]
+    return pd.concat(
+        [frame for frame in frames if len(frame)] or frames[:1] or [pd.DataFrame()],
+        ignore_index=True,
+    )
+
+
+def _features(path: Path, **settings: Any) -> Any:
+    frame = pyogrio.read_dataframe(
+        path, force_2d=True, on_invalid="fix", max_features=limits.ROWS + 1, **settings
+    )
+    limits.enforce(len(frame), limits.ROWS, f"Features in {path.name}", "Split the study.")
+    return frame
+
+
+def _read_shapefile(path: Path, scratch: Path) -> Any:
+    parts = {file.suffix.lower(): file for file in path.parent.iterdir() if file.stem == path.stem}
+    if ".shx" not in parts:  # GDAL can rebuild the index, but writes it beside the shapefile
+        for suffix in {".shp", ".dbf", ".prj", ".cpg"} & set(parts):
+            shutil.copyfile(parts[suffix], scratch / (path.stem + suffix))
+        path = scratch / (path.stem + ".shp")
+        pyogrio.set_gdal_config_options({"SHAPE_RESTORE_SHX": True})
+        try:
+            pyogrio.read_info(path)
+        finally:
+            pyogrio.set_gdal_config_options({"SHAPE_RESTORE_SHX": None})
+    frame = _features(path)
+    if ".cpg" not in parts:  # GDAL then assumes Latin-1, but text that is valid UTF-8 is UTF-8
+        for column in frame.select_dtypes(["object", "string"]):
+            frame[column] = frame[column].map(_as_utf8, na_action="ignore")
+    return frame
+
+
+def _as_utf8(text: Any) -> Any:
+    try:
+        return text.encode("latin-1").decode("utf-8")
+    except (UnicodeError, AttributeError):
+        return text
