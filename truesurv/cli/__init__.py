@@ -1,0 +1,114 @@
+"""The `truesurv` command."""
+
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import truesurv
+
+from ..environment import drop_foreign_settings
+from ..messages import InputError, collect, logger, progress
+from ..output.folders import check_destination, read_record
+from .arguments import parser
+
+BAD_INPUT, FAILED_FIT, INTERRUPTED = 1, 3, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = vars(parser().parse_args(arguments))
+    drop_foreign_settings()
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # for consoles that lack a letter, and for pipes
+            stream.reconfigure(errors="replace", encoding=None if stream.isatty() else "utf-8")
+    handler, quiet = logging.StreamHandler(), options.pop("quiet", False)
+    logger.addHandler(handler)
+    logger.setLevel(logging.WARNING if quiet else logging.INFO)
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        return _dispatch(options.pop("command"), options, quiet)
+    except KeyboardInterrupt:
+        print("Stopped. No half-written result was left.", file=sys.stderr)
+        return INTERRUPTED
+    except Exception as error:
+        if os.environ.get("TRUESURV_DEBUG"):
+            raise
+        print(f"Error: {_explained(error)}", file=sys.stderr)
+        return BAD_INPUT
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+        logger.removeHandler(handler)
+
+
+def _explained(error: Exception) -> str:
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "Out of memory. Close other programs, or use a simpler model or a smaller map."
+    if isinstance(error, OSError) and error.strerror:
+        return (
+            f"{error.filename or 'A file'}: {error.strerror}. Check the path, its permissions and "
+            "the free space."
+        )
+    return (
+        f"truesurv met something it did not expect ({type(error).__name__}: {error}). This is a "
+        "fault in truesurv. Set TRUESURV_DEBUG=1 to see where, and please report it."
+    )
+
+
+def _dispatch(command: str, options: dict[str, Any], quiet: bool) -> int:
+    if command == "qgis-install":
+        folders = ", ".join(map(str, truesurv.qgis_install(**options)))
+        print(
+            f"Installed in {folders}.\nRestart QGIS, and look under Scripts > truesurv in the "
+            "Processing Toolbox."
+        )
+        return 0
+    if command == "doctor":
+        findings = truesurv.doctor(**options)
+        for row in findings.itertuples():
+            print(
+                f"{row.status:<8}{row.part}: {row.detail}"
+                + (f"\n{'':<8}Fix: {row.fix}" if row.fix else "")
+            )
+        return BAD_INPUT if (findings["status"] == "fault").any() else 0
+
+    folder, overwrite = Path(options.pop("out")).expanduser(), options.pop("overwrite", False)
+    check_destination(folder, command, overwrite)
+    for name in (
+        "kernel",
+        "habitat",
+        "adult_kernel",
+        "model",
+        "survival",
+        "detection",
+        "transition",
+        "emigration",
+    ):
+        if isinstance(options.get(name), list) and len(options[name]) == 1:
+            options[name] = options[name][0]
+    if command == "study":
+        options["checkpoints"] = folder / "checkpoints"
+    from ..commands.residence import residence_result
+    from ..report.terminal import announce, summary
+
+    with collect(forward=False):
+        result = (
+            residence_result
+            if command == "residence"
+            else getattr(truesurv, command.replace("-", "_"))
+        )(**options)
+    progress(0.95, "Writing the results")
+    result.save(folder, overwrite=overwrite)
+    for level in ("note", "warning", "failure")[quiet:]:
+        for message in (message for message in result.messages if message.level == level):
+            print(announce(message), file=sys.stderr)
+    report = folder / "report.html"
+    print(
+        f"\n{summary(result, with_warnings=False)}\n\nResults are in {folder}"
+        + f". Open {report}" * (report.name in read_record(folder)["files"])
+    )
+    return FAILED_FIT if result.failed else 0

@@ -1,0 +1,141 @@
+import os
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Any
+
+from .. import environment
+from ..messages import InputError
+from ..qgis_profile import RECORD, contents, profiles, scripts_folder
+
+Finding = tuple[str, str, str]  # status, detail, fix
+
+
+def doctor(profile: str | os.PathLike[str] | None = None) -> Any:
+    """Try each part of the installation. Returns a DataFrame of part, status, detail and fix.
+
+    The status is "ok", "absent" for an optional part, or "fault".
+    """
+    import pandas as pd
+
+    maps = "Unset PROJ_LIB, PROJ_DATA and GDAL_DATA, or `pip install --force-reinstall {}`."
+    checks: list[tuple[str, Callable[[], Finding], str]] = [
+        (
+            "embedded Stan engine",
+            _embedded,
+            "Reinstall truesurv in a new environment, or use --engine cmdstan.",
+        ),
+        ("cmdstan engine", _cmdstan, "pip install --force-reinstall cmdstanpy"),
+        ("PROJ", _proj, maps.format("pyproj")),
+        ("GDAL for rasters", _rasters, maps.format("rasterio")),
+        ("GDAL for vectors", _vectors, maps.format("pyogrio")),
+        ("residence engine", _residence, "pip install --force-reinstall numba"),
+        ("QGIS scripts", lambda: _qgis(profile), "truesurv qgis-install"),
+    ]
+    rows = []
+    for part, attempt, fix in checks:
+        try:
+            rows.append((part, *attempt()))
+        except Exception as error:  # any failure is a finding
+            rows.append((part, "fault", f"{type(error).__name__}: {error}", fix))
+    return pd.DataFrame(rows, columns=["part", "status", "detail", "fix"])
+
+
+def _expect(found: float, expected: float, what: str) -> None:
+    if not abs(found - expected) < 1e-5 * abs(expected):
+        raise ArithmeticError(f"{what} came out as {found}, not {expected}")
+
+
+def _embedded() -> Finding:
+    import numpy as np
+
+    from ..models.design import Design
+    from ..models.engines import embedded_model
+    from ..models.histories import Histories
+    from ..models.stan_data import stan_data
+    from ..models.structure import Structure
+
+    model = embedded_model(
+        stan_data(Design(Histories.from_matrix(np.array([[1, 0, 1]])), Structure()), None)
+    )
+    _expect(model.log_prob_grad(np.zeros(2))[0], np.log(0.5**4), "a known log likelihood")
+    return "ok", f"stanli {version('stanli')}", ""
+
+
+def _cmdstan() -> Finding:
+    from ..models.engines import find_cmdstan
+
+    try:
+        return "ok", f"{find_cmdstan()[1]}, with CmdStanPy {version('cmdstanpy')}", ""
+    except InputError as error:
+        detail, _, fix = str(error).partition(". ")
+        return "absent", f"{detail}. It is optional.", fix
+
+
+def _proj() -> Finding:
+    import pyproj
+
+    _expect(
+        pyproj.Transformer.from_crs(4326, 32617, always_xy=True).transform(-81, 25)[0],
+        500_000,
+        "a UTM easting",
+    )
+    ignored = "".join(f"; ignoring {name}, set by another program" for name in environment.ignored)
+    return "ok", f"PROJ {pyproj.proj_version_str}{ignored}", ""
+
+
+def _rasters() -> Finding:
+    import rasterio
+
+    with rasterio.Env():
+        _expect(rasterio.crs.CRS.from_epsg(32617).to_epsg(), 32617, "an EPSG code")
+    return "ok", f"GDAL {rasterio.__gdal_version__}", ""
+
+
+def _vectors() -> Finding:
+    import pyogrio
+
+    if missing := {"ESRI Shapefile", "GPKG", "GeoJSON", "KML", "GPX"} - set(
+        pyogrio.list_drivers(read=True)
+    ):
+        raise ImportError(f"no driver for {', '.join(sorted(missing))}")
+    return "ok", f"GDAL {pyogrio.__gdal_version_string__}", ""
+
+
+def _residence() -> Finding:
+    import numpy as np
+    import shapely
+
+    from ..spatial.compiled import thread_count
+    from ..spatial.kernel_spec import known_kernel
+    from ..spatial.residence import residence_in
+
+    r = residence_in(
+        [shapely.box(0, 0, 1e3, 1e3)], np.zeros((1, 2)), [known_kernel("gaussian:sigma=9")]
+    )
+    _expect(r.item(), 0.25, "r at a plot's corner")
+    return "ok", f"numba {version('numba')}, {thread_count()} threads", ""
+
+
+def _qgis(profile: str | os.PathLike[str] | None) -> Finding:
+    fix = "truesurv qgis-install" + (f' --profile "{profile}"' if profile else "")
+    folders = [
+        folder
+        for found in profiles(profile)
+        if any((folder := scripts_folder(found)).glob("truesurv_*"))
+    ]
+    if not folders:
+        return "absent", "Not installed. They are optional.", fix
+    for folder in folders:
+        stale = [
+            name
+            for name, data in contents().items()
+            if not (folder / name).is_file() or (folder / name).read_bytes() != data
+        ]
+        if stale:
+            return (
+                "fault",
+                f"Those in {folder} "
+                f"{'call another installation' if stale == [RECORD] else 'are out of date'}.",
+                fix,
+            )
+    return "ok", ", ".join(map(str, folders)), ""

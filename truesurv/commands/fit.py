@@ -1,0 +1,154 @@
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..calls import calling
+from ..messages import InputError, note, progress, warn
+from ..modelling import (
+    describe_data,
+    posterior_of,
+    read_animals,
+    read_sampler,
+    require_three_occasions,
+    review,
+    stacked,
+    structures,
+)
+from ..models.design import Design
+from ..models.fits import Fit
+from ..models.goodness import goodness_of_fit
+from ..models.histories import Histories
+from ..models.maximum_likelihood import fit_mle
+from ..models.posterior import fit_posterior
+from ..models.predictive import predictive_check
+from ..models.selection import average, rank_by_aicc, rank_by_loo
+from ..models.structure import Structure
+from ..options import Modelling, Reading, Sampler
+from ..result import Result
+
+
+def fit(
+    captures: Any, *, mle: bool = False, c_hat: float | str | None = None, **options: Any
+) -> Result:
+    """Apparent survival from capture histories alone: Bayesian, or by maximum likelihood.
+
+    Lists of models or formulas fit every combination, ranked by LOO or by AICc (QAICc with
+    `c_hat`, a number or "auto") and averaged. The result has the tables `estimates`, `models`
+    and `coefficients`, and `predictive` for Bayesian fits.
+    """
+    settings = {"mle": mle, "c_hat": c_hat}
+    with calling(
+        "fit", {"captures": captures}, settings, options, Reading, Modelling, Sampler
+    ) as call:
+        reading, modelling = call.options[Reading], call.options[Modelling]
+        priors, sampling, retry = read_sampler(call.options[Sampler])
+        if (c_hat is not None and not mle) or (mle and call.options[Sampler].prior):
+            raise InputError("--c-hat goes with --mle, and --prior without it. Leave one out.")
+        histories = read_animals(captures, reading, modelling)[1].histories
+        models = structures(histories, modelling, grouped=bool(reading.group), yearly=False)
+        _require_comparable(models)
+        inflation = _inflation(c_hat, histories, models)
+        designs = [Design(histories, structure) for structure in models]
+        fits = []
+        for number, design in enumerate(designs):
+            progress(0.9 * number / len(designs), f"Fitting {design.structure}")
+            require_three_occasions(design)
+            fits.append(
+                fit_mle(design, inflation)
+                if mle
+                else fit_posterior(design, priors, sampling, retry=retry)
+            )
+
+        ranking = rank_by_aicc(fits, inflation) if mle else rank_by_loo(fits)
+        ranking.insert(
+            0, "model", [str(model) if len(models) > 1 else model.model for model in models]
+        )
+        ranking = ranking.assign(formulas=[str(model) for model in models]).sort_values(
+            "delta", kind="stable"
+        )
+        ranked = {name: fits[i] for i, name in ranking["model"].items()}
+        ranking = ranking.reset_index(drop=True)
+        estimates = [review(one, name) for name, one in ranked.items()]
+        if len(fits) > 1:
+            # Detection and moves mean different things in different kinds of model.
+            alike = len({(model.model, model.unobservable) for model in models}) == 1
+            parameters = list(fits[0].rates) if alike else ["survival"]
+            estimates.append(
+                average(list(ranked.values()), ranking["weight"].to_numpy(), parameters)
+            )
+        tables = {
+            "estimates": pd.concat(estimates, ignore_index=True),
+            "models": ranking,
+            "coefficients": stacked({name: one.coefficients for name, one in ranked.items()}),
+        }
+        if not mle:
+            tables |= _predictive(ranked, ranking, sampling.seed)
+        facts = {
+            "seed": None if mle else sampling.seed,
+            "data": describe_data(histories),
+            "mle": mle,
+            "c_hat": inflation,
+            "priors": None if mle else priors.describe(),
+            "diagnostics": {name: one.diagnostics for name, one in ranked.items()},
+        }
+        return call.result(
+            tables,
+            facts,
+            posteriors={name: posterior_of(one) for name, one in ranked.items() if not mle},
+        )
+
+
+def _require_comparable(models: list[Structure]) -> None:
+    if (
+        len({model.model if model.model in ("multistate", "robust") else "" for model in models})
+        > 1
+    ):
+        raise InputError(
+            "The multistate and robust models explain more of the data (states, sessions) than "
+            "the others, so their likelihoods cannot be compared with the rest. Fit them in "
+            "separate calls."
+        )
+
+
+def _inflation(c_hat: float | str | None, histories: Histories, models: list[Structure]) -> float:
+    if c_hat == "auto":
+        tests = goodness_of_fit(
+            histories, adults_only=any("age" in model.survival for model in models)
+        )[0]
+        found = tests["c_hat"].iloc[-1]
+        if np.isnan(found):
+            raise InputError(
+                "The data are too sparse to estimate c-hat. Give a number, or leave out --c-hat."
+            )
+        note(
+            "The overall test of the time-dependent CJS model gives c-hat = "
+            f"{found:.3f}{'; 1 was used' * bool(found < 1)}."
+        )
+        return max(float(found), 1.0)
+    try:
+        if not 1 <= (value := float(1 if c_hat is None else c_hat)) < np.inf:
+            raise ValueError
+    except ValueError:
+        raise InputError(f"--c-hat is {c_hat}. Give a number of 1 or more, or 'auto'.") from None
+    return value
+
+
+def _predictive(
+    ranked: dict[str, Fit], ranking: pd.DataFrame, seed: int
+) -> dict[str, pd.DataFrame]:
+    checks = {name: predictive_check(one, seed) for name, one in ranked.items()}
+    ranking = ranking.assign(
+        predictive_p=[(c["replicated"] > c["observed"]).mean() for c in checks.values()]
+    )
+    if ranking["predictive_p"][0] < 0.025:
+        warn(
+            f"Data simulated from '{ranking['model'][0]}' seldom depart from it as far as the "
+            f"real data (Bayesian P = {ranking['predictive_p'][0]:.3f}), so it fits poorly. "
+            "`truesurv check` may show why."
+        )
+    if len(ranked) > 1 and (ranking["pareto_k"] > 0.7).any():
+        warn(
+            "Some Pareto k is above 0.7: single animals sway a model, so the LOO ranking is rough."
+        )
+    return {"models": ranking, "predictive": stacked(checks)}

@@ -1,0 +1,12 @@
+from typing import Any
+
+from ..spatial.kernel_spec import known_kernel
+
+
+def kernel(distance: Any, **modifiers: float) -> Any:
+    """A kernel to pass to other functions, from a spec or a frozen scipy distribution of distance.
+
+    The modifiers are `stay`, `cutoff`, `bearing`, `concentration` and `elongation`, as in specs.
+    The kernel has a `median` and a `cdf(distance)`, both for the animals that move.
+    """
+    return known_kernel(distance, **modifiers)

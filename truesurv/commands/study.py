@@ -1,0 +1,98 @@
+import json
+import os
+import uuid
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import __version__
+from ..calls import calling
+from ..experiments import SCENARIOS, Replicate, analyse
+from ..messages import InputError, count, listing, note, progress, warn
+from ..options import comma_list
+from ..parallel import completed
+from ..result import Result
+
+
+def study(
+    checkpoints: str | os.PathLike[str],
+    *,
+    replicates: int = 25,
+    scenarios: Any = None,
+    seed: int = 1,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Result:
+    """Gilroy et al.'s simulation study, with this package's methods beside theirs.
+
+    Each finished replicate is kept in the folder `checkpoints`, so an interrupted study resumes.
+    Replicates run on local processes or, given a `scheduler` address, on a Dask cluster, with
+    the same results. The result has the tables `performance` and `replicates`.
+    """
+    with calling(
+        "study", {}, {"replicates": replicates, "scenarios": scenarios, "seed": seed}, {}
+    ) as call:
+        names = comma_list(scenarios) or list(SCENARIOS)
+        if unknown := set(names) - set(SCENARIOS):
+            raise InputError(
+                f"There is no scenario {listing(unknown)}. Choose from {', '.join(SCENARIOS)}."
+            )
+        if replicates < 1 or seed < 0:
+            raise InputError("Give 1 or more --replicates, and a --seed of 0 or more.")
+        folder = Path(checkpoints).expanduser() / f"{__version__}-seed{seed}"
+        folder.mkdir(parents=True, exist_ok=True)
+        paths = {
+            Replicate(name, n, seed): folder / f"{name}-{n}.json"
+            for n in range(1, replicates + 1)
+            for name in names
+        }
+        found = {task: rows for task, path in paths.items() if (rows := _kept(path))}
+        if found:
+            note(f"Resumed with {count(len(found), 'replicate')} already done.")
+        for task, rows in completed(
+            analyse, [task for task in paths if task not in found], workers, scheduler
+        ):
+            partial = folder / f".{uuid.uuid4().hex}"
+            partial.write_text(json.dumps(rows), "utf-8")
+            os.replace(partial, paths[task])
+            found[task] = rows
+            progress(len(found) / len(paths), f"Finished {task.scenario}, replicate {task.number}")
+        order = sorted(found, key=lambda task: (names.index(task.scenario), task.number))
+        table = pd.DataFrame([row for task in order for row in found[task]])
+        if failed := int((table["verdict"] == "failed").sum()):
+            warn(
+                f"{failed} of {len(table):,} fits failed to converge. They are kept in the "
+                "summaries."
+            )
+        return call.result(
+            {"performance": _performance(table), "replicates": table}, {"seed": seed}
+        )
+
+
+def _kept(path: Path) -> Any:
+    try:
+        return json.loads(path.read_text("utf-8"))
+    except (OSError, ValueError):
+        return None
+
+
+def _performance(table: pd.DataFrame) -> pd.DataFrame:
+    error = table["estimate"] - table["truth"]
+    table = table.assign(
+        error=error,
+        square=error**2,
+        covered=(table["lower"] <= table["truth"]) & (table["truth"] <= table["upper"]),
+        width=table["upper"] - table["lower"],
+    )
+    summary = table.groupby(["scenario", "method", "kernel"], sort=False).agg(
+        replicates=("error", "size"),
+        bias=("error", "mean"),
+        bias_se=("error", "sem"),
+        rmse=("square", "mean"),
+        coverage=("covered", "mean"),
+        width=("width", "mean"),
+        prior_decides=("prior_decides", "mean"),
+    )
+    return summary.assign(rmse=np.sqrt(summary["rmse"])).reset_index()

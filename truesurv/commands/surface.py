@@ -1,0 +1,209 @@
+import threading
+import uuid
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..arrays import FloatArray
+from ..backdrop import outlines
+from ..calls import calling
+from ..messages import InputError, collect, count, listing, note, progress
+from ..movement import warn_of_unmapped
+from ..options import Keywords, Maps, Reading, comma_list
+from ..output.rasters import Scratch, write_raster
+from ..parallel import completed
+from ..positions import checked_positions
+from ..readers.captures import read_captures
+from ..readers.yearly import Yearly
+from ..result import Result
+from ..spatial.habitat import Grid, Window
+from ..spatial.kernel_spec import known_kernel
+from ..spatial.kernels import Kernel
+from ..spatial.landscape import RasterLandscape
+from ..spatial.lattice import Placement
+from ..spatial.residence import unmapped_share
+from ..spatial.surfaces import DispersalSurface, ResidenceSurface
+from ..terrain import Ground, Terrain, read_terrain
+
+_TILE = 1024
+_ONE_AT_A_TIME = (
+    threading.Lock()
+)  # a tile already uses every core, and GDAL datasets are not shareable
+_MOST_WORK = 2 * 10**10  # captures times cells in a dispersal surface
+
+
+@dataclass(frozen=True)
+class _Job:
+    """Everything that a worker needs to set the surface up again. Jobs compare by `token`."""
+
+    token: str
+    arguments: dict[str, Any] = field(compare=False)
+
+
+def surface(
+    plots: Any,
+    kernel: Any,
+    habitat: Any = None,
+    *,
+    captures: Any = None,
+    ids: Any = None,
+    cell_size: float | None = None,
+    scheduler: str | None = None,
+    **options: Any,
+) -> Result:
+    """A raster of r for a release in every cell or, given captures, of where they would settle.
+
+    Band 1 ignores habitat, and band 2 weighs by it. Cells are those of the habitat raster or,
+    without one, `cell_size` metres wide. `ids` chooses among the captures. The GeoTIFF's path is
+    in the result's `rasters`, under "residence_surface" or "dispersal_surface".
+    """
+    inputs = {"plots": plots, "captures": captures, "habitat": habitat}
+    settings = {"kernel": kernel, "ids": ids, "cell_size": cell_size}
+    with calling("surface", inputs, settings, options, Reading, Maps) as call:
+        if scheduler and hasattr(habitat, "read_masks"):
+            raise InputError(
+                "An open dataset cannot be sent to a cluster. Give a path that every worker can "
+                "read."
+            )
+        job = _Job(uuid.uuid4().hex, {**inputs, **settings, "options": options})
+        progress(0.0, "Reading the inputs")
+        terrain, grid, maker = _prepare(**job.arguments)
+        name = "residence_surface" if captures is None else "dispersal_surface"
+        bands = [
+            f"{'r' if captures is None else 'habitat'}_{kind}"
+            for kind in ("independent", "dependent")
+        ][: 1 + bool(terrain.habitat)]
+        tasks = [(job, window) for window in grid.window.tiles(_TILE)]
+        done = (
+            completed(_remote_tile, tasks, None, scheduler)
+            if scheduler
+            else ((task, maker(task[1])) for task in tasks)
+        )
+        totals, gaps, scratch = np.zeros(len(bands)), [], Scratch()
+
+        def tiles() -> Iterator[tuple[Window, FloatArray]]:
+            for number, ((_, window), values) in enumerate(done, 1):
+                progress(number / len(tasks), f"Tile {number} of {len(tasks)}")
+                totals[:] += np.nansum(values, axis=(1, 2), dtype=float)
+                gaps.append(np.isnan(values[-1]).sum())
+                yield window, values
+
+        write_raster(scratch.path / f"{name}.tif", grid, bands, tiles())
+        if sum(gaps) and (captures is not None or sum(gaps) == grid.width * grid.height):
+            raise InputError(
+                "No suitable habitat is within the kernel's reach. Check the map, its CRS, and "
+                "--suitable or --threshold."
+            )
+        if sum(gaps):
+            note(
+                f"{count(sum(gaps), 'cell')} have no suitable habitat within the kernel's reach, "
+                "and are nodata in band 2."
+            )
+        facts = {
+            "bands": bands,
+            "shape": [grid.height, grid.width],
+            "totals": None if captures is None else totals,
+        }
+        return call.result(
+            {"map_plots": outlines(terrain)},
+            facts,
+            rasters={name: scratch.path / f"{name}.tif"},
+            scratch=scratch,
+        )
+
+
+@lru_cache(maxsize=1)
+def _prepared(job: _Job) -> Any:
+    with collect(forward=False):
+        return _prepare(**job.arguments)[2]
+
+
+def _remote_tile(task: tuple[_Job, Window]) -> FloatArray:
+    with _ONE_AT_A_TIME:
+        return _prepared(task[0])(task[1])
+
+
+def _prepare(
+    plots: Any,
+    captures: Any,
+    habitat: Any,
+    kernel: Any,
+    ids: Any,
+    cell_size: float | None,
+    options: dict[str, Any],
+) -> tuple[Terrain, Grid, Any]:
+    keywords = Keywords(options, Reading, Maps)
+    moves = Yearly.read(kernel, "kernel", known_kernel).only()
+    rows = (
+        None
+        if captures is None
+        else read_captures(captures, keywords[Reading], locations_only=True)
+    )
+    terrain = read_terrain(plots, habitat, keywords[Maps], rows and rows.crs)
+    ground = terrain.single_ground()
+    moves, landscape = (
+        moves.turned(ground.frame.north),
+        terrain.habitat and terrain.habitat.only() and ground.landscape(),
+    )
+    if not isinstance(landscape, RasterLandscape):
+        placement = Placement(_grid_around(ground, moves, cell_size), ground.frame)
+    elif cell_size is None:
+        placement = landscape.placement
+    else:
+        raise InputError(
+            "A surface takes the cells of the habitat raster, so leave out --cell-size."
+        )
+    if rows is None:
+        if ids is not None:
+            raise InputError("--ids chooses among captures. Add --captures.")
+        points, maker = (
+            np.array(ground.area.representative_point().coords),
+            ResidenceSurface(placement, ground.area, moves, landscape),
+        )
+    else:
+        xy, wanted = (
+            checked_positions(rows, terrain, keywords[Maps].far, strict=False),
+            comma_list(ids),
+        )
+        chosen = (
+            np.isfinite(xy).all(axis=1) & (rows.frame["id"].isin(wanted) | (not wanted)).to_numpy()
+        )
+        if unknown := set(wanted) - set(rows.frame["id"][chosen]):
+            raise InputError(
+                f"{rows.table.name} has no capture with a position for the id {listing(unknown)}. "
+                "Check --ids."
+            )
+        points = ground.frame.to_ground(xy[chosen], terrain.captures_crs)
+        work = len(np.unique(points, axis=0)) * placement.grid.width * placement.grid.height
+        limits.enforce(
+            work, _MOST_WORK, "Captures times cells", "Choose fewer with --ids, or clip the raster."
+        )
+        maker = DispersalSurface(placement, points, moves, landscape)
+    if landscape:
+        warn_of_unmapped(
+            unmapped_share(points, moves, landscape), landscape.unmapped_weight, "release point"
+        )
+    return terrain, placement.grid, maker
+
+
+def _grid_around(ground: Ground, kernel: Kernel, cell_size: float | None) -> Grid:
+    """The plots, and as far around them as nine survivors in ten go (up to the plots' span)."""
+    low, high = np.reshape(ground.area.bounds, (2, 2))
+    margin = min(float(kernel.distance.ppf(0.9 * kernel.cutoff)), (high - low).max())
+    if cell_size is None:
+        cell_size = float(f"{((high - low).max() + 2 * margin) / 1000:.1g}")
+    if not 0 < cell_size < np.inf:
+        raise InputError(f"--cell-size is {cell_size}. Give a positive number of metres.")
+    low, high = np.floor((low - margin) / cell_size), np.ceil((high + margin) / cell_size)
+    limits.enforce(
+        np.prod(high - low),
+        limits.RASTER_CELLS,
+        "Cells in the surface",
+        "Use a larger --cell-size.",
+    )
+    transform = np.array([[1, 0, low[0]], [0, -1, high[1]]]) * cell_size / ground.frame.unit
+    return Grid(int(high[0] - low[0]), int(high[1] - low[1]), transform, ground.frame.crs)

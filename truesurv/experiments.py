@@ -1,0 +1,150 @@
+"""The simulation study of Gilroy et al. (2012): its designs, and one replicate of one."""
+
+import zlib
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+
+from .commands.fit_kernel import observed_moves
+from .commands.simulate import simulate
+from .joint import PRIOR_DECIDES
+from .messages import InputError, collect
+from .modelling import read_animals, structures
+from .models.engines import Sampling
+from .models.fits import Fit
+from .models.structure import Priors
+from .options import Maps, Modelling, Reading
+from .readers.kernels import Kernels
+from .readers.yearly import Yearly
+from .releases import Releases
+from .spatial.families import Distance
+from .spatial.kernel_fit import fit_family
+from .spatial.kernels import Kernel, UnknownKernel
+from .survival import Analysis, survival_draws
+from .terrain import read_terrain
+
+OCCASIONS, JUVENILES, ADULT_SURVIVAL = 6, 100, 0.6
+YEAR_SD, KERNEL_SD = 0.3, 0.5  # of logit survival, and of mu where the kernel varies
+TRUE = Distance("lognormal", float(np.exp(5)), 2.0)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    survival: float
+    detection: float
+    yearly_kernel: bool = False
+    percentile: int | None = None  # of dispersal distance, which the plot spans
+    far_plot: bool = False
+
+    @property
+    def name(self) -> str:
+        if self.percentile:
+            return f"plot{self.percentile}{'-far' * self.far_plot}"
+        return f"S{self.survival}-p{self.detection}-{'yearly' if self.yearly_kernel else 'fixed'}"
+
+    def plots(self) -> list[Any]:
+        """A square where animals are marked, and perhaps a ring where they are only sought."""
+        half = (TRUE.ppf(self.percentile / 100) if self.percentile else 1000.0) / 2
+        inner, outer = (shapely.Point(0, 0).buffer(TRUE.ppf(share), 16) for share in (0.90, 0.95))
+        return [shapely.box(-half, -half, half, half), outer - inner][: 1 + self.far_plot]
+
+
+SCENARIOS = {
+    scenario.name: scenario
+    for scenario in (
+        *(
+            Scenario(s, p, yearly)
+            for yearly in (False, True)
+            for p in (0.5, 0.8)
+            for s in (0.3, 0.6)
+        ),
+        *(
+            Scenario(0.4, 0.5, False, percentile, far)
+            for far in (False, True)
+            for percentile in (25, 50, 75)
+        ),
+    )
+}
+
+
+@dataclass(frozen=True)
+class Replicate:
+    scenario: str
+    number: int
+    seed: int
+
+
+def analyse(replicate: Replicate) -> list[dict[str, Any]]:
+    """Simulate one data set and estimate mean juvenile survival from it by each method."""
+    scenario = SCENARIOS[replicate.scenario]
+    rng = np.random.default_rng(
+        [replicate.seed, zlib.crc32(scenario.name.encode()), replicate.number]
+    )
+    shifts = rng.normal(0, KERNEL_SD * scenario.yearly_kernel, OCCASIONS - 1)
+    with collect(forward=False):
+        study = simulate(
+            scenario.plots(),
+            {year: Kernel(TRUE).scaled(np.exp(shift)) for year, shift in enumerate(shifts, 1)},
+            occasions=OCCASIONS,
+            juveniles=JUVENILES,
+            juvenile_survival=scenario.survival,
+            adult_survival=ADULT_SURVIVAL,
+            detection=scenario.detection,
+            year_sd=YEAR_SD,
+            marked_in="1",
+            seed=int(rng.integers(2**31)),
+        )
+        rows, animals = read_animals(study.captures, Reading(), Modelling())
+        releases = Releases(read_terrain(scenario.plots(), None, Maps()), rows, rows.xy, animals)
+        structure = structures(animals.histories, Modelling(), grouped=False, yearly=True)[0]
+        analysis = Analysis(
+            releases, structure, Priors(), Sampling(seed=int(rng.integers(2**31)), draws=500), True
+        )
+        found = _estimates(analysis, scenario)
+    shared = {
+        "scenario": scenario.name,
+        "replicate": replicate.number,
+        "truth": float(study.truth["value"][0]),
+    }
+    return [shared | row for row in found]
+
+
+def _row(method: str, kernel: str, fit: Fit, prior_decides: bool = False) -> dict[str, Any]:
+    estimate, lower, upper = np.quantile(
+        survival_draws(fit, "juvenile"), [0.5, 0.025, 0.975]
+    ).tolist()  # type: ignore[arg-type]
+    values = {
+        "estimate": estimate,
+        "lower": lower,
+        "upper": upper,
+        "verdict": fit.diagnostics["verdict"],
+    }
+    return {"method": method, "kernel": kernel, **values, "prior_decides": prior_decides}
+
+
+def _estimates(analysis: Analysis, scenario: Scenario) -> list[dict[str, Any]]:
+    releases, rows, known = (
+        analysis.releases,
+        [_row("cjs", "none", analysis.apparent())],
+        {"true": TRUE},
+    )
+    if scenario.percentile:
+        with suppress(InputError):  # too few moves to fit a kernel
+            known["naive"] = fit_family(
+                observed_moves(releases, "juvenile", None), "lognormal", conditional=False
+            ).kernel()[0]
+    for label, distance in known.items():
+        kernels = Kernels(Yearly("kernel", [None], [Kernel(distance)]), None)
+        residence = releases.residence(kernels, False)
+        rows += [
+            _row(method, label, analysis.with_known_kernel(kernels, residence, method).fit)
+            for method in ("gilroy", "default")
+        ]
+    joint = analysis.with_unknown_kernel(
+        UnknownKernel("lognormal"), Kernels(None, None), False, None
+    )
+    influence = joint.kernel_draws.prior_influence(survival_draws(joint.fit, "juvenile"))  # type: ignore[union-attr,arg-type]
+    return [*rows, _row("joint", "estimated", joint.fit, bool(influence > PRIOR_DECIDES))]

@@ -1,0 +1,1 @@
+"""Figures, terminal summaries and the HTML report. Internal."""

@@ -1,0 +1,52 @@
+"""The report as one HTML file that needs no network, and a short form for notebooks."""
+
+import base64
+import io
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from ..result import Result
+from .layout import Figure, Folded
+from .pages import page_of
+
+_MOST_ROWS = 1000
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    kinds = {"table": pd.DataFrame, "figure": Figure, "folded": Folded, "bullets": list}
+    environment.tests |= {
+        name: lambda block, kind=kind: isinstance(block, kind) for name, kind in kinds.items()
+    }
+    environment.globals["most_rows"] = _MOST_ROWS
+    return environment.from_string(files(__package__).joinpath("report.html").read_text("utf-8"))
+
+
+def _messages(result: Result) -> dict[str, list[str]]:
+    return {
+        level: [m.text for m in result.messages if m.level == level]
+        for level in ("failure", "warning", "note")
+    }
+
+
+def report(result: Result) -> str:
+    from .figures import render
+
+    def picture(kind: str) -> str:
+        buffer = io.BytesIO()
+        render(result, kind).savefig(buffer, format="png", dpi=130, metadata={"Software": None})
+        return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+    record: dict[str, Any] = result._record
+    return _template().render(
+        page=page_of(result), messages=_messages(result), record=record, picture=picture
+    )
+
+
+def fragment(result: Result) -> str:
+    return _template().render(page=page_of(result), messages=_messages(result), record=None)

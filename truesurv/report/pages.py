@@ -1,0 +1,368 @@
+"""The report of each command. All of it comes from the result, so a loaded one gives the same."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from ..messages import count
+from ..result import Result, facts
+from .layout import (
+    CONVERGENCE,
+    Figure,
+    Folded,
+    Page,
+    diagnostics_table,
+    metres,
+    shown,
+    side_by_side,
+    the_data,
+)
+from .run_page import run_page
+
+
+def _residence(result: Result) -> Page:
+    table = result.residence
+    columns = table[["r_independent", "r_dependent"]].dropna(axis=1, how="all")
+    brief = columns.agg(["min", "mean", "max"]).T.rename_axis("").reset_index()
+    return Page(
+        "Residence",
+        f"Residence probability r for {count(table['r_independent'].count(), 'capture')}.",
+        shown(brief),
+    )
+
+
+def _fit(result: Result) -> Page:
+    known, models, estimates = facts(result), result.models, result.estimates
+    best, mle, several = models.iloc[0], known["mle"], len(models) > 1
+    criterion = "LOO" if not mle else "QAICc" if known["c_hat"] > 1 else "AICc"
+    ranking = models.drop(
+        columns=["formulas", "c_hat", *["qaicc"] * (criterion == "AICc")], errors="ignore"
+    )
+    ranking = shown(
+        ranking,
+        **dict.fromkeys(
+            ("aicc", "qaicc", "delta", "looic", "elpd_loo", "p_loo", "delta_se", "pareto_k"), 2
+        ),
+    )
+    leading = side_by_side(
+        estimates[estimates["model"].isin([best["model"], "average"])].replace(
+            {"model": {best["model"]: "best model" if several else "estimate"}}
+        )
+    )
+    headline = (
+        f"{best['formulas']}, fitted {'by maximum likelihood' if mle else 'in Stan'} to "
+        f"{the_data(known['data'])}."
+    )
+    if several:
+        headline = (
+            f"Of {len(models)} models, {best['model']} ranks first by {criterion}, with weight "
+            f"{best['weight']:.2f}."
+        )
+    sections = {
+        "Estimates": [
+            (
+                "Maximum-likelihood estimates and 95% intervals."
+                if mle
+                else "Posterior medians and 95% credible intervals."
+            )
+            + " Survival is apparent: it counts an animal that left for good as dead. A rate "
+            "with no occasion is the constant, or the mean over occasions.",
+            leading,
+            Figure("survival", "Apparent survival, by the occasion on which each interval starts."),
+            Folded("Coefficients, on the logit scale", shown(result.coefficients, ess=0)),
+        ],
+        "Models": [
+            ranking,
+            "Parameters are counted by the rank of the derivative matrix, so only those that can "
+            "be estimated.",
+            *[Folded("Estimates of every model", shown(estimates, ess=0))] * several,
+        ],
+        "Diagnostics": []
+        if mle
+        else [
+            diagnostics_table(known["diagnostics"]),
+            CONVERGENCE,
+            Figure(
+                "predictive",
+                "Posterior predictive check of the m-array. A model that fits has points on both "
+                "sides of the line.",
+            ),
+        ],
+    }
+    brief = (
+        leading
+        if len(leading) <= 30
+        else side_by_side(
+            estimates[(estimates["model"] == best["model"]) & estimates["occasion"].isna()].assign(
+                model="mean"
+            )
+        )
+    )
+    columns = [
+        name
+        for name in (
+            "model",
+            "parameters",
+            "neg2loglik",
+            "aicc",
+            "qaicc",
+            "looic",
+            "delta",
+            "weight",
+        )
+        if name in ranking
+    ]
+    return Page(
+        "Apparent survival",
+        headline,
+        brief,
+        sections,
+        [ranking[columns].head(10).to_string(index=False)],
+    )
+
+
+def _check(result: Result) -> Page:
+    known, overall = facts(result), result.gof.iloc[-1]
+    if overall["df"]:
+        verdict = "does not fit" if overall["p"] < 0.05 else "fits overall"
+        p = "P < 0.001" if overall["p"] < 0.001 else f"P = {overall['p']:.3f}"
+        headline = (
+            f"The time-dependent CJS model {verdict}: chi-square {overall['statistic']:.2f} on "
+            f"{overall['df']} df, {p}, c-hat {overall['c_hat']:.2f}."
+        )
+    else:
+        headline = "There are too few occasions or recaptures to test the fit of the CJS model."
+    remarks = known["advice"] or [
+        "No test rejects. The CJS model is a fair start: `truesurv fit`."
+    ] * bool(overall["df"])
+    sections = {
+        "Goodness of fit": [
+            f"From {the_data(known['data'])}.",
+            shown(result.gof),
+            remarks,
+            "Test 2 asks whether capture on one occasion changes when an animal is next caught: "
+            "on the next occasion or later (2.Ct), and how much later (2.Cl). Test 3 asks "
+            "whether newly marked animals differ from old ones: in being seen again (3.Sr), and "
+            "in when (3.Sm). Rows with no group are over all groups.",
+            Folded("Components", shown(result.gof_components)),
+        ],
+        "m-array": [
+            "Animals released on each occasion, by the occasion of their next capture.",
+            shown(result.m_array),
+        ],
+        "Closed-form estimates": [
+            "R were released, and r of them seen again. z were seen before and after, but not on "
+            "this occasion. m of the M marked animals alive were caught. On the last interval, "
+            "only survival times detection can be estimated. These formulas can exceed 1 in "
+            "sparse data.",
+            shown(result.closed_form, M=1),
+            Figure(
+                "closed_form", "Closed-form apparent survival and detection, with 95% intervals."
+            ),
+        ],
+    }
+    return Page("Checking the capture histories", headline, shown(result.gof), sections, remarks)
+
+
+def _identifiability(result: Result) -> Page:
+    models, rates = result.models, result.identifiability
+    whole = int((models["rank"] == models["coefficients"]).sum())
+    hidden = shown(rates[~rates["identifiable"]].drop(columns="identifiable"))
+    headline = (
+        f"Every rate is identifiable in {whole} of {count(len(models), 'model')}, and no survival "
+        f"rate in {(models['survival_identifiable'] == 'none').sum()}."
+    )
+    sections = {
+        "Models": ["The rank is the number of parameters that can be estimated.", shown(models)],
+        "Rates that are not identifiable": [hidden] * (len(hidden) > 0),
+    }
+    remarks = (
+        ["Not identifiable:\n" + hidden.drop(columns="model").head(30).to_string(index=False)]
+        if len(models) == 1 and len(hidden)
+        else []
+    )
+    return Page("Identifiability", headline, shown(models), sections, remarks)
+
+
+def _design(result: Result) -> Page:
+    table, keys = (
+        result.design,
+        ["survival", "detection", "psi_OU", "psi_UO", "occasions", "releases"],
+    )
+    cjs, full = (
+        table[(table["parameter"] == "phi") & (table["model"] == model)].reset_index()
+        for model in ("cjs", "temporary-emigration")
+    )
+    summary = cjs[keys].assign(
+        cjs_bias=cjs["bias"],
+        cjs_cv=cjs["cv"],
+        te_bias=full["bias"],
+        te_cv=full["cv"],
+        power_2ct=cjs["power_2ct"],
+    )
+    summary = shown(summary, survival=2, detection=2, psi_OU=2, psi_UO=2, releases=0)
+    worst = cjs["bias"].iloc[cjs["bias"].abs().argmax()]
+    headline = (
+        f"Over {count(len(cjs), 'setting')}, temporary emigration biases CJS survival by up to "
+        f"{worst:+.3f}."
+    )
+    figure = Figure(
+        "design",
+        "Large-sample bias, CV and the power of test 2.Ct at 5%. Gaps are rates that cannot be "
+        "identified. Emigration is random at the dotted line, and permanent where return is 0.",
+    )
+    sections = {
+        "Bias, precision and power": [figure],
+        "Survival under the CJS and temporary-emigration (te) models": [
+            summary,
+            Folded("All parameters", shown(table)),
+        ],
+    }
+    return Page("Study design", headline, summary, sections)
+
+
+def _fit_kernel(result: Result) -> Page:
+    known, kernels = facts(result), result.kernels
+    best, estimates = kernels.iloc[0], result.kernel_estimates
+    rows = estimates[
+        (estimates["family"] == best["family"]) & (estimates["fit"] == "conditional")
+    ].set_index("parameter")
+    headline = (
+        f"From {count(known['moves'], 'move')} ({known['age']}), {best['family']} ranks first"
+    )
+    remarks = []
+    if pd.isna(best["median"]):
+        headline += ", but the plots are too small to bound it."
+    else:
+        headline += (
+            f", with a median of {metres(best['median'])} (95% interval "
+            f"{metres(rows['lower']['median'])} to {metres(rows['upper']['median'])}); the naive "
+            f"fit gives {metres(best['naive_median'])}."
+        )
+        remarks = [
+            f"To carry its uncertainty into survival: truesurv run --kernel {best['family']}"
+        ]
+    ranking = shown(
+        kernels.drop(columns="kernel"), neg2loglik=2, aicc=2, delta=2, median=1, naive_median=1
+    )
+    sections = {
+        "Families": [
+            "Each move is weighed by where a recapture was possible. The naive fit takes the "
+            "distances as they are, so it misses the long moves that left the plots.",
+            ranking,
+            Figure(
+                "distances",
+                "Observed distances against those that the best kernel expects on these plots.",
+            ),
+        ],
+        "Estimates, with 95% intervals": [shown(estimates)],
+    }
+    return Page("Dispersal kernel", headline, ranking, sections, remarks)
+
+
+def _plan(result: Result) -> Page:
+    buffers, flows = result.buffers, result.destinations
+    releases = (
+        "the captures"
+        if facts(result)["from_captures"]
+        else "releases spread evenly over the plots"
+    )
+    headline = f"For {releases}, {buffers.iloc[0, -1]:.0%} of survivors settle inside the plots."
+    by_plot = shown(
+        result.plot_residence.assign(area=result.plot_residence["area"] / 1e4).rename(
+            columns={"area": "hectares"}
+        ),
+        hectares=1,
+    )
+    sections = {
+        "Mean r by plot": [by_plot, Figure("map", "The plots, coloured by mean r.")],
+        "Where survivors settle": [
+            Figure("destinations", "Each plot's survivors, by where they settle."),
+            Folded("From each plot to each other", shown(flows)),
+        ],
+        "Searching a wider area": [
+            Figure(
+                "buffers",
+                "Mean r if animals are still marked in the plots, but sought this far around them.",
+            ),
+            shown(
+                buffers.assign(area=buffers["area"] / 1e4).rename(columns={"area": "hectares"}),
+                buffer=0,
+                hectares=1,
+            ),
+        ],
+    }
+    return Page("Planning plots", headline, by_plot, sections)
+
+
+def _study(result: Result) -> Page:
+    table = result.performance
+    sets = len(result.replicates.drop_duplicates(["scenario", "replicate"]))
+    pooled = (
+        table.groupby(["method", "kernel"], sort=False)[["bias", "coverage", "width"]]
+        .mean()
+        .reset_index()
+    )
+    headline = f"Juvenile survival in {count(sets, 'synthetic data set')}, by each method."
+    sections = {
+        "Results": [
+            Figure(
+                "study", "Figure 2 of Gilroy et al. (2012) redrawn, with the joint model added."
+            ),
+            "Means over scenarios:",
+            shown(pooled),
+        ],
+        "By scenario": [shown(table, coverage=2, prior_decides=2)],
+    }
+    return Page("Simulation study", headline, shown(pooled), sections)
+
+
+def _simulate(result: Result) -> Page:
+    captures, truth = result.captures, result.truth
+    headline = (
+        f"{count(len(captures), 'synthetic capture')} of "
+        f"{count(captures['id'].nunique(), 'animal')}, from these true values."
+    )
+    remarks = ["Give captures.csv to `truesurv run` to see what this design can estimate."]
+    return Page("Simulation", headline, shown(truth[truth["occasion"].isna()]), remarks=remarks)
+
+
+def _surface(result: Result) -> Page:
+    known = facts(result)
+    headline = (
+        f"{next(iter(result.rasters))}.tif has {known['shape'][1]:,} by {known['shape'][0]:,} "
+        f"cells, and the bands {', '.join(known['bands'])}."
+    )
+    remarks = (
+        [f"The raster holds {known['totals'][0]:.1%} of the kernel."] if known["totals"] else []
+    )
+    return Page("Surface", headline, remarks=remarks)
+
+
+def _export_inp(result: Result) -> Page:
+    known = facts(result)
+    return Page(
+        "MARK input",
+        f"captures.inp holds {count(known['animals'], 'animal')}. Covariates: "
+        f"{', '.join(known['covariates']) or 'none'}.",
+    )
+
+
+_PAGES: dict[str, Callable[[Result], Page]] = {
+    "residence": _residence,
+    "run": run_page,
+    "fit": _fit,
+    "check": _check,
+    "identifiability": _identifiability,
+    "design": _design,
+    "fit-kernel": _fit_kernel,
+    "plan": _plan,
+    "study": _study,
+    "simulate": _simulate,
+    "surface": _surface,
+    "export-inp": _export_inp,
+}
+
+
+def page_of(result: Result) -> Page:
+    return _PAGES[result.command](result)
