@@ -1,0 +1,1 @@
+"""QGIS Processing scripts, as package data. `truesurv qgis-install` copies them."""

@@ -1,0 +1,77 @@
+"""QGIS Processing: true and apparent survival."""
+
+from __future__ import annotations
+
+import importlib.util
+from pathlib import Path
+from typing import Any
+
+from qgis import core
+
+# QGIS loads scripts by path, so the shared file beside this one cannot be imported by name.
+_spec: Any = importlib.util.spec_from_file_location(
+    "truesurv_bridge", Path(__file__).with_name("truesurv_bridge.py")
+)
+bridge: Any = importlib.util.module_from_spec(_spec)
+_spec.loader.exec_module(bridge)
+
+
+METHODS = {"default": "Each animal's own r", "gilroy": "Gilroy et al.'s two-part model"}
+
+
+class Survival(bridge.Algorithm, core.QgsProcessingAlgorithm):
+    def name(self) -> str:
+        return "truesurv_survival"
+
+    def displayName(self) -> str:
+        return "True survival"
+
+    def shortHelpString(self) -> str:
+        return (
+            "<p>Survival corrected for dispersal out of the plots, beside plain apparent "
+            "survival. The report opens in the Results Viewer.</p><p>With an age field, the "
+            "kernel moves juveniles once. Without one, it moves every animal in every interval. "
+            "A family with no values, such as <code>lognormal</code>, is estimated from the "
+            "captures.</p>" + bridge.KERNEL_HELP
+        )
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        self.add_inputs(list(bridge.COLUMNS))
+        self.add(
+            core.QgsProcessingParameterString("ADULT_KERNEL", "Kernel for adults", optional=True),
+            True,
+        )
+        self.add(
+            core.QgsProcessingParameterEnum(
+                "METHOD", "Method", list(METHODS.values()), defaultValue=0
+            ),
+            True,
+        )
+        self.add(
+            core.QgsProcessingParameterNumber("SEED", "Random seed", defaultValue=1, minValue=0),
+            True,
+        )
+        self.add(core.QgsProcessingParameterFolderDestination("OUTPUT", "Results folder"))
+        self.add(
+            core.QgsProcessingParameterFeatureSink(
+                "RESIDENCE", "Residence", core.QgsProcessing.TypeVectorPoint, optional=True
+            )
+        )
+        self.addOutput(core.QgsProcessingOutputHtml("REPORT", "Report"))
+        self.addOutput(core.QgsProcessingOutputFile("ESTIMATES", "Estimates"))
+
+    def processAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> dict[str, Any]:
+        call = bridge.Call(self, parameters, context, feedback)
+        call.pass_inputs()
+        call.flag("adult-kernel", call.text("ADULT_KERNEL"))
+        call.flag("method", list(METHODS)[self.parameterAsEnum(parameters, "METHOD", context)])
+        call.flag("seed", self.parameterAsInt(parameters, "SEED", context))
+        folder = Path(self.parameterAsFileOutput(parameters, "OUTPUT", context)).resolve()
+        if not call.run("run", folder):
+            return {}
+        return {
+            "OUTPUT": str(folder),
+            "RESIDENCE": bridge.copy_residence(call, folder, "RESIDENCE"),
+            "REPORT": str(folder / "report.html"),
+            "ESTIMATES": str(folder / "estimates.csv"),
+        }
