@@ -195,7 +195,7 @@ class Design:
         """Order the coefficients: every parameter's fixed effects, then the random effects."""
         parts = list(self.predictors.values())
         betas = np.cumsum([0, *(len(part.names) for part in parts)])
-        effects = betas[-1] + np.cumsum([0, *(len(part.effect_sd) for part in parts)])
+        effects = betas[-1] + np.cumsum([0, *(len(part.random.sd) for part in parts)])
         self.columns = {
             name: np.r_[betas[i] : betas[i + 1], effects[i] : effects[i + 1]]
             for i, name in enumerate(self.predictors)
@@ -204,8 +204,16 @@ class Design:
         limits.enforce(self.size, limits.COEFFICIENTS, "Coefficients", "Use simpler formulas.")
         if not self.betas:
             raise InputError("Every rate is fixed, so there is nothing to estimate. Free one.")
-        sds = np.cumsum([0, *(len(part.sd_names) for part in parts)])
-        self.effect_sd = np.concatenate([part.effect_sd + sds[i] for i, part in enumerate(parts)])
+        random = [part.random for part in parts]
+        sds = np.cumsum([0, *(len(one.sd_names) for one in random)])
+        families = np.cumsum([0, *(len(one.centred) for one in random)])
+        self.effect_sd = np.concatenate([one.sd + sds[i] for i, one in enumerate(random)])
+        self.effect_family = np.concatenate(
+            [one.family + families[i] for i, one in enumerate(random)]
+        )
+        members = self.effect_family == np.arange(families[-1])[:, None]
+        centred = np.concatenate([one.centred for one in random])
+        self.family_mean = members * (centred / members.sum(axis=1))[:, None]  # [family, effect]
         blocks = sparse.block_diag([part.cells.matrix for part in parts], format="csr")
         self.matrix = blocks[:, np.argsort(np.concatenate(list(self.columns.values())))]
 

@@ -84,7 +84,9 @@ def _summarised(
     design: Design, identifiability: Identifiability, draws: Draws, sampling: Sampling
 ) -> Fit:
     values, shape = draws.values, draws.diverging.shape
-    effects = values["sd"][..., design.effect_sd] * values["effect"]
+    effects = values["sd"][..., design.effect_sd] * (
+        values["effect"] - (values["effect"] @ design.family_mean.T)[..., design.effect_family]
+    )
     points = np.concatenate([values["beta"], effects], axis=2).reshape(-1, design.size).T
     rates = {}
     for name, estimable in identifiability.estimable.items():
@@ -94,7 +96,9 @@ def _summarised(
 
     names, decode = coefficient_names(design)
     spread = [
-        (name, f"sd({sd})") for name, part in design.predictors.items() for sd in part.sd_names
+        (name, f"sd({sd})")
+        for name, part in design.predictors.items()
+        for sd in part.random.sd_names
     ]
     names = pd.concat([names, pd.DataFrame(spread, columns=names.columns)], ignore_index=True)
     terms = np.concatenate([values["beta"] @ decode.T, values["sd"]], axis=2)

@@ -1,5 +1,6 @@
 """One parameter's cells, and the linear predictor that gives each its value."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -32,6 +33,20 @@ class Cells:
 
 
 @dataclass(frozen=True, eq=False)
+class RandomEffects:
+    """Each effect has one of the named sds, and belongs to a family that shares a mean.
+
+    Where the fixed effects already hold that mean, the family is centred on 0. Otherwise the two
+    would trade off along a thin ridge that the sampler cannot follow.
+    """
+
+    sd_names: list[str]
+    sd: IntArray
+    family: IntArray
+    centred: BoolArray  # by family
+
+
+@dataclass(frozen=True, eq=False)
 class Predictor:
     """`cells` enter the likelihood. `shown` are the same with continuous covariates at the mean.
 
@@ -46,8 +61,7 @@ class Predictor:
     decode: FloatArray
     levels: BoolArray
     juvenile: BoolArray  # coefficients that only juveniles depend on
-    effect_sd: IntArray
-    sd_names: list[str]
+    random: RandomEffects
 
 
 def read_formula(parameter: str, variables: Variables) -> tuple[Formula, list[Fix], list[str]]:
@@ -86,15 +100,7 @@ def build_predictor(
     fixed = _fixed_values(both, fixes)
     free = np.isnan(fixed)
     used = free & (np.arange(len(both)) < len(frame))
-    columns = np.prod(
-        [
-            both[n].nunique()
-            for n in formula.variables
-            if n not in averaged and both[n].dtype == "category"
-        ]
-    )
-    if "*" in formula.text or ":" in formula.text or len(formula.variables) == 1 and not grouping:
-        limits.enforce(columns, limits.COEFFICIENTS, f"Cells in '{formula.text}'", "Simplify it.")
+    _require_modest(formula, both)
     matrix, labels = model_matrix(formula, both, len(frame))
     # Unless the formula says how moves differ, each gets its own copy of it.
     each_move = parameter == "transition" and not {"state", "to_state", "move"} & set(
@@ -112,7 +118,7 @@ def build_predictor(
     matrix = matrix @ decode
     matrix[np.abs(matrix) < 1e-12] = 0
     adult = (both["age"] == "adult").to_numpy() if "age" in both else np.ones(len(both), bool)
-    effects, effect_sd, sd_names = _random_effects(formula, both, free, each_move)
+    effects, random = _random_effects(formula, both, free, each_move, matrix)
     whole = sparse.hstack([sparse.csr_array(matrix), *effects], format="csr")
     return Predictor(
         formula,
@@ -126,8 +132,7 @@ def build_predictor(
         decode,
         levels,
         ~matrix[adult].any(axis=0),
-        effect_sd,
-        sd_names,
+        random,
     )
 
 
@@ -177,20 +182,49 @@ def _recode(matrix: FloatArray, intercepts: BoolArray) -> tuple[FloatArray, Bool
     return decode, intercepts
 
 
+def _require_modest(formula: Formula, frame: pd.DataFrame) -> None:
+    """Refuse a formula whose matrix would be too large, before it is built."""
+
+    def levels(expression: str) -> int:
+        name = expression.removeprefix("C(").removesuffix(")").strip("`")
+        factor = name in frame and (name != expression or frame[name].dtype == "category")
+        return frame[name].nunique() if factor else 1
+
+    columns = sum(
+        math.prod(levels(factor.expr) for factor in term.factors) for term in formula.fixed
+    )
+    for found, limit in (
+        (columns, limits.COEFFICIENTS),
+        (columns * len(frame), 5 * limits.MODEL_CELLS),
+    ):
+        limits.enforce(
+            found, limit, f"Coefficients, or their uses, in '{formula.text}'", "Simplify it."
+        )
+
+
 def _random_effects(
-    formula: Formula, frame: pd.DataFrame, free: BoolArray, each_move: bool
-) -> tuple[list[Any], IntArray, list[str]]:
-    rows = np.flatnonzero(free)
-    blocks, effect_sd, names = [], [np.zeros(0, int)], []  # type: list[Any], list[Any], list[str]
+    formula: Formula, frame: pd.DataFrame, free: BoolArray, each_move: bool, fixed: FloatArray
+) -> tuple[list[Any], RandomEffects]:
+    rows, blocks = np.flatnonzero(free), []
+    none, names = np.zeros(0, int), []  # type: Any, list[str]
+    sds, families, centred = [none], [none], []  # type: list[Any], list[Any], list[bool]
     for effect in formula.random if len(rows) else ():
         by = [frame[effect.by].iloc[rows]] if effect.by else []
-        levels = [frame[name].iloc[rows] for name in (*effect.levels, *["move"] * each_move)]
-        example, level = distinct(by + levels, len(rows))
-        sd_example, sd = distinct(by, len(rows))
+        moves = [frame["move"].iloc[rows]] if each_move else []
+        example, level = distinct(
+            [*by, *moves, *(frame[name].iloc[rows] for name in effect.levels)], len(rows)
+        )
         blocks.append(
             sparse.csr_array((np.ones(len(rows)), (rows, level)), (len(frame), len(example)))
         )
-        effect_sd.append(len(names) + sd[example])
+        (sd_example, sd), family = distinct(by, len(rows)), distinct(by + moves, len(rows))[1]
+        sds.append(len(names) + sd[example])
+        families.append(len(centred) + family[example])
         label = ":".join(effect.levels)
         names += [f"{by[0].iloc[i]}|{label}" if by else label for i in sd_example]
-    return blocks, np.concatenate(effect_sd), names
+        members = (family[:, None] == np.arange(family.max() + 1)) * 1.0
+        unexplained = members - fixed[rows] @ np.linalg.lstsq(fixed[rows], members, rcond=None)[0]
+        centred += list(np.abs(unexplained).max(axis=0) < 1e-8)
+    return blocks, RandomEffects(
+        names, np.concatenate(sds), np.concatenate(families), np.array(centred, bool)
+    )

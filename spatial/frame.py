@@ -47,11 +47,15 @@ def mean_longitude(longitude: FloatArray) -> float:
 
 @dataclass(frozen=True)
 class Frame:
-    """Ground coordinates are those of `crs` times `unit`. `north` is true north's grid bearing."""
+    """Ground coordinates are those of `crs` times `unit`.
+
+    `north` is the grid bearing of true north at `centre`, the study's longitude and latitude.
+    """
 
     crs: CRS | None
     unit: float = 1.0
     north: float = 0.0
+    centre: tuple[float, float] = (0.0, 0.0)
 
     def to_ground(self, xy: FloatArray, crs: CRS | None) -> FloatArray:
         return reproject(xy, crs, self.crs) * self.unit
@@ -68,6 +72,21 @@ class Frame:
             return shapely.transform(geometries, lambda xy: xy * self.unit)
         dense = shapely.segmentize(geometries, 500 / metres_per_unit(crs))
         return shapely.make_valid(shapely.transform(dense, lambda xy: self.to_ground(xy, crs)))
+
+    def distances_from_centre(self, xy: FloatArray, crs: CRS | None) -> FloatArray:
+        """Metres over the globe, roughly; NaN where a position is not on it."""
+        (lon, lat), (lon0, lat0) = np.radians(reproject(xy, crs, _WGS84)).T, np.radians(self.centre)
+        with np.errstate(invalid="ignore"):
+            cosine = np.sin(lat) * np.sin(lat0) + np.cos(lat) * np.cos(lat0) * np.cos(lon - lon0)
+        return 6_371_000 * np.arccos(np.clip(cosine, -1, 1))
+
+    def disc(self, radius: float) -> Any:
+        """The ground around the centre, stopping short of the poles."""
+        radius = min(radius, (89.9 - abs(self.centre[1])) * 110_000)
+        ring = _GEOD.fwd(
+            *np.repeat(self.centre, 720).reshape(2, -1), np.arange(720) / 2, np.full(720, radius)
+        )
+        return shapely.Polygon(self.to_ground(np.column_stack(ring[:2]), _WGS84))
 
     def _survey(self, xy: FloatArray, crs: CRS) -> tuple[float, float]:
         """The worst scale error at the points in any direction, and true north at the first."""
@@ -98,9 +117,9 @@ def frame_for(xy: FloatArray, crs: CRS | None) -> tuple[Frame, float]:
     if crs.is_projected:
         error, north = Frame(crs, metres_per_unit(crs))._survey(sample, crs)
         if error <= SCALE_TOLERANCE:
-            return Frame(crs, metres_per_unit(crs), north), error
+            return Frame(crs, metres_per_unit(crs), north, tuple(centre[0])), error
     local = CRS(proj="aeqd", lon_0=centre[0, 0], lat_0=centre[0, 1], datum="WGS84")
-    return Frame(local), Frame(local)._survey(sample, crs)[0]
+    return Frame(local, centre=tuple(centre[0])), Frame(local)._survey(sample, crs)[0]
 
 
 def regions(xy: FloatArray, crs: CRS | None) -> IntArray:

@@ -18,6 +18,7 @@ from .polygons import areal
 
 _SPACING = 1000.0  # metres; bilinear scale is then true to about 1e-4
 _MOST_POINTS = 2_000_000
+_HORIZON = 4e6  # metres; no plane can hold the whole globe, so cells past this are left off
 
 
 class Lattice(NamedTuple):
@@ -60,15 +61,20 @@ class Placement:
         self.linear = frame.is_linear_in(grid.crs)
         self.geographic = grid.crs is not None and grid.crs.is_geographic
         step = 2 ** int(np.ceil(np.log2(max(grid.width, grid.height))))
+        self._vast = False
         if not self.linear:
             cell = np.linalg.norm(grid.transform[:, :2], 2) * metres_per_unit(grid.crs)
+            self._vast = cell * max(grid.width, grid.height) > _HORIZON
             coarsest = np.sqrt(grid.width * grid.height / _MOST_POINTS)
             step = min(step, int(max(1, _SPACING / cell, np.ceil(coarsest))))
         columns, rows = (np.arange(-(-n // step) + 1.0) * step for n in (grid.width, grid.height))
         xy = grid.to_crs(np.stack(np.meshgrid(columns, rows), axis=-1).reshape(-1, 2))
         if self.geographic:
             xy[:, 1] = np.clip(xy[:, 1], -90, 90)
-        points = frame.to_ground(xy, grid.crs).reshape(len(rows), len(columns), 2)
+        points = frame.to_ground(xy, grid.crs)
+        if self._vast:
+            points[~(frame.distances_from_centre(xy, grid.crs) < _HORIZON)] = np.nan
+        points = points.reshape(len(rows), len(columns), 2)
         self.lattice = Lattice(np.where(np.isfinite(points), points, np.nan), float(step))
 
     def to_ground(self, pixels: FloatArray) -> FloatArray:
@@ -97,9 +103,9 @@ class Placement:
         turn = np.linalg.solve(self.grid.transform[:, :2], [360.0, 0.0])
         return [k * turn for k in ((-1, 0, 1) if self.geographic else (0,))]
 
-    def divide(self, area: Any) -> tuple[Any, Any]:
+    def divide(self, area: Any, spacing: float = 250.0) -> tuple[Any, Any]:
         """An area's part on the grid, in pixels, and its part beyond the grid, on the ground."""
-        area = self._dense(area, 250.0)
+        area = self._dense(area, spacing)
         longitude = self.frame.from_ground(shapely.get_coordinates(area)[:1], self.grid.crs)[0, 0]
         drawn = shapely.transform(area, lambda xy: self.to_pixels(xy, longitude))
         beyond = drawn = areal(shapely.make_valid(drawn))
@@ -110,15 +116,10 @@ class Placement:
         return areal(shapely.union_all([areal(part) for part in parts])), self._lay(areal(beyond))
 
     def footprint(self) -> Any:
-        """The ground under the grid. Far sides of the globe are left off."""
-        box = shapely.box(*self.grid.window)
-        if not self.geographic:
-            return self._lay(box)
-        lon, lat = self.frame.from_ground(np.zeros((1, 2)), self.grid.crs)[0]
-        near = shapely.box(lon - 80, max(lat - 60, -89.9), lon + 80, min(lat + 60, 89.9))
-        near = shapely.transform(near, self.grid.to_pixels)
-        parts = [shapely.transform(box, turn.__add__) & near for turn in self._turns()]
-        return self._lay(areal(shapely.union_all(parts)))
+        """The ground under the grid."""
+        if self._vast:
+            return self._lay(self.divide(self.frame.disc(_HORIZON), 20_000.0)[0])
+        return self._lay(shapely.box(*self.grid.window))
 
     def _dense(self, geometry: Any, length: float) -> Any:
         return geometry if self.linear else shapely.segmentize(geometry, length)

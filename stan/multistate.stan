@@ -16,6 +16,9 @@ data {
   int<lower=0> n_effect;
   int<lower=0> n_sd;
   array[n_effect] int effect_sd;
+  int n_family;
+  array[n_effect] int effect_family;
+  matrix[n_family, n_effect] family_mean; // a row of zeros leaves a family uncentred
   int n_survival;
   int n_detection;
   int n_move;
@@ -131,7 +134,7 @@ parameters {
 model {
   vector[n_beta + n_effect] coefficient;
   if (n_effect > 0) {
-    coefficient = append_row(beta, sd[effect_sd] .* effect);
+    coefficient = append_row(beta, sd[effect_sd] .* (effect - (family_mean * effect)[effect_family]));
     target += -0.5 * (dot_self(effect) + dot_self(sd / sd_scale));
   } else {
     coefficient = beta;

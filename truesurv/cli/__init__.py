@@ -21,6 +21,7 @@ BAD_INPUT, FAILED_FIT, INTERRUPTED = 1, 3, 130
 def main(arguments: Sequence[str] | None = None) -> int:
     options = vars(parser().parse_args(arguments))
     drop_foreign_settings()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small; idle threads spin
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # for consoles that lack a letter, and for pipes
             stream.reconfigure(errors="replace", encoding=None if stream.isatty() else "utf-8")

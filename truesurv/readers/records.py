@@ -86,6 +86,14 @@ def _frame(records: Sequence[Record], name: str) -> pd.DataFrame:
     header = [str(cell).strip() for cell in records[start]] if records else []
     while header and not header[-1]:
         header.pop()
+    if (
+        len(header) > 1
+        and all(re.fullmatch(r"-?[\d.,]+", cell) for cell in header)
+        and any(len(cell) > 4 for cell in header)
+    ):
+        raise InputError(
+            f"{name} starts with numbers, not names. Add a header row, such as id,occasion,x,y."
+        )
     width, body, numbers, long = len(header), [], [], []
     limits.enforce(width, limits.COLUMNS, f"Columns in {name}", "Remove unused columns.")
     for number, record in enumerate(records[start + 1 :], start + 2):

@@ -188,8 +188,8 @@ def _methods(known: dict[str, Any]) -> str:
         f"{model['survival']} and detection {model['detection']}"
         + (f" and moves {model['transition']}" if "psi(" in model["text"] else "")
         + (f", fixing {', '.join(model['fixed'])}" if model["fixed"] else "")
-        + f"; terms with a bar are normal random effects. Priors were {priors['survival']} on "
-        "survival"
+        + "; terms with a bar are centred normal random effects. Priors were "
+        f"{priors['survival']} on survival"
         + (
             f" ({priors['juvenile_survival']} for juveniles)"
             if "juvenile_survival" in priors
