@@ -34,15 +34,16 @@ def write_csv(table: pd.DataFrame, path: Path) -> dict[str, str]:
 
 
 def read_csv(path: Path, kinds: dict[str, str]) -> pd.DataFrame:
-    texts = [name for name, kind in kinds.items() if kind == "text"]
-    table = pd.read_csv(
-        path,
-        dtype={name: str if kind == "text" else kind for name, kind in kinds.items()},
-        keep_default_na=False,
-        na_values={name: [""] for name in kinds if name not in texts},
-        float_precision="round_trip",
-    )
-    return table.assign(**{name: table[name].map(_unguard) for name in texts})
+    readers: dict[str, Any] = {
+        "text": _unguard,
+        "float64": lambda text: float(text or "nan"),
+        "bool": "True".__eq__,
+    }
+    readers["Int64"] = lambda text: int(text) if text else None
+    table = pd.read_csv(path, dtype=str, keep_default_na=False, skip_blank_lines=False)
+    for name, kind in kinds.items():
+        table[name] = table[name].map(readers[kind]).astype(str if kind == "text" else kind)
+    return table
 
 
 def write_layer(layer: Any, path: Path) -> None:

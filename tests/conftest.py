@@ -1,0 +1,68 @@
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+import truesurv
+from truesurv.cli import main
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line does
+ROOT = Path(__file__).resolve().parents[1]
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = ROOT.parent / "shared"
+    if not (folder / "data").is_dir():
+        pytest.skip("the real data in ../shared are absent")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def data(shared):
+    return shared / "data"
+
+
+@pytest.fixture(scope="session")
+def sample():
+    """The synthetic sample study, as keyword arguments."""
+    folder = ROOT / "sample_gis"
+    return {
+        "plots": folder / "plots.shp",
+        "captures": folder / "captures.csv",
+        "kernel": "lognormal:mu=6.2,sigma=1.1",
+        "habitat": folder / "habitat.tif",
+        "suitable": "41,42",
+    }
+
+
+@pytest.fixture(scope="session")
+def sample_run(sample):
+    return truesurv.run(**sample)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command line in this process. Returns (exit code, stdout, stderr)."""
+
+    def call(*words, **flags):
+        code = main([*map(str, words), *(f"--{k.replace('_', '-')}={v}" for k, v in flags.items())])
+        return code, *capsys.readouterr()
+
+    return call
+
+
+@pytest.fixture(scope="session")
+def program():
+    return shutil.which("truesurv", path=Path(sys.executable).parent)
+
+
+@pytest.fixture(scope="session")
+def scheduler():
+    """The address of a Dask cluster on loopback."""
+    distributed = pytest.importorskip("distributed")
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with distributed.LocalCluster(n_workers=2, **settings) as cluster:
+        yield cluster.scheduler_address

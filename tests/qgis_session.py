@@ -1,0 +1,92 @@
+"""Runs inside QGIS's own Python: qgis_session.py SAMPLE_FOLDER WORK_FOLDER. Writes seen.json."""
+
+import json
+import os
+import sys
+from pathlib import Path
+
+from qgis import core
+
+sample, work = map(Path, sys.argv[1:])
+application = core.QgsApplication([], False)
+application.initQgis()
+sys.path.append(os.path.join(core.QgsApplication.pkgDataPath(), "python", "plugins"))
+import processing  # noqa: E402
+from processing.core.Processing import Processing  # noqa: E402
+
+Processing.initialize()
+project, seen = core.QgsProject.instance(), {}
+COMMON = {"PLOTS": str(sample / "plots.shp"), "KERNEL": "lognormal:mu=6.2,sigma=1.1"}
+
+
+def column(layer, name="r_independent"):
+    return [feature[name] for feature in layer.getFeatures()]
+
+
+def delimited(path):
+    return project.addMapLayer(
+        core.QgsVectorLayer(
+            f"{path.as_uri()}?xField=x&yField=y&crs=EPSG:26917", path.stem, "delimitedtext"
+        )
+    )
+
+
+def residence(**parameters):
+    return processing.run(
+        "script:truesurv_residence", {**COMMON, "OUTPUT": "memory:", **parameters}
+    )["OUTPUT"]
+
+
+captures = delimited(sample / "captures.csv")
+memory = project.addMapLayer(captures.materialize(core.QgsFeatureRequest().setLimit(20)))
+memory.selectByIds([3, 5, 7])
+selection = core.QgsProcessingFeatureSourceDefinition(memory.id(), True)
+seen["selection"] = column(
+    residence(CAPTURES=selection, PLOTS=f"{work / 'study.gpkg'}|layername=sites")
+)
+seen["ids"] = column(residence(CAPTURES=delimited(work / "ids.csv"), ID_FIELD="$(mark)"), "id")
+try:
+    residence(CAPTURES=memory, KERNEL="--help; echo")
+except core.QgsProcessingException as error:
+    seen["error"] = str(error)
+
+for name, extra in (("residence", {"CAPTURES": memory}), ("surface", {"CELL_SIZE": 200})):
+    processing.runAndLoadResults(
+        f"script:truesurv_{name}", {**COMMON, **extra, "OUTPUT": "TEMPORARY_OUTPUT"}
+    )
+seen["renderers"] = [layer.renderer().type() for layer in project.mapLayers().values()]
+
+model, step = (
+    core.QgsProcessingModelAlgorithm("model"),
+    core.QgsProcessingModelChildAlgorithm("script:truesurv_residence"),
+)
+for name, value in {**COMMON, "CAPTURES": memory.id()}.items():
+    step.addParameterSources(
+        name, [core.QgsProcessingModelChildParameterSource.fromStaticValue(value)]
+    )
+output = core.QgsProcessingModelOutput("r")
+output.setChildOutputName("OUTPUT")
+step.setChildId("step")
+step.setModelOutputs({"r": output})
+model.addChildAlgorithm(step)
+seen["model"] = column(processing.run(model, {"step:r": "memory:"})["step:r"])
+
+feedback, steps = core.QgsProcessingFeedback(), []
+feedback.progressChanged.connect(
+    lambda share: (steps.append(share), share >= 25 and feedback.cancel())
+)
+slow = {
+    **COMMON,
+    "CAPTURES": captures,
+    "EXTRA": "--draws 100000",
+    "OUTPUT": str(work / "cancelled"),
+}
+processing.run("script:truesurv_survival", slow, feedback=feedback)
+seen["progress"] = steps
+try:
+    seen["child"] = os.waitpid(-1, os.WNOHANG)
+except ChildProcessError:
+    seen["child"] = None
+
+(work / "seen.json").write_text(json.dumps(seen))
+os._exit(0)  # QGIS can crash while Python tears it down
