@@ -1,0 +1,35 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test lint bench study
+
+demo: $(VENV)/.base
+	$(BIN)/truesurv run --plots sample_gis/plots.shp --captures sample_gis/captures.csv \
+		--habitat sample_gis/habitat.tif --suitable 41,42 \
+		--kernel lognormal:mu=6.2,sigma=1.1 --out results/demo
+
+test: $(VENV)/.dev
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+# mypy cannot follow the map from folders to packages, so it checks an installed copy.
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build && $(BIN)/pip install --quiet --no-deps --target build/installed .
+	cd build/installed && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml -p truesurv
+
+bench: $(VENV)/.base
+	$(BIN)/python benchmarks/run.py $(ONLY)
+
+study: $(VENV)/.base
+	$(BIN)/truesurv study --out results/study
+
+$(VENV)/.base: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet -e .
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.base
+	$(BIN)/pip install --quiet -e '.[dev]'
+	touch $@
