@@ -118,7 +118,7 @@ class Design:
         return steps, looked_for & ~dots[f.animal[steps.fragment], time + 1]
 
     def node(self, group: IntArray, lag: IntArray | int, state: IntArray | int) -> IntArray:
-        return self.lag_start[lag - 1] + group * self.states + state
+        return np.asarray(self.lag_start[lag - 1] + group * self.states + state, int)
 
     def _from_each_state(self, steps: Situations) -> Situations:
         rows = np.tile(np.arange(len(steps)), self.states)
@@ -231,6 +231,5 @@ class Design:
     def class_releases(self) -> FloatArray:
         f = self.histories.fragments
         members = np.append(self.seen_class, self.unseen_class[:, 0])
-        return np.bincount(
-            members, f.count[np.append(self.seen, self.unseen)], len(self.class_time)
-        )
+        counts = f.count[np.append(self.seen, self.unseen)]
+        return np.bincount(members, counts, len(self.class_time)).astype(float)

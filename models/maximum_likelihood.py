@@ -32,7 +32,7 @@ def _objective(design: Design) -> Objective:
         except RuntimeError:
             value, slope = -np.inf, point
         if not np.isfinite(value + slope.sum()):
-            return 1e12 * (1 + point @ point), 2e12 * point
+            return 1e12 * float(1 + point @ point), 2e12 * point
         return -value, -slope
 
     return negative

@@ -154,7 +154,7 @@ def _fixed_values(frame: pd.DataFrame, fixes: Sequence[Fix]) -> FloatArray:
 
 def _independent_columns(matrix: FloatArray) -> list[int]:
     """The columns that are not combinations of earlier ones, as happens with empty cells."""
-    reduced = np.linalg.qr(matrix, mode="r") if matrix.size else matrix
+    reduced: Any = np.linalg.qr(matrix, mode="r") if matrix.size else matrix
     basis, keep = np.zeros((len(reduced), 0)), []
     for i, column in enumerate(reduced.T):
         rest = column - basis @ (basis.T @ column)

@@ -12,7 +12,7 @@ def gauss_rule(values: FloatArray, counts: FloatArray, size: int) -> tuple[Float
     Lanczos iteration gives the Jacobi matrix, whose eigenvalues are the nodes (Golub & Welsch).
     """
     values, index = np.unique(values, return_inverse=True)
-    counts = np.bincount(index, counts)
+    counts = np.bincount(index, counts).astype(float)
     if len(values) <= size:
         return values, counts
     basis = np.sqrt(counts / counts.sum())[None]

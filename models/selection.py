@@ -139,9 +139,9 @@ def average(fits: Sequence[Fit], weights: FloatArray, parameters: Sequence[str])
             summary = pd.DataFrame({"estimate": estimate, "sd": sd, **logit_interval(estimate, sd)})
         else:
             draws = [
-                part.draws[row.index].reshape(len(row), -1)
+                np.asarray(part.draws)[row.index].reshape(len(row), -1)
                 for part, row in zip(parts, rows, strict=True)
-            ]  # type: ignore[index]
+            ]
             size = min(values.shape[1] for values in draws)
             source = (np.cumsum(share, axis=0)[:, :, None] < (np.arange(size) + 0.5) / size).sum(
                 axis=0

@@ -31,8 +31,8 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 
 def thread_count() -> int:
-    """All the cores that this process may use, or NUMBA_NUM_THREADS."""
-    return int(os.environ.get("NUMBA_NUM_THREADS") or numba.config.NUMBA_DEFAULT_NUM_THREADS)
+    """TRUESURV_THREADS or, by default, as many as numba would use."""
+    return int(os.environ.get("TRUESURV_THREADS") or vars(numba.config)["NUMBA_NUM_THREADS"])
 
 
 def in_threads(work: Callable[[slice], None], size: int, chunk: int) -> None:

@@ -18,7 +18,7 @@ from .traversal import Tree, new_stack, tree_sums
 CELLS_IN_MEMORY = 20_000_000
 COARSE_NODES = 2_000_000
 TILE = 2048
-_MARGIN = 16  # coarse nodes between a release and the edge of its window
+MARGIN = 16  # coarse nodes between a release and the edge of its window
 _NO_LEVELS = Levels(np.zeros((0, 7)), np.zeros((0, 5), np.int64))
 
 
@@ -93,7 +93,7 @@ class Field:
         cells = np.clip(np.nan_to_num(pixels), self.window[:2], self.window[2:]).astype(int)
         for chosen in by_tile(cells):
             near = Window(*cells[chosen].min(axis=0).tolist(), *cells[chosen].max(axis=0).tolist())
-            window = near.grown(_MARGIN * self._side).within(self.window).aligned(self._side)
+            window = near.grown(MARGIN * self._side).within(self.window).aligned(self._side)
             yield chosen, self._tree(window, self._coarse)
 
     def sums(

@@ -83,9 +83,8 @@ class Frame:
     def disc(self, radius: float) -> Any:
         """The ground around the centre, stopping short of the poles."""
         radius = min(radius, (89.9 - abs(self.centre[1])) * 110_000)
-        ring = _GEOD.fwd(
-            *np.repeat(self.centre, 720).reshape(2, -1), np.arange(720) / 2, np.full(720, radius)
-        )
+        lon, lat, reach = (np.full(720, value) for value in (*self.centre, radius))
+        ring = _GEOD.fwd(lon, lat, np.arange(720) / 2, reach)
         return shapely.Polygon(self.to_ground(np.column_stack(ring[:2]), _WGS84))
 
     def _survey(self, xy: FloatArray, crs: CRS) -> tuple[float, float]:

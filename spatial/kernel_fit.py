@@ -54,7 +54,8 @@ def _unpack(family: str, point: FloatArray) -> tuple[Distance, float]:
 
 def _log_likelihood(moves: Moves, distance: Distance, stay: float, conditional: bool) -> float:
     mass, near = ring_masses(distance, moves.edges), moves.distance < moves.resolution
-    reach, weight, found = np.ones(len(near)), np.ones(len(near)), np.ones(len(near))
+    ones: FloatArray = np.ones(len(near))
+    reach = weight = found = ones
     if conditional:
         if moves.habitat is not None:
             reach, weight = np.maximum(moves.habitat @ mass, 1e-12), moves.weight_here

@@ -52,7 +52,7 @@ class RasterLandscape:
         """The weights inside an area, and the edges of its part beyond the raster."""
         if area.wkb not in self._confined:
             clipping, beyond = confine(area, self.placement)
-            field = clipping and Field(self.placement, self._read, clipping)
+            field = Field(self.placement, self._read, clipping) if clipping else None
             self._confined = {area.wkb: (field, beyond)}
         return self._confined[area.wkb]
 

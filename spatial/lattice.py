@@ -95,7 +95,7 @@ class Placement:
         pixels = self.to_pixels(ground)
         if self.linear:
             return ground, pixels
-        on_grid = ((pixels >= 0) & (pixels <= [self.grid.width, self.grid.height])).all(axis=1)
+        on_grid: Any = ((pixels >= 0) & (pixels <= [self.grid.width, self.grid.height])).all(axis=1)
         return np.where(on_grid[:, None], self.to_ground(np.nan_to_num(pixels)), ground), pixels
 
     def _turns(self) -> list[FloatArray]:

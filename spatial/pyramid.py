@@ -31,10 +31,10 @@ class Pieces(NamedTuple):
 
 
 class Levels(NamedTuple):
-    """Successive levels' nodes. A row of `index` is (first node, left, top, width, height)."""
+    """Successive levels' nodes. A row of `layout` is (first node, left, top, width, height)."""
 
     nodes: FloatArray
-    index: IntArray
+    layout: IntArray
 
 
 def no_pieces() -> Pieces:
@@ -126,9 +126,9 @@ def block_nodes(
 
 
 @compiled
-def _coarsen(nodes: FloatArray, index: IntArray, level: int) -> None:
-    first, left, top, width, height = index[level - 1]
-    start, up_left, up_top, up_width, up_height = index[level]
+def _coarsen(nodes: FloatArray, layout: IntArray, level: int) -> None:
+    first, left, top, width, height = layout[level - 1]
+    start, up_left, up_top, up_width, up_height = layout[level]
     for i in range(up_height):
         for j in range(up_width):
             n = start + i * up_width + j
@@ -156,9 +156,9 @@ def stack_levels(base: FloatArray, left: int, top: int, count: int | None = None
         rows.append(
             (first + width * height, left // 2, top // 2, up.shape[1] // 2, up.shape[0] // 2)
         )
-    index = np.array(rows, np.int64)
-    nodes = np.zeros((index[-1, 0] + index[-1, 3] * index[-1, 4], 7))
+    layout = np.array(rows, np.int64)
+    nodes = np.zeros((layout[-1, 0] + layout[-1, 3] * layout[-1, 4], 7))
     nodes[: base.shape[0] * base.shape[1]] = base.reshape(-1, 7)
-    for level in range(1, len(index)):
-        _coarsen(nodes, index, level)
-    return Levels(nodes, index)
+    for level in range(1, len(layout)):
+        _coarsen(nodes, layout, level)
+    return Levels(nodes, layout)

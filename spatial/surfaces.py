@@ -50,9 +50,9 @@ class ResidenceSurface:
     @cached_property
     def _plain(self) -> tuple[Field | None, FloatArray]:
         clipping, beyond = confine(self._area, self._placement)
-        return clipping and Field(
-            self._placement, lambda w: np.ones(w.shape, np.float32), clipping
-        ), beyond
+        if not clipping:
+            return None, beyond
+        return Field(self._placement, lambda w: np.ones(w.shape, np.float32), clipping), beyond
 
     def __call__(self, window: Window) -> FloatArray:
         """[hypothesis, row, column]"""
@@ -98,7 +98,8 @@ class ResidenceSurface:
     ) -> tuple[FloatArray, Any]:
         least = landscape.out_of_reach * landscape.greatest
         whole = convolver.sums(landscape.weights, least, landscape.greatest)
-        total, error, inside = whole.values.ravel(), np.ravel(whole.error), np.zeros(len(points))
+        total, error = whole.values.ravel(), np.ravel(whole.error)
+        inside = np.zeros_like(total)
         field, beyond = landscape.confined(self._area)
         if field:
             size = least if whole.far is None else np.maximum(whole.far, least)
@@ -152,5 +153,6 @@ class DispersalSurface:
             )
         held = ((self._pixels >= window[:2]) & (self._pixels < window[2:])).all(axis=1)
         column, row = (self._pixels[held].astype(int) - window[:2]).T
-        np.add.at(out, (slice(None), row, column), self._kernel.stay * self._shares[0][held])
+        for band in out:
+            np.add.at(band, (row, column), self._kernel.stay * self._shares[0][held])
         return out.astype(np.float32)

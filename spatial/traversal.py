@@ -115,20 +115,20 @@ def _block(
 @inlined
 def _find(tree: Tree, level: int, column: int, row: int) -> tuple[FloatArray, int]:
     """The array that holds a node and its row there, or −1."""
-    split = len(tree.fine.index)
+    split = len(tree.fine.layout)
     levels, k = (tree.fine, level) if level < split else (tree.coarse, level - split)
-    j, i = column - levels.index[k, 1], row - levels.index[k, 2]
-    held = 0 <= j < levels.index[k, 3] and 0 <= i < levels.index[k, 4]
-    return levels.nodes, levels.index[k, 0] + i * levels.index[k, 3] + j if held else -1
+    j, i = column - levels.layout[k, 1], row - levels.layout[k, 2]
+    held = 0 <= j < levels.layout[k, 3] and 0 <= i < levels.layout[k, 4]
+    return levels.nodes, levels.layout[k, 0] + i * levels.layout[k, 3] + j if held else -1
 
 
 @compiled
 def _sum(
     table: Table, tree: Tree, px: float, py: float, tolerance: float, stack: IntArray
 ) -> float:
-    split = len(tree.fine.index)
-    stack[0, 0] = split + len(tree.coarse.index) - 1
-    stack[0, 1], stack[0, 2] = tree.coarse.index[-1, 1], tree.coarse.index[-1, 2]
+    split = len(tree.fine.layout)
+    stack[0, 0] = split + len(tree.coarse.layout) - 1
+    stack[0, 1], stack[0, 2] = tree.coarse.layout[-1, 1], tree.coarse.layout[-1, 2]
     total, depth = 0.0, 1
     while depth:
         depth -= 1

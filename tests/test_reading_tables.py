@@ -74,6 +74,8 @@ VARIANTS = {
     "padded title": "Ringing data,,,,\n,,,,\n" + CLEAN,
     "empty rows and columns": CLEAN.replace("\n", ",,\n,,,,,,\n\n"),
     "repeated header": CLEAN.replace("007,2003", "id,occasion,x,y,age\n007,2003"),
+    "units row": CLEAN.replace("age\n", "age\n,,m,(m),\n"),
+    "years with thousands marks": EUROPEAN.replace(";200", ";2.00"),
     "stray spaces and case": CLEAN.replace(",", " ,\u00a0")
     .replace("id", " ID")
     .replace("age", "Age")

@@ -77,6 +77,14 @@ class Replicate:
     seed: int
 
 
+def prepared(plots: Any, captures: Any, seed: int, draws: int) -> Analysis:
+    """The default model of `run`, ready to fit to synthetic captures."""
+    rows, animals = read_animals(captures, Reading(), Modelling())
+    releases = Releases(read_terrain(plots, None, Maps()), rows, rows.xy, animals)
+    structure = structures(animals.histories, Modelling(), grouped=False, yearly=True)[0]
+    return Analysis(releases, structure, Priors(), Sampling(seed=seed, draws=draws), True)
+
+
 def analyse(replicate: Replicate) -> list[dict[str, Any]]:
     """Simulate one data set and estimate mean juvenile survival from it by each method."""
     scenario = SCENARIOS[replicate.scenario]
@@ -97,12 +105,7 @@ def analyse(replicate: Replicate) -> list[dict[str, Any]]:
             marked_in="1",
             seed=int(rng.integers(2**31)),
         )
-        rows, animals = read_animals(study.captures, Reading(), Modelling())
-        releases = Releases(read_terrain(scenario.plots(), None, Maps()), rows, rows.xy, animals)
-        structure = structures(animals.histories, Modelling(), grouped=False, yearly=True)[0]
-        analysis = Analysis(
-            releases, structure, Priors(), Sampling(seed=int(rng.integers(2**31)), draws=500), True
-        )
+        analysis = prepared(scenario.plots(), study.captures, int(rng.integers(2**31)), draws=500)
         found = _estimates(analysis, scenario)
     shared = {
         "scenario": scenario.name,
@@ -113,9 +116,9 @@ def analyse(replicate: Replicate) -> list[dict[str, Any]]:
 
 
 def _row(method: str, kernel: str, fit: Fit, prior_decides: bool = False) -> dict[str, Any]:
-    estimate, lower, upper = np.quantile(
-        survival_draws(fit, "juvenile"), [0.5, 0.025, 0.975]
-    ).tolist()  # type: ignore[arg-type]
+    draws = survival_draws(fit, "juvenile")
+    assert draws is not None
+    estimate, lower, upper = np.quantile(draws, [0.5, 0.025, 0.975]).tolist()
     values = {
         "estimate": estimate,
         "lower": lower,

@@ -37,7 +37,7 @@ class Sites:
 
     def __init__(self, terrain: Terrain, xy: FloatArray, occasions: IntArray) -> None:
         self.terrain, self.occasions, self.size = terrain, occasions, len(xy)
-        self.located: BoolArray = np.isfinite(xy).all(axis=1)
+        self.located: BoolArray = np.isfinite(xy[:, 0] + xy[:, 1])
         self.regions = list(terrain.regions(xy))
         self._open_on = terrain.plots.open_on(occasions)
         self._zones: dict[Ground, list[Any]] = {}

@@ -132,7 +132,7 @@ class Releases:
         settle[~moves] = here[~moves]
         if evidence:
             settle[self.by_main] = 1.0
-        occasion = self.histories.occasions[f.time]
+        occasion = self.histories.occasions[f.time].astype(float)
         r = (settle * self.sites.open_next(occasion)).sum(axis=1)
         by_row = np.where(
             row_moves, (own * self.sites.open_next(self.occasion)).sum(axis=1), np.nan

@@ -29,7 +29,9 @@ def sensitivity(
     moved = releases.row_by_main & np.append(f.released, False)[releases.fragment]
     rows, ground, points = max(sites.regions, key=lambda region: moved[region[0]].sum())
     habitat = releases.habitat_index(releases.occasion, moved, dependent)
-    landscape = None if habitat is None else ground.landscape(np.bincount(habitat[moved]).argmax())
+    landscape = (
+        None if habitat is None else ground.landscape(int(np.bincount(habitat[moved]).argmax()))
+    )
     points = points[moved[rows]]
     points = points[np.lexsort(points.T)][:: 1 + len(points) // _POINTS]
     own = getattr(kernel.distance, "family", "")

@@ -39,6 +39,10 @@ class Ground:
             self._held = {index: landscape_of(self._habitat.items[index], self.frame)}
         return self._held[index]
 
+    def only_landscape(self) -> Landscape | None:
+        """The habitat, if there is any, for work that has no occasions."""
+        return self.landscape() if self._habitat and self._habitat.only() else None
+
 
 @dataclass(frozen=True, eq=False)
 class Terrain:

@@ -16,7 +16,7 @@ def design(
     survival: Any = 0.7,
     detection: Any = 0.8,
     psi_ou: Any = (0.1, 0.5, 0.9),
-    psi_uo: Any = tuple(tenth / 10 for tenth in range(11)),
+    psi_uo: Any = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1),
     occasions: Any = 8,
     releases: Any = 500,
 ) -> Result:

@@ -59,7 +59,7 @@ def plan(
         ground = terrain.single_ground()
         moves, landscape = (
             moves.turned(ground.frame.north),
-            terrain.habitat and terrain.habitat.only() and ground.landscape(),
+            ground.only_landscape(),
         )
         names = pd.unique(terrain.plots.names)
         shapes = np.array(
@@ -101,7 +101,7 @@ def plan(
         by_buffer = pd.DataFrame({"buffer": widths, "area": shapely.area(grown)})
         for kind, land in (("independent", None), ("dependent", landscape))[: 1 + bool(landscape)]:
             progress(0.3 * bool(land), f"Following dispersers (habitat {kind})")
-            r = residence_in(shapes, points, [moves], land)[:, 0]
+            r = residence_in(list(shapes), points, [moves], land)[:, 0]
             if np.isnan(r).any():
                 raise InputError(
                     "Some releases have no suitable habitat within the kernel's reach. Check the "

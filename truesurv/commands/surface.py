@@ -147,7 +147,7 @@ def _prepare(
     ground = terrain.single_ground()
     moves, landscape = (
         moves.turned(ground.frame.north),
-        terrain.habitat and terrain.habitat.only() and ground.landscape(),
+        ground.only_landscape(),
     )
     if not isinstance(landscape, RasterLandscape):
         placement = Placement(_grid_around(ground, moves, cell_size), ground.frame)
@@ -157,6 +157,7 @@ def _prepare(
         raise InputError(
             "A surface takes the cells of the habitat raster, so leave out --cell-size."
         )
+    maker: ResidenceSurface | DispersalSurface
     if rows is None:
         if ids is not None:
             raise InputError("--ids chooses among captures. Add --captures.")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import FloatArray, IntArray
-from ..messages import InputError, listing, note
+from ..messages import InputError, listing, note, warn
 from ..options import Reading, comma_list, number_list
 from . import names
 from .files import existing, is_path, read_text
@@ -203,7 +203,7 @@ def read_ages(table: Table, options: Reading) -> FloatArray | None:
         and not options.age_column
         and (names.plain(column) != "age" or np.isnan(ages).all())
     ):
-        note(
+        (warn if names.plain(column) == "age" else note)(
             f"The column {column} was not used for ages. To use it, pass --age-column and "
             "--juvenile."
         )

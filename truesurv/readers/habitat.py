@@ -116,7 +116,8 @@ def _band(count: int, options: Maps, name: str) -> int:
 
 
 def _from_array(source: Any, options: Maps) -> RasterHabitat:
-    array, name = np.ma.asarray(source[0]), "the habitat array"
+    array: Any = np.ma.asarray(source[0])
+    name = "the habitat array"
     if len(source) < 2 or not hasattr(source[1], "determinant"):
         raise InputError("Give a habitat array as (array, transform), with an Affine transform.")
     if array.ndim == 3:

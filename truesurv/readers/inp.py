@@ -89,7 +89,7 @@ def _group_count(values: FloatArray, histories: list[str], declared: int | None,
     single = (np.cumsum(np.abs(values[:, :whole]), axis=1) == 1).all(axis=0)
     if single.any():
         return int(single.sum() + single.argmax())
-    repeats = len(set(zip(histories, (values < 0).any(axis=1), strict=True))) < len(histories)
+    repeats = len(set(zip(histories, values.min(axis=1) < 0, strict=True))) < len(histories)
     if whole == 1 or (whole == values.shape[1] and not (repeats and (values[:, 0] != 0).all())):
         return whole
     raise InputError(

@@ -1,7 +1,9 @@
 """Occasions from integers, season labels or dates."""
 
 import re
+from dataclasses import replace
 from datetime import date, timedelta
+from functools import partial
 
 import numpy as np
 
@@ -46,10 +48,8 @@ def _day(text: str, order: str) -> float:
 
 def readings(table: Table, column: str, order: str | None) -> list[FloatArray]:
     """The column as ordinals, in each order of day and month that reads the most rows."""
-    found = [
-        table.mapped(column, lambda text, o=o: _day(text, o)).astype(float)
-        for o in ([order] if order else ["dmy", "mdy"])
-    ]  # type: ignore[misc]
+    orders = [order] if order else ["dmy", "mdy"]
+    found = [table.mapped(column, partial(_day, order=each)).astype(float) for each in orders]
     fewest = min(np.isinf(days).sum() for days in found)
     return [days for days in found if np.isinf(days).sum() == fewest]
 
@@ -115,6 +115,14 @@ def read_occasions(table: Table, column: str, options: Reading) -> FloatArray:
     """Whole numbers, with NaN where a row has none."""
     if plain(column) in ROLES["occasion"][-1].split() or options.season_start:
         return _from_dates(table, column, options)
+    if table.delimiter:  # an occasion is whole, so 1,998 and 1.998 can only be a year
+        years = table.frame[column].str.replace(
+            r"^\s*([12])[.,](?!000)(\d{3})\s*$", r"\1\2", regex=True
+        )
+        if (years != table.frame[column]).any():
+            table = replace(
+                table, frame=years.str.replace(r"^\s*2[.,]000\s*$", "2000", regex=True).to_frame()
+            )
     values = table.numbers(column, strict=False)[0]
     if np.isinf(values).sum() > len(values) / 2:
         seasons = table.mapped(column, _season_label).astype(float)

@@ -17,6 +17,7 @@ from .files import checked_archive, read_text
 from .names import KNOWN, plain
 
 Record = Sequence[Any]
+_UNIT = re.compile(r"|[(\[]\D*[)\]]|m|km|ft|deg|°|met(er|re)s|degrees|years?|yr", re.IGNORECASE)
 _LOOK = 60  # rows in which to look for the header
 
 
@@ -106,6 +107,8 @@ def _frame(records: Sequence[Record], name: str) -> pd.DataFrame:
             long.append(number)
         elif first == header[0] and [str(cell).strip() for cell in record[:width]] == header:
             note(f"{name} repeats its header further down. The repeats were skipped.")
+        elif not body and all(_UNIT.fullmatch(str(cell).strip()) for cell in record):
+            note(f"{name}, row {number} was taken as the columns' units, and skipped.")
         else:
             body.append(record if len(record) == width else [*record, *[""] * width][:width])
             numbers.append(number)

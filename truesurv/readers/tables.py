@@ -145,7 +145,10 @@ class Table:
     def _parse(self, texts: Any, columns: tuple[str, ...]) -> FloatArray:
         codes, distinct = pd.factorize(texts)
         cleaned = [
-            re.sub(r"(?<=\d)[\s'’](?=\d{3}(?!\d))", "", text).replace("−", "-") for text in distinct
+            re.sub(
+                r"(?<=\d)[\s'’](?=\d{3}(?!\d))", "", unicodedata.normalize("NFKC", text)
+            ).replace("−", "-")
+            for text in distinct
         ]
         point, comma = (
             np.array(
