@@ -40,10 +40,9 @@ from workloads import (
 )
 
 import truesurv
-from truesurv.experiments import prepared
+from truesurv.experiments import juvenile_survival, prepared
 from truesurv.options import Moving
 from truesurv.readers.kernels import read_kernels
-from truesurv.survival import survival_draws
 
 Rows = Iterator[tuple[str, str, str, bool]]  # work, measured, target, met
 SAMPLE = Path(__file__).resolve().parents[1] / "sample_gis"
@@ -137,8 +136,8 @@ def sampling_time(captures: Any) -> tuple[float, float, np.ndarray]:
     return (
         seconds,
         (time.process_time() - cpu) / 3,
-        np.reshape(survival_draws(corrected.fit, "juvenile"), (1, 4, -1)),
-    )  # type: ignore[arg-type]
+        np.reshape(juvenile_survival(corrected.fit), (1, 4, -1)),
+    )
 
 
 def jags(folder: Path) -> Rows:

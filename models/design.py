@@ -59,7 +59,7 @@ class Design:
             self._lay_out_transitions(steps, nodes)
         self._join_predictors()
 
-    def _releases(self, fragment: IntArray) -> Situations:
+    def releases(self, fragment: IntArray) -> Situations:
         f = self.histories.fragments
         zero = np.zeros(len(fragment), int)
         return Situations(
@@ -79,7 +79,7 @@ class Design:
         zone = np.append(found_in, np.tile(np.arange(len(zone_open)), len(self.unseen)))
         zone_open = np.vstack([zone_open, zone_open.any(axis=0)])  # for zone −1
 
-        releases = self._releases(fragment)
+        releases = self.releases(fragment)
         dots = self.histories.states == NOT_LOOKED_FOR
         pattern = distinct(list(dots.T[dots.any(axis=0)]), len(dots))[1][f.animal[fragment]]
         used = {name for names in self._names.values() for name in names}
@@ -141,8 +141,10 @@ class Design:
         where = arrival.take(visible)
         number = np.ones(len(self.histories.occasions), int)
         if robust and sessions:
+            # Sessions are seen on the occasion of marking too, so classes are as on the occasion.
+            where = where.take(slice(None), juvenile=False, newly_marked=False)
             where, number = (
-                where.then(self._releases(np.flatnonzero(f.first))),
+                where.then(self.releases(np.flatnonzero(f.first))),
                 sessions.per_occasion,
             )
         names = self._names["detection"]

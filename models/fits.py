@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import block_diag
 
-from truesurv.arrays import FloatArray
+from truesurv.arrays import BoolArray, FloatArray
 from truesurv.messages import InputError, listing
 
 from .design import Design
@@ -23,6 +24,17 @@ class Rates:
     labels: pd.DataFrame
     summary: pd.DataFrame
     draws: FloatArray | None = None  # [row, chain, draw]
+
+
+@dataclass(frozen=True, eq=False)
+class SurvivalClass:
+    keys: pd.Series  # its cells in estimates.csv
+    members: BoolArray  # by fragment
+    draws: FloatArray
+
+    @property
+    def name(self) -> str:
+        return class_name(self.keys)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +63,32 @@ class Fit:
         draws = np.concatenate([part.draws for part in self.rates.values()])  # type: ignore[arg-type,misc]
         return draws[tidy(self._rows("phi"), "").index]
 
+    def survival_classes(self) -> list["SurvivalClass"]:
+        """The classes that have an estimate of overall survival, and releases of their own."""
+        design, part, f = self.design, self.rates["survival"], self.design.histories.fragments
+        assert part.draws is not None
+        keys = key_columns("survival", part.labels, design.variables, "")
+        labels, found = part.labels.drop(columns="time", errors="ignore"), []
+        releases = design.variables.frame(
+            list(labels), design.releases(np.arange(len(f.time)))
+        ).astype(object)
+        for i in np.flatnonzero(keys["occasion"].isna() & (part.summary["status"] == "")):
+            members = f.released & (releases == labels.iloc[i]).all(axis=1).to_numpy()
+            if members.any():
+                found.append(SurvivalClass(keys.iloc[i], members, part.draws[i].ravel()))
+        return found
+
     def unidentified(self, symbol: str = "phi") -> str:
         """The rates that the data cannot separate, in words; empty if there are none."""
         table = self.estimates("", symbol)
         table = table[table["status"] == NOT_IDENTIFIABLE]
         return listing(dict.fromkeys(row_name(row) for _, row in table.iterrows()), 8)
+
+
+def class_name(row: pd.Series) -> str:
+    """Such as 'juvenile survival (F)'."""
+    rest = ", ".join(filter(None, row[["state", "group", "detail"]]))
+    return f"{row['age']} survival{f' ({rest})' * bool(rest)}".strip()
 
 
 def row_name(row: pd.Series) -> str:
@@ -66,7 +99,9 @@ def row_name(row: pd.Series) -> str:
         move,
         row["group"],
         row["detail"],
-        "" if pd.isna(row["occasion"]) else row["occasion"],
+        ""
+        if pd.isna(row["occasion"])
+        else "occasion " * bool(row["detail"]) + str(row["occasion"]),
     ]
     inside = ", ".join(str(part) for part in parts if part != "")
     return f"{row['parameter']}[{inside}]" if inside else row["parameter"]
@@ -74,8 +109,6 @@ def row_name(row: pd.Series) -> str:
 
 def coefficient_names(design: Design) -> tuple[pd.DataFrame, FloatArray]:
     """Each fixed effect's parameter and term, and the matrix that decodes them."""
-    from scipy.linalg import block_diag
-
     parts = design.predictors
     names = [(parameter, term) for parameter, part in parts.items() for term in part.names]
     decode = block_diag(*(part.decode for part in parts.values()))

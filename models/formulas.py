@@ -2,7 +2,7 @@
 
 import ast
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ import pandas as pd
 from truesurv.arrays import FloatArray
 from truesurv.messages import InputError, listing
 
-_FUNCTIONS = ("C", "I", "center", "exp", "log", "poly", "scale")
+_FUNCTIONS = ("C", "I", "center", "exp", "log", "scale")
 _SYNTAX = (
     *(ast.Expression, ast.Call, ast.Name, ast.Load, ast.Constant, ast.keyword),
     *(ast.BinOp, ast.UnaryOp, ast.operator, ast.unaryop, ast.Compare, ast.cmpop),
@@ -42,7 +42,8 @@ def parse_formula(text: str, known: Collection[str]) -> Formula:
     import formulaic
 
     body = text.strip().removeprefix("~").strip()
-    body = "1" if body == "." else body
+    body = re.sub(r"\b(as\.)?factor\(", "C(", "1" if body == "." else body)
+    body = re.sub(r"\bI\((?:[^()]|\([^()]*\))*\)", lambda call: call[0].replace("^", "**"), body)
     random = []
     for by, levels in _RANDOM.findall(body):
         names = tuple(name.strip("`") for name in re.findall(_NAME, levels))
@@ -80,18 +81,31 @@ def _names_in(expression: str) -> list[str]:
         big_power = isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow | ast.LShift)
         big_power = big_power and not re.fullmatch(r"-?\d(\.\d+)?", ast.unparse(node.right))  # type: ignore[attr-defined]
         unlisted = node in calls and getattr(node, "id", "") not in _FUNCTIONS
+        if (
+            isinstance(node, ast.Call)
+            and getattr(node.func, "id", "") in ("center", "scale")
+            and not re.fullmatch(r"\w+\(\w+\)", ast.unparse(node))
+        ):
+            raise ValueError("center and scale take just a column's name")
         if big_power or unlisted or not isinstance(node, _SYNTAX):
             raise ValueError(f"only arithmetic and {', '.join(_FUNCTIONS)} may be used")
     return quoted + [n.id for n in ast.walk(tree) if isinstance(n, ast.Name) and n not in calls]
 
 
-def model_matrix(formula: Formula, cells: pd.DataFrame, learn: int) -> tuple[FloatArray, list[str]]:
-    """The fixed-effect matrix and its column names. Transforms learn from the first rows only."""
+def model_matrix(
+    formula: Formula, cells: pd.DataFrame, moments: Callable[[str], tuple[float, float]]
+) -> tuple[FloatArray, list[str]]:
+    """The fixed-effect matrix and its column names. `moments` gives a variable's mean and sd."""
     cells = cells.assign(_row=0)  # formulaic needs a column to know the number of rows
+    # Formulaic's own would take the moments of the distinct cells, not of the animals.
+    context = {
+        "center": lambda column: column - moments(column.name)[0],
+        "scale": lambda column: (column - moments(column.name)[0]) / moments(column.name)[1],
+    }
     try:
         with np.errstate(all="ignore"):
-            spec = formula.fixed.get_model_matrix(cells[:learn], na_action="ignore").model_spec
-            matrix = np.asarray(spec.get_model_matrix(cells), float).reshape(len(cells), -1)
+            found = formula.fixed.get_model_matrix(cells, context=context, na_action="ignore")
+            matrix = np.asarray(found, float).reshape(len(cells), -1)
     except Exception as error:
         reason = str(error).splitlines()[0]
         raise InputError(f"Cannot evaluate the formula '{formula.text}': {reason}") from None
@@ -100,4 +114,4 @@ def model_matrix(formula: Formula, cells: pd.DataFrame, learn: int) -> tuple[Flo
             f"The formula '{formula.text}' is undefined for some animals or occasions, as with "
             f"the log of 0. Change the formula or the covariate."
         )
-    return matrix, list(spec.column_names)
+    return matrix, list(found.model_spec.column_names)

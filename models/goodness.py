@@ -103,10 +103,10 @@ def goodness_of_fit(
         for test in (*TESTS, "overall"):
             part = chosen if test == "overall" else chosen[chosen["test"] == test]
             statistic, df = float(part["statistic"].sum()), int(part["df"].sum())
+            # U-CARE counts a group's empty components too. A group with none but those is left out.
+            size = part.groupby("group")["df"].transform("any").sum()
             signed = (
-                part["signed"].sum() / np.sqrt(max(len(part), 1))
-                if test in ("2.Ct", "3.Sr")
-                else np.nan
+                part["signed"].sum() / np.sqrt(max(size, 1)) if test in ("2.Ct", "3.Sr") else np.nan
             )
             c_hat = statistic / df if df and test == "overall" else np.nan
             totals.append(

@@ -91,17 +91,15 @@ def build_predictor(
     origins = len(frame) // destinations
     kept = distinct([frame[name][:origins] for name in names if name not in averaged], origins)[0]
     shown = frame.iloc[(kept + origins * np.arange(destinations)[:, None]).ravel()].copy()
-    first = variables.histories.fragments.first
     for name in averaged:
-        values = variables.histories.covariates[name][first]
-        shown[name] = np.average(values, weights=variables.histories.counts)
+        shown[name] = variables.moments(name)[0]
 
     both = pd.concat([frame, shown], ignore_index=True)
     fixed = _fixed_values(both, fixes)
     free = np.isnan(fixed)
     used = free & (np.arange(len(both)) < len(frame))
     _require_modest(formula, both)
-    matrix, labels = model_matrix(formula, both, len(frame))
+    matrix, labels = model_matrix(formula, both, variables.moments)
     # Unless the formula says how moves differ, each gets its own copy of it.
     each_move = parameter == "transition" and not {"state", "to_state", "move"} & set(
         formula.variables

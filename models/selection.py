@@ -125,7 +125,11 @@ def average(fits: Sequence[Fit], weights: FloatArray, parameters: Sequence[str])
     tables = []
     for parameter in parameters:
         parts = [fit.rates[parameter] for fit in fits]
-        joined = _matched(parts)
+        joined, covariates = _matched(parts), fits[0].design.histories.covariates
+        if shared_names := [
+            name for name in covariates if name in joined
+        ]:  # only classes that exist
+            joined = joined.merge(covariates[shared_names].drop_duplicates().astype(object))
         rows = [part.summary.iloc[joined.pop(i)] for i, part in enumerate(parts)]
         status = np.array([row["status"] for row in rows])
         share = weights[:, None] * (status != NOT_IDENTIFIABLE)

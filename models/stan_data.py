@@ -289,7 +289,7 @@ def _kernel_data(design: Design, entries: _Entries) -> Data:
         "ring_inside": kernel.inside,
         "ring_habitat": np.zeros((0, rings)) if kernel.habitat is None else kernel.habitat,
         "site_home": kernel.home,
-        **_tally("unmeasured", "site", site[unmeasured], moves[unmeasured]),
+        **_tally("unmeasured", "site", site[unmeasured], (moves * f.count[seen])[unmeasured]),
         "entry_first": np.where(first < 0, sites, first)[some] + 1,
         "entry_later": np.where(later < 0, sites, later)[some] + 1,
         "entry_power": ((entries.lag - 1.0) * kernel.every_interval)[some],

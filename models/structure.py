@@ -67,6 +67,10 @@ class Structure:
     def moves(self) -> bool:
         return self.unobservable or self.model == "multistate"
 
+    def uses(self, parameter: str, variable: str) -> bool:
+        """Whether a parameter's formula names a variable."""
+        return variable in re.findall(r"`[^`]*`|\w+", getattr(self, parameter))
+
     def __str__(self) -> str:
         kind = f"{self.model} ({self.emigration})" if self.unobservable else self.model
         moves = f" psi({self.transition})" if self.moves else ""

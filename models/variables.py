@@ -72,6 +72,17 @@ class Variables:
         values = self.histories.covariates[name]
         return values.dtype.kind in "fiu" and values.nunique() > 2
 
+    def moments(self, name: str) -> tuple[float, float]:
+        """A number's mean and sd: over animals at marking, or over occasions."""
+        histories = self.histories
+        if name in self.temporal:
+            clock = np.append(0, np.cumsum(histories.intervals))
+            values = pd.Series(clock) if name == "trend" else histories.occasion_covariates[name]
+            return values.mean(), values.std()
+        values = histories.covariates[name][histories.fragments.first]
+        mean = np.average(values, weights=histories.counts)
+        return mean, np.sqrt(histories.counts @ (values - mean) ** 2 / (histories.counts.sum() - 1))
+
     def values(self, name: str, where: Situations) -> Any:
         histories, states = self.histories, np.array(self.state_names, object)
         match name:

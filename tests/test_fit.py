@@ -244,6 +244,8 @@ def test_pareto_smoothing_and_diagnostics_match_arviz(plain):
         ({"fix": "p[occasion=99]=0"}, "matches no part"),
         ({"fix": ["p=0.5", "phi=0.5"]}, "nothing to estimate"),
         ({"model": "robust"}, "secondary sessions"),
+        ({"emigration": "random"}, "needs --model"),
+        ({"survival": "~State", "state": "state"}, "called state"),
         ({"model": "jolly"}, "no model 'jolly'"),
         ({"prior": "survival=normal(0,1)"}, "beta"),
         ({"c_hat": 0.5, "mle": True}, "1 or more"),
@@ -252,3 +254,31 @@ def test_pareto_smoothing_and_diagnostics_match_arviz(plain):
 def test_a_bad_model_is_explained(plain, options, words):
     with pytest.raises(InputError, match=words):
         truesurv.fit(plain, **options)
+
+
+def test_formulas_mean_what_r_users_expect(plain):
+    mass = np.exp(np.random.default_rng(8).normal(size=750)).round(1)
+    captures = plain.assign(
+        **{
+            "body mass": mass[plain["id"]],
+            "z": ((mass - mass.mean()) / mass.std(ddof=1))[plain["id"]],
+            "trapnights": plain["occasion"] % 2,
+        }
+    )
+
+    def fitted(formula):
+        return truesurv.fit(captures, survival=formula, mle=True).coefficients["estimate"].tolist()
+
+    assert fitted("~scale(`body mass`) + I(z^2)") == pytest.approx(fitted("~z + I(z*z)"), abs=1e-5)
+    assert fitted("~factor(occasion)") == pytest.approx(fitted("~time"), abs=1e-5)
+    terms = truesurv.fit(
+        captures, model="trap-response", detection="~trapnights", mle=True
+    ).coefficients["term"]
+    assert "trap" in terms.tolist()
+
+
+def test_an_average_holds_only_classes_that_exist(plain):
+    table = truesurv.fit(
+        plain, group="sex", survival=["~sex", "~group"], detection="~1", mle=True
+    ).estimates
+    assert len(table.query("model == 'average' and parameter == 'phi'")) == 2

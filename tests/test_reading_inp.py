@@ -1,5 +1,7 @@
 import numpy as np
+import pandas as pd
 import pytest
+from helpers import markov_captures
 
 import truesurv
 from truesurv import InputError
@@ -47,6 +49,7 @@ def test_zero_intervals_make_secondary_sessions(tmp_path):
         ("110 5 3; 101 0 2;", ["group"]),
         ("110 1 30 2; 110 1 41 7;", ["cov1", "cov2"]),
         ("110 0 1 1; 110 1 0 0;", ["group", "cov1"]),
+        ("/* group = 1 */ 110 5 0; /* group = 2 */ 101 0 2;", ["group"]),
         ("110 12 0.5;", ["cov1"]),
     ],
 )
@@ -98,3 +101,32 @@ def test_fuzzed_files_end_in_a_result_or_a_clear_error(tmp_path):
         except InputError as error:
             assert "fuzz.inp" in str(error)
     assert read > 50
+
+
+def test_a_cancelled_session_does_not_hide_its_occasion(tmp_path):
+    (tmp_path / "a.inp").write_text("/* time intervals = 0 .5 0; */ 10.1 1; 11.0 1;")
+    found = histories(tmp_path / "a.inp")
+    assert found.states.tolist() == [[1, 1], [1, 0]] and found.intervals.tolist() == [0.5]
+
+
+def test_an_exported_robust_design_reads_back_with_its_names(tmp_path):
+    table = markov_captures(np.random.default_rng(2), 40, 4, 0.7, [0.5], np.eye(1), sessions=3)
+    first = table["occasion"] == table.groupby("id")["occasion"].transform("min")
+    table = table.assign(
+        occasion=table["occasion"] + 2000,
+        sex=np.where(table["id"] % 2, "F", "M"),
+        age=np.where(first & (table["id"] % 3 == 0), "J", "A"),
+    )
+    path = truesurv.export_inp(table, group="sex", sessions=True).save(tmp_path) / "captures.inp"
+    model = {
+        "model": "robust",
+        "emigration": "none",
+        "survival": "~age + group + time",
+        "detection": "~age",
+        "mle": True,
+    }
+    pd.testing.assert_frame_equal(
+        truesurv.fit(path, **model).estimates,
+        truesurv.fit(table, group="sex", **model).estimates,
+        atol=1e-6,
+    )

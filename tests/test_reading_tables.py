@@ -74,7 +74,7 @@ VARIANTS = {
     "padded title": "Ringing data,,,,\n,,,,\n" + CLEAN,
     "empty rows and columns": CLEAN.replace("\n", ",,\n,,,,,,\n\n"),
     "repeated header": CLEAN.replace("007,2003", "id,occasion,x,y,age\n007,2003"),
-    "units row": CLEAN.replace("age\n", "age\n,,m,(m),\n"),
+    "units row": CLEAN.replace("age\n", "age\n,-,m,(m),\n"),
     "years with thousands marks": EUROPEAN.replace(";200", ";2.00"),
     "stray spaces and case": CLEAN.replace(",", " ,\u00a0")
     .replace("id", " ID")
@@ -178,6 +178,12 @@ def test_a_workbook_with_a_title_a_second_sheet_and_formatted_ids(tmp_path):
             "more than one column.*--id-column",
         ),
         (CLEAN.replace(",y,", ",x,"), {}, "more than one column"),
+        (CLEAN, {"juvenile": "juv"}, "Correct --juvenile"),
+        ("y1,y2,y3\n1,,1\n1,1,0\n", {}, "row 2: empty cells beside zeros"),
+        ("y98,y99,y00\n1,0,1\n", {}, "not one rising series"),
+        ("May1,May2,Jun1,Jun2,Jun3\n1,0,1,0,1\n", {}, "not one rising series"),
+        ("ch\n101\n", {"state": "site"}, "Leave out --state"),
+        ("ch\n1.01\n1101\n", {"intervals": "0,1,0"}, "row 2: dots for only some sessions"),
         (CLEAN, {"group": "sex"}, "no column 'sex'"),
         (CLEAN.split("\n", 1)[1], {}, "header|no id column"),
         ("id,occasion\n", {}, "no rows"),
@@ -202,6 +208,7 @@ LAYOUTS = {
     "columns.csv": "ring,sex,2001,2002,2003,2004,died\n"
     "a,F,0,1,1,0,0\nb,F,0,1,1,0,0\nc,M,1,0,1,1,0\nd,M,1,1,0,0,1\n",
     "blanks.csv": "sex;y1;y2;y3;y4;dead\nF;;X;X;;\nfemale;;X;X;;\nM;X;;X;X;\nM;X;X;;;yes\n",
+    "yes-no.csv": "sex,y1,y2,y3,y4,freq\nF,N,Y,y,N,2\nM,Y,n,Y,Y,1\nM,Y,Y,N,N,-1\n",
     "long.tsv": "id\tyear\tsex\tdied\n"
     + "".join(
         f"{a}\t{b}\t{c}\t{d}\n"
@@ -252,3 +259,38 @@ def test_a_changed_sex_stops_only_a_model_that_uses_it(save):
 def test_no_recaptures(save):
     with pytest.raises(InputError, match="no recaptures"):
         truesurv.fit(save("id,year\na,1\nb,2\nc,3\n"))
+
+
+def test_a_missing_year_in_a_wide_table_is_not_a_capture(save):
+    found = build_histories(
+        read_captures(save("y1,y2,y3\n1,?,1\n1,#N/A,0\n"), Reading()), Reading()
+    )
+    assert found.histories.states.tolist() == [[1, 0, 1], [1, 0, 0]]
+    assert found.histories.surveyed.tolist() == [True, False, True]
+
+
+def test_a_value_that_is_a_known_name_is_not_taken_for_the_header(save):
+    path = save("Vogel,Jahr,Gebiet\n1,2003,North\n1,2004,South\n")
+    frame = read_captures(path, Reading(id_column="Vogel", occasion_column="Jahr")).frame
+    assert frame["occasion"].tolist() == [2003, 2004]
+
+
+def test_an_index_of_ids_and_ages_that_repeat():
+    table = pd.DataFrame({"id": ["a", "a"], "year": [1, 2], "age": "J"}).set_index("id")
+    options = Reading(age_at_marking=True)
+    found = build_histories(read_captures(table, options), options)
+    assert found.ids.tolist() == ["a"] and found.histories.fragments.juvenile.tolist() == [
+        True,
+        False,
+    ]
+
+
+def test_session_dates_are_asked_about_only_if_their_order_is_in_doubt(save):
+    text = "id,year,secondary\na,1,01/05/2001\na,1,{}/2001\n"
+    assert (
+        read_captures(save(text.format("02/05")), Reading())
+        .frame["secondary"]
+        .is_monotonic_increasing
+    )
+    with pytest.raises(InputError, match="--date-order"):
+        read_captures(save(text.format("02/04")), Reading())

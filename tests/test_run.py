@@ -250,3 +250,32 @@ def test_asking_for_an_absent_cmdstan_says_how_to_install_it(captures, monkeypat
     monkeypatch.setenv("CMDSTAN", str(tmp_path / "nowhere"))
     with pytest.raises(InputError, match="install_cmdstan"):
         truesurv.run(PLOT, captures, KERNEL, engine="cmdstan")
+
+
+def test_each_group_is_reported_and_judged_by_itself(captures):
+    never = ~captures["id"].duplicated(keep=False) & captures["id"].str.endswith("00")
+    result = truesurv.run(
+        PLOT, captures.assign(colony=np.where(never, "Z", "main")), KERNEL, group="colony"
+    )
+    assert "few or no recaptures for group Z" in said(result) and "near 1" not in said(result)
+    assert "survival (main) is" in " ".join(repr(result).split())
+    used = result.sensitivity.query("family == 'as given' and factor == 1").iloc[0]
+    assert used["estimate"] == pytest.approx(value(result.estimates, group="main", **JUVENILE))
+
+
+def test_a_kernel_for_no_occasion_of_the_study_is_doubted(captures):
+    assert "kernel for 2001 was not used" in said(
+        truesurv.export_inp(captures, PLOT, {2001: "cauchy:scale=9", None: KERNEL})
+    )
+
+
+def test_frequencies_count_in_the_joint_model():
+    rows = pd.DataFrame(
+        {"ch": ["100", "110", "111", "101", "010", "011"], "freq": [90, 12, 9, 5, 80, 20]}
+    ).assign(x=300, y=300, age="J")
+    each = rows.loc[rows.index.repeat(rows["freq"])].drop(columns="freq")
+    pooled, apart = (
+        value(truesurv.run(PLOT, table, "gaussian:sigma=300±60", **CONSTANT).estimates, **JUVENILE)
+        for table in (rows, each)
+    )
+    assert pooled == pytest.approx(apart, abs=0.01)

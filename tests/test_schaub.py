@@ -38,6 +38,10 @@ def test_the_constant_model_needs_so_many_occasions(model, needed):
     assert short["rank"] < short["coefficients"] and enough["rank"] == enough["coefficients"]
 
 
+def test_a_planned_study_can_have_ages():
+    assert truesurv.identifiability(occasions=4, survival="~age").models["rank"][0] == 3
+
+
 def test_confounding_at_the_end_of_a_long_study_still_reaches_its_start():
     models = truesurv.identifiability(
         occasions=25, model="temporary-emigration", survival="~time", transition="~time"

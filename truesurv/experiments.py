@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from .arrays import FloatArray
 from .commands.fit_kernel import observed_moves
 from .commands.simulate import simulate
 from .joint import PRIOR_DECIDES
@@ -23,7 +24,7 @@ from .releases import Releases
 from .spatial.families import Distance
 from .spatial.kernel_fit import fit_family
 from .spatial.kernels import Kernel, UnknownKernel
-from .survival import Analysis, survival_draws
+from .survival import Analysis
 from .terrain import read_terrain
 
 OCCASIONS, JUVENILES, ADULT_SURVIVAL = 6, 100, 0.6
@@ -115,10 +116,13 @@ def analyse(replicate: Replicate) -> list[dict[str, Any]]:
     return [shared | row for row in found]
 
 
+def juvenile_survival(fit: Fit) -> FloatArray:
+    """Draws of the mean over years."""
+    return next(one.draws for one in fit.survival_classes() if one.keys["age"] == "juvenile")
+
+
 def _row(method: str, kernel: str, fit: Fit, prior_decides: bool = False) -> dict[str, Any]:
-    draws = survival_draws(fit, "juvenile")
-    assert draws is not None
-    estimate, lower, upper = np.quantile(draws, [0.5, 0.025, 0.975]).tolist()
+    estimate, lower, upper = np.quantile(juvenile_survival(fit), [0.5, 0.025, 0.975]).tolist()
     values = {
         "estimate": estimate,
         "lower": lower,
@@ -149,5 +153,5 @@ def _estimates(analysis: Analysis, scenario: Scenario) -> list[dict[str, Any]]:
     joint = analysis.with_unknown_kernel(
         UnknownKernel("lognormal"), Kernels(None, None), False, None
     )
-    influence = joint.kernel_draws.prior_influence(survival_draws(joint.fit, "juvenile"))  # type: ignore[union-attr,arg-type]
+    influence = joint.kernel_draws.prior_influence(juvenile_survival(joint.fit))  # type: ignore[union-attr]
     return [*rows, _row("joint", "estimated", joint.fit, bool(influence > PRIOR_DECIDES))]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .messages import InputError, count, tell, warn
+from .messages import InputError, count, listing, tell, warn
 from .models.design import Design
 from .models.engines import Sampling, find_cmdstan
 from .models.fits import Fit, row_name
@@ -21,6 +21,7 @@ from .readers.captures import Captures, read_captures
 from .readers.histories import Animals, build_histories
 
 MOST_MODELS = 200
+FEW_RECAPTURES = 10
 NOT_CONVERGED = "not converged"
 
 
@@ -75,7 +76,9 @@ def structures(
         )
         for formulas in choices:
             s, p, psi = ("~" + text.strip().removeprefix("~").strip() for text in formulas[:3])
-            p += " + trap" * (model == "trap-response" and "trap" not in p)
+            p += " + trap" * (
+                model == "trap-response" and not Structure(detection=p).uses("detection", "trap")
+            )
             found.append(
                 Structure(model, s, p, psi, formulas[3], tuple(map(Fix.parse, _fixes(options))))
             )
@@ -83,6 +86,8 @@ def structures(
         raise InputError(
             "--transition needs a model with moves: multistate, temporary-emigration or robust."
         )
+    if options.emigration and not {"temporary-emigration", "robust"} & {s.model for s in found}:
+        raise InputError("--emigration needs --model temporary-emigration or robust.")
     unique = list({str(structure): structure for structure in found}.values())
     if len(unique) > MOST_MODELS:
         raise InputError(
@@ -129,6 +134,11 @@ def require_three_occasions(design: Design) -> None:
     if (reason := two_occasions(design.histories)) and not assess(design).estimable[
         "survival"
     ].any():
+        if design.structure.model == "robust":
+            reason = (
+                "With two occasions, survival cannot be told from temporary emigration. Pass "
+                "--emigration none."
+            )
         raise InputError(reason)
 
 
@@ -151,17 +161,35 @@ def review(fit: Fit, label: str, symbol: str = "phi") -> Any:
         tell("failure" if failed else "warning", f"The fit '{label}' {opening}: {detail}")
         if failed:
             table.loc[table["status"] == "", "status"] = NOT_CONVERGED
+    _doubt_sparse_data(fit)
     if hidden := fit.unidentified(symbol):
         hopeless = (table.loc[table["parameter"] == symbol, "status"] == NOT_IDENTIFIABLE).all()
         fix = (
-            " Simplify the model: temporary emigration needs five occasions, and survival or "
-            "moves constant in time."
+            " Temporary emigration needs five occasions, and either survival or moves constant "
+            "in time."
         )
+        hopeless &= fit.design.structure.unobservable
         warn(
             f"In '{label}', these are not identifiable, so they have no estimate: "
             f"{hidden}.{fix * bool(hopeless)}"
         )
     return table
+
+
+def _doubt_sparse_data(fit: Fit) -> None:
+    histories, f = fit.design.histories, fit.design.histories.fragments
+    again = pd.Series(f.count * f.recaptured)
+    effect = "owe more to the prior than to the data" if fit.draws else "mean little"
+    if again.sum() < max(FEW_RECAPTURES, fit.identifiability.rank):
+        warn(f"With only {count(again.sum(), 'recapture')}, the estimates {effect}.")
+        return
+    for name in (name for name in fit.rates["survival"].labels if name in histories.covariates):
+        by_level = again.groupby(histories.covariates[name]).sum()
+        if len(few := by_level.index[by_level < FEW_RECAPTURES / 2]):
+            warn(
+                f"There are few or no recaptures for {name} {listing(few)}, so those estimates "
+                f"{effect}."
+            )
 
 
 def posterior_of(fit: Fit, symbol: str = "phi") -> Posterior:

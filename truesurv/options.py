@@ -41,6 +41,9 @@ class Reading(Options):
     unknown_age: str | None = option(
         "age of animals marked without one", choices=("juvenile", "adult")
     )
+    age_at_marking: bool = option(
+        "use only the age at marking, and ignore later ones", False, action="store_true"
+    )
     id_case: str | None = option("for ids that differ only in case", choices=("keep", "ignore"))
     season_start: str | None = option(
         "day on which each occasion begins, for dates", metavar="MM-DD"

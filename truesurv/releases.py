@@ -94,8 +94,12 @@ class Releases:
     def stand_in(self, values: FloatArray, wanted: BoolArray) -> FloatArray:
         """Fill the wanted fragments' gaps with the mean of their age class on that occasion."""
         f, frame = self.histories.fragments, pd.DataFrame(values)
-        filled = frame.fillna(frame.groupby([f.juvenile, f.time]).transform("mean"))
-        filled = filled.fillna(frame.groupby(f.juvenile).transform("mean")).to_numpy(copy=True)
+        weights, known = frame.notna().mul(f.count, axis=0), frame.mul(f.count, axis=0)
+        for keys in ([f.juvenile, f.time], [f.juvenile]):
+            frame = frame.fillna(
+                known.groupby(keys).transform("sum") / weights.groupby(keys).transform("sum")
+            )
+        filled = frame.to_numpy(copy=True)
         if np.isnan(filled[wanted]).any():
             age = "juvenile" if f.juvenile[wanted & np.isnan(filled[:, 0])].any() else "adult"
             raise InputError(
@@ -121,6 +125,7 @@ class Releases:
     ) -> Residence:
         """With `evidence`, the main kernel's animals are left for the model to move."""
         f, zones = self.histories.fragments, len(self.sites.zone_open)
+        kernels.check(self.terrain.habitat, self.histories.occasions)
         own, row_moves = self._settle(kernels, self.row_by_main, self.occasion, dependent)
         moves = np.where(self.by_main, bool(kernels.main), bool(kernels.adult))
         settle = self.stand_in(self._mean(own), moves)
@@ -171,8 +176,10 @@ class Releases:
         conditions = [moves & self.sites.located, self.fragment < 0, ~moves, placed]
         source = np.select(conditions, ["kernel", "", "stays", "same occasion"], "stand-in")
         if missing := int((~self.sites.located).sum()):
-            needed = len(np.unique(self.fragment[source == "stand-in"]))
-            total = len(np.unique(self.fragment[moves & (self.fragment >= 0)]))
+            needed, total = (
+                int(self.histories.fragments.count[np.unique(self.fragment[rows])].sum())
+                for rows in (source == "stand-in", moves & (self.fragment >= 0))
+            )
             (warn if needed > 0.25 * total else note)(
                 f"{count(missing, 'capture')} had no position, and stayed in the histories. That "
                 f"leaves {needed:,} of the {total:,} releases that disperse without an r of their "

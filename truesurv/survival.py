@@ -2,9 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-import pandas as pd
-
 from .arrays import FloatArray
 from .evidence import kernel_evidence
 from .joint import KernelDraws
@@ -67,15 +64,3 @@ class Analysis:
         draws = KernelDraws.of(fit, evidence)
         kernels = replace(kernels, main=Yearly("kernel", [None], [draws.typical()]))
         return Corrected(fit, kernels, releases.residence(kernels, dependent), draws)
-
-
-def overall_rows(estimates: pd.DataFrame) -> pd.DataFrame:
-    """Survival's constants or means over occasions."""
-    return estimates[estimates["parameter"].isin(["phi", "S"]) & estimates["occasion"].isna()]
-
-
-def survival_draws(fit: Fit, age: str) -> FloatArray | None:
-    """Draws of an age class's mean survival, averaged over any groups and states."""
-    rows = overall_rows(fit.estimates(""))
-    rows = rows[(rows["age"] == age) & (rows["status"] == "")]
-    return np.mean(fit.rate_draws()[rows.index], axis=0).ravel() if len(rows) else None

@@ -169,7 +169,12 @@ COMMANDS = {
         "histories for MARK, with r as a covariate",
         "captures",
         "plots kernel habitat",
-        {},
+        {
+            "sessions": {
+                "action": "store_true",
+                "help": "keep the secondary sessions of a robust design",
+            }
+        },
         (Maps, Moving, Reading),
     ),
     "qgis-install": Command(

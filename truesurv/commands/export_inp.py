@@ -17,15 +17,30 @@ from ..terrain import read_terrain
 
 
 def export_inp(
-    captures: Any, plots: Any = None, kernel: Any = None, habitat: Any = None, **options: Any
+    captures: Any,
+    plots: Any = None,
+    kernel: Any = None,
+    habitat: Any = None,
+    *,
+    sessions: bool = False,
+    **options: Any,
 ) -> Result:
     """The histories as a MARK .inp file and, given plots and a kernel, r as covariates.
 
     Natal dispersal gives one covariate, r at marking. Animals that move in every interval get
-    one for each interval. The text is in the result's `texts["captures.inp"]`.
+    one for each interval. `sessions` keeps the secondary sessions of a robust design.
+    The text is in the result's `texts["captures.inp"]`.
     """
     inputs = {"plots": plots, "captures": captures, "habitat": habitat}
-    with calling("export-inp", inputs, {"kernel": kernel}, options, Reading, Maps, Moving) as call:
+    with calling(
+        "export-inp",
+        inputs,
+        {"kernel": kernel, "sessions": sessions},
+        options,
+        Reading,
+        Maps,
+        Moving,
+    ) as call:
         maps, moving = call.options[Maps], call.options[Moving]
         if (plots is None) != (kernel is None):
             raise InputError("To export r, give both --plots and --kernel.")
@@ -43,7 +58,10 @@ def export_inp(
             for name in ("r_independent", "r_dependent")[: 1 + bool(terrain.habitat)]:
                 covariates |= _residence_covariates(releases, kernels, name)
         text = _format(
-            histories, animals.ids, pd.DataFrame(covariates, index=range(len(animals.ids)))
+            histories,
+            animals.ids,
+            pd.DataFrame(covariates, index=range(len(animals.ids))),
+            sessions,
         )
         facts = {"animals": histories.counts.sum(), "covariates": list(covariates)}
         return call.result({}, facts, texts={"captures.inp": text})
@@ -66,7 +84,27 @@ def _residence_covariates(releases: Releases, kernels: Kernels, name: str) -> di
     return {f"{name}{i + 1}": column for i, column in enumerate(r.T)}
 
 
-def _format(histories: Histories, ids: Any, covariates: pd.DataFrame) -> str:
+def _columns(histories: Histories, sessions: bool) -> tuple[Any, Any]:
+    """The histories' columns, by occasion or by session, and the intervals between them."""
+    states = np.where(histories.surveyed, histories.states, NOT_LOOKED_FOR)
+    if not sessions:
+        if histories.sessions:
+            note("Secondary sessions were pooled into their occasions. --sessions keeps them.")
+        return states, histories.intervals
+    if not histories.sessions:
+        raise InputError(
+            "--sessions needs a secondary session for every capture. Check --secondary-column."
+        )
+    f, number = histories.fragments, histories.sessions.per_occasion
+    columns, starts = np.minimum(states, 0).repeat(number, axis=1), np.cumsum(number) - number
+    fragment, session = np.nonzero(histories.sessions.detected == 1)
+    columns[f.animal[fragment], starts[f.time[fragment]] + session] = f.state[fragment] + 1
+    intervals = np.zeros(number.sum() - 1)
+    intervals[starts[1:] - 1] = histories.intervals
+    return columns, intervals
+
+
+def _format(histories: Histories, ids: Any, covariates: pd.DataFrame, sessions: bool) -> str:
     names = histories.state_names
     simple = all(len(name) == 1 and name in string.ascii_letters + "123456789" for name in names)
     letters = (
@@ -76,9 +114,7 @@ def _format(histories: Histories, ids: Any, covariates: pd.DataFrame) -> str:
         if simple
         else string.ascii_uppercase[: len(names)]
     )
-    if histories.sessions:
-        note("Secondary sessions were pooled into their occasions.")
-    states = np.where(histories.surveyed, histories.states, NOT_LOOKED_FOR)
+    states, intervals = _columns(histories, sessions)
     codes = np.array(list(f"0{letters}."))[states]
     member, groups = pd.factorize(histories.groups(), sort=True)
     frequency = np.where(histories.lost, -histories.counts, histories.counts)[:, None] * (
@@ -89,10 +125,9 @@ def _format(histories: Histories, ids: Any, covariates: pd.DataFrame) -> str:
         return "/* " + " ".join(str(text).replace("*/", "* /").replace("=", ":").split()) + " */"
 
     lines = [
-        f"/* occasions={len(histories.occasions)} groups={len(groups)} "
-        f"covariates={covariates.shape[1]} */",
+        f"/* occasions={states.shape[1]} groups={len(groups)} covariates={covariates.shape[1]} */",
         "/* time intervals = "
-        f"{' '.join(np.format_float_positional(i, trim='-') for i in histories.intervals)} */",
+        f"{' '.join(np.format_float_positional(i, trim='-') for i in intervals)} */",
         comment(f"The first column of a history is {histories.occasions[0]}."),
         *[comment("Frequencies: " + ", ".join(groups))] * (len(groups) > 1),
         *[comment("States: " + ", ".join(f"{a} {b}" for a, b in zip(letters, names, strict=True)))]

@@ -114,7 +114,7 @@ def _require_comparable(models: list[Structure]) -> None:
 def _inflation(c_hat: float | str | None, histories: Histories, models: list[Structure]) -> float:
     if c_hat == "auto":
         tests = goodness_of_fit(
-            histories, adults_only=any("age" in model.survival for model in models)
+            histories, adults_only=any(model.uses("survival", "age") for model in models)
         )[0]
         found = tests["c_hat"].iloc[-1]
         if np.isnan(found):

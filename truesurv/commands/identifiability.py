@@ -12,7 +12,8 @@ from ..models.design import Design
 from ..models.histories import Histories, Sessions
 from ..models.identifiability import assess
 from ..models.reporting import NOT_IDENTIFIABLE, key_columns, reported
-from ..options import Modelling, Reading
+from ..models.structure import Structure
+from ..options import Modelling, Reading, as_list
 from ..result import Result
 
 
@@ -27,8 +28,8 @@ def identifiability(
 ) -> Result:
     """Which rates a model can separate, for given captures or for a planned study.
 
-    A planned study releases animals of every group and state on every occasion. The result has
-    the tables `identifiability` (one row a rate) and `models` (the rank of each).
+    A planned study releases animals of every group, state and (if a formula names it) age on
+    every occasion. The result has the tables `identifiability` (one row a rate) and `models`.
     """
     settings = {"occasions": occasions, "groups": groups, "states": states, "sessions": sessions}
     with calling(
@@ -40,7 +41,13 @@ def identifiability(
         if occasions is None:
             histories = read_animals(captures, reading, modelling)[1].histories
         else:
-            histories = _planned(occasions, groups, states, sessions)
+            formulas = (
+                as_list(modelling.survival)
+                + as_list(modelling.detection)
+                + as_list(modelling.transition)
+            )
+            ages = 1 + any(Structure(survival=text).uses("survival", "age") for text in formulas)
+            histories = _planned(occasions, groups, states, sessions, ages)
         if reason := two_occasions(histories):
             warn(reason)
         rates, models = {}, []
@@ -64,7 +71,7 @@ def identifiability(
         return call.result({"identifiability": stacked(rates), "models": summary}, {})
 
 
-def _planned(occasions: int, groups: int, states: int, sessions: int) -> Histories:
+def _planned(occasions: int, groups: int, states: int, sessions: int, ages: int) -> Histories:
     if occasions < 2 or min(groups, states, sessions) < 1:
         raise InputError(
             "A study needs 2 or more occasions, and 1 or more groups, states and sessions."
@@ -79,11 +86,12 @@ def _planned(occasions: int, groups: int, states: int, sessions: int) -> Histori
     releases = np.vstack(
         [state * np.eye(occasions, dtype=np.int8) for state in range(1, states + 1)]
     )
-    matrix = np.tile(releases, (groups, 1))
+    matrix = np.tile(releases, (groups * ages, 1))
     return replace(
         Histories.from_matrix(matrix),
         covariates=pd.DataFrame(
-            {"group": np.repeat(np.arange(1, groups + 1), len(releases)).astype(str)}
+            {"group": np.repeat(np.arange(1, groups + 1), len(releases) * ages).astype(str)}
         ),
+        juvenile=np.arange(len(matrix)) // len(releases) % 2 == 1 if ages > 1 else None,
         sessions=Sessions(np.full(occasions, sessions), np.ones((len(matrix), sessions), np.int8)),
     )

@@ -57,6 +57,7 @@ def residence_result(
                     "Check --occasion-column."
                 )
             occasion = rows.frame["occasion"].fillna(rows.frame["occasion"].min()).to_numpy()
+        kernels.check(terrain.habitat, occasion)
         listed = {o for held in terrain.plots.surveyed for o in held or ()}
         sites = Sites(terrain, xy, np.array(sorted({*listed, *np.unique(occasion).astype(int)})))
         index, surveyed = kernels.index(main, occasion, occasion.max()), sites.open_next(occasion)

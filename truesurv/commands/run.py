@@ -1,13 +1,11 @@
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ..arrays import FloatArray
+from ..appraisal import appraise, check_fit
 from ..backdrop import backdrop, kernel_curves
 from ..calls import calling
-from ..joint import PRIOR_DECIDES
-from ..messages import InputError, count, note, progress, warn
+from ..messages import InputError, note, progress
 from ..modelling import (
     describe_data,
     posterior_of,
@@ -18,7 +16,6 @@ from ..modelling import (
     structures,
 )
 from ..models.fits import Fit
-from ..models.goodness import advice, goodness_of_fit
 from ..movement import residence_table, warn_of_unmapped
 from ..options import Maps, Modelling, Moving, Reading, Sampler
 from ..positions import checked_positions
@@ -29,7 +26,7 @@ from ..result import Result
 from ..sensitivity import sensitivity
 from ..spatial.kernel_spec import read_kernel
 from ..spatial.kernels import UnknownKernel
-from ..survival import Analysis, Corrected, overall_rows, survival_draws
+from ..survival import Analysis, Corrected
 from ..terrain import read_terrain
 
 
@@ -90,8 +87,8 @@ def run(
             if part.kernel_draws:
                 estimates.append(part.kernel_draws.estimates(name))
                 posteriors[name].variables.update(part.kernel_draws.variables())
-            mean_r[name] = _appraise(releases, apparent, part, name)
-            trials += _sensitivity(releases, part, name)
+            mean_r[name] = appraise(releases, apparent, part, name)
+            trials += sensitivity(releases, part, name)
             columns[name.replace("habitat", "r")] = part.residence.by_row
         last = list(corrected.values())[-1].kernels
         if terrain.habitat:
@@ -99,7 +96,7 @@ def run(
             which = releases.habitat_index(releases.occasion, index >= 0, True)
             columns["unmapped_share"] = releases.sites.unmapped(last.items, index, which)  # type: ignore[arg-type]
             warn_of_unmapped(columns["unmapped_share"], maps.unmapped)
-        gof, suggestions = _check_fit(analysis)
+        gof, suggestions = check_fit(analysis)
         outlines, attachments = backdrop(terrain)
         tables = {
             "estimates": pd.concat(estimates, ignore_index=True),
@@ -128,6 +125,7 @@ def run(
             "mean_r": mean_r,
             "diagnostics": {name: fit.diagnostics for name, (fit, _) in fits.items()},
             "advice": suggestions,
+            "adults_only_tests": releases.aged and structure.uses("survival", "age"),
         }
         return call.result(tables, facts, posteriors=posteriors, **attachments)
 
@@ -196,82 +194,3 @@ def _fit_all(
         else:
             corrected[name] = analysis.with_known_kernel(kernels, known[name], method)
     return apparent, corrected
-
-
-def _members(releases: Releases, age: str) -> Any:
-    f = releases.histories.fragments
-    return f.released & ((f.juvenile == (age == "juvenile")) | (age == ""))
-
-
-def _appraise(releases: Releases, apparent: Fit, part: Corrected, name: str) -> dict[str, float]:
-    """Warn where the kernel and the data disagree, or the prior decides. Return mean r by age."""
-    f, r, means = releases.histories.fragments, part.residence.by_fragment, {}
-    if not releases.terrain.plots.change and (stranded := f.recaptured & (r < 1e-6)).any():
-        warn(
-            f"Under {name}, the kernel gives next to no chance to "
-            f"{count(stranded.sum(), 'recapture')}. Check the kernel, the plots and the habitat."
-        )
-    for age in overall_rows(apparent.estimates(""))["age"].unique():
-        members, label = _members(releases, age), f"{age} survival".strip()
-        phi, true = survival_draws(apparent, age), survival_draws(part.fit, age)
-        if not members.any() or phi is None or true is None:
-            continue
-        means[age] = mean_r = float(np.average(r[members], weights=f.count[members]))
-        ceiling = mean_r ** (1 / releases.histories.intervals.mean())
-        if mean_r < 0.995 and (np.mean(phi > ceiling) > 0.1 or np.median(true) > 0.95):
-            warn(
-                f"Under {name}, apparent {label} is {np.median(phi):.2f} while the kernel keeps "
-                f"{mean_r:.2f} of survivors in the plots, which only a true survival near 1 can "
-                f"explain. The kernel is probably too wide, or the plots smaller than the ground "
-                f"searched. The estimate of S is pressed against its limit: do not rely on it."
-            )
-        if (
-            part.kernel_draws
-            and age != "adult"
-            and (shift := part.kernel_draws.prior_influence(true)) > PRIOR_DECIDES
-        ):
-            warn(
-                f"Under {name}, the prior decides true {label}: other reasonable priors move it "
-                f"by {shift:.2f}. The plots are too small, or the recaptures too few, to show the "
-                "kernel's tail. Quote the interval, not the estimate. A far plot or a published "
-                "kernel would help."
-            )
-    return means
-
-
-def _sensitivity(releases: Releases, part: Corrected, name: str) -> list[pd.DataFrame]:
-    f, main = releases.histories.fragments, part.kernels.main
-    age = "juvenile" if releases.aged else ""
-    true, members = survival_draws(part.fit, age), np.flatnonzero(_members(releases, age))
-    if true is None or not main or not releases.places.located[members].any():
-        note(
-            "The sensitivity analysis needs a survival estimate for just the animals that "
-            "--kernel moves, and there is none."
-        )
-        return []
-    mean_r = float(np.average(part.residence.by_fragment[members], weights=f.count[members]))
-    spread: FloatArray | float = 1.0
-    if part.kernel_draws:  # S and r trade off, and their product is what the data fix
-        each = part.kernel_draws.mean_residence(members)
-        spread = each / np.median(each)
-    usual = np.bincount(main.index(releases.histories.occasions[f.time[members]] * 1.0)).argmax()
-    product = true ** releases.histories.intervals.mean() * mean_r * spread
-    table = sensitivity(releases, main.items[usual], name == "habitat_dependent", product, mean_r)
-    return [pd.DataFrame({"model": name, "age": age, **table})]
-
-
-def _check_fit(analysis: Analysis) -> tuple[pd.DataFrame, list[str]]:
-    """Test what the model does not already allow for."""
-    histories, structure = analysis.releases.histories, analysis.structure
-    tests = goodness_of_fit(
-        histories, adults_only=analysis.releases.aged and "age" in structure.survival
-    )[0]
-    modelled = ["2.Ct", "2.Cl"] * (structure.unobservable or structure.model == "trap-response")
-    modelled += ["3.Sr"] * ("newly_marked" in structure.survival)
-    open_tests = tests.assign(
-        p=tests["p"].mask(tests["test"].isin([*modelled, *["overall"] * bool(modelled)]), 1.0)
-    )
-    # One of five tests often rejects at 5% by chance, so only strong rejections are warnings.
-    for line in advice(open_tests, int(histories.surveyed.sum()), level=0.01):
-        warn(line)
-    return tests, advice(open_tests, int(histories.surveyed.sum()))

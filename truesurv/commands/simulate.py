@@ -71,6 +71,7 @@ def simulate(
         kernels = read_kernels(kernel, moving)
         terrain = read_terrain(plots, habitat, call.options[Maps])
         labels = first_occasion + np.arange(occasions)
+        kernels.check(terrain.habitat, labels)
         survival = np.array(
             [
                 yearly(mean, year_sd, occasions - 1, rng)

@@ -54,8 +54,9 @@ def check_biology(
     first = occasion == occasion.groupby(animal).transform("min")
     if "juvenile" in frame:
         report(
-            (frame["juvenile"] == 1) & ~first & occasion.notna(),
-            "a juvenile on a later occasion than its first. Correct the age or the id.",
+            (frame["juvenile"] == 1) & ~first & occasion.notna() & (not options.age_at_marking),
+            "a juvenile on a later occasion than its first. Correct the age or the id, or pass "
+            "--age-at-marking to count only the first interval as juvenile.",
         )
         aged = (frame["juvenile"].notna() & first).groupby(animal).transform("any")
         if not options.unknown_age:

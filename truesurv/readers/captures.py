@@ -13,7 +13,7 @@ from ..options import Reading, comma_list, number_list
 from . import names
 from .files import existing, is_path, read_text
 from .inp import parse_inp
-from .occasions import check_span, read_occasions, readings
+from .occasions import check_span, days_in_order, read_occasions
 from .tables import Table, read_table
 from .wide import history_codes, is_known_fate
 
@@ -31,6 +31,7 @@ class Captures:
     occasions: IntArray | None = None  # those that the layout lists, with or without captures
     dots: pd.DataFrame = field(default_factory=lambda: pd.DataFrame({"id": [], "occasion": []}))
     known_fate: bool = False
+    roles: dict[str, str] = field(default_factory=dict)  # column: its name in formulas
 
     @property
     def xy(self) -> FloatArray:
@@ -48,13 +49,14 @@ def read_captures(
     With `states`, a column named state is read without being asked for.
     """
     intervals = number_list(options.intervals, "--intervals") or None
-    declared = None
+    declared, offset = None, 0
     if is_path(source) and str(source).lower().endswith(".inp"):
         path = existing(source, "captures")
         inp = parse_inp(read_text(path, options.encoding), path.name, options.inp_groups)
         if inp.intervals and not intervals:
             note(f"The intervals {listing(inp.intervals, 30)} are from a comment in {path.name}.")
-        table, intervals, declared = inp.table, intervals or inp.intervals, inp.occasions
+        table, intervals = inp.table, intervals or inp.intervals
+        declared, offset = inp.occasions, inp.first - 1
     else:
         table = read_table(_as_table(source), options)
     xy, crs = _locations(table, options, required=locations_only)
@@ -67,11 +69,19 @@ def read_captures(
         return Captures(table, frame, crs)
 
     frame["died"] = _deaths(table, options)
+    roles = {}
     if (ages := read_ages(table, options)) is not None:
-        frame["juvenile"] = ages
+        frame["juvenile"], roles[str(table.column("age", options.age_column))] = ages, "age"
     long = occasion and (options.occasion_column or not table.column("history"))
     if not long and (layout := history_codes(table)):
-        captures = _unfold(Captures(table, frame, crs), *layout, intervals)
+        if options.state:
+            raise InputError(
+                f"{table.name} has one row an animal, so its states are the codes in the "
+                "histories. Leave out --state."
+            )
+        captures = _unfold(
+            Captures(table, frame, crs, roles=roles), layout[0], layout[1] + offset, intervals
+        )
         return replace(captures, known_fate=is_known_fate(layout[0], declared))
     if not id_column or not occasion:
         role = "occasion" if id_column else "id"
@@ -82,15 +92,16 @@ def read_captures(
     frame["occasion"] = read_occasions(table, occasion, options)
     check_span(table, occasion, frame["occasion"].to_numpy())
     if options.state or (states and table.matching("state")):
-        frame["state"] = labels(table, table.named(options.state or "state"))
+        column = table.named(options.state or "state")
+        frame["state"], roles[column] = labels(table, column), "state"
     if secondary := table.column("secondary", options.secondary_column):
-        number = table.numbers(secondary, strict=False)[0]
-        frame["secondary"] = (
-            readings(table, secondary, options.date_order)[0] if np.isinf(number).any() else number
-        )
+        number, roles[secondary] = table.numbers(secondary, strict=False)[0], "secondary"
+        if np.isinf(number).any():
+            number = days_in_order(table, secondary, options, [frame["occasion"]])
+        frame["secondary"] = number
     if "state" in frame and (dates := table.column("date")):
-        frame["day"] = readings(table, dates, options.date_order)[0]
-    return Captures(table, frame, crs, intervals)
+        frame["day"] = days_in_order(table, dates, options, [frame["id"], frame["occasion"]])
+    return Captures(table, frame, crs, intervals, roles=roles)
 
 
 def _as_table(source: Any) -> Any:
@@ -149,7 +160,7 @@ def _ids(table: Table, column: str, options: Reading) -> Any:
     ids = table.text(column, names.MISSING - {"nd", "nil", "nat"})
     if options.id_case == "keep":
         return ids
-    folded = _commonest(ids, str.casefold)
+    folded = names.commonest(ids, str.casefold)
     if options.id_case is None and (folded != ids).any():
         table.refuse(
             folded != ids,
@@ -160,20 +171,13 @@ def _ids(table: Table, column: str, options: Reading) -> Any:
     return folded
 
 
-def _commonest(values: Any, key: Any) -> Any:
-    """Each value replaced by the commonest spelling of those that share its key."""
-    codes, distinct = pd.factorize(values)
-    keys, spelling = [key(value) for value in distinct], {}  # type: list[str], dict[str, str]
-    for i in np.argsort(-np.bincount(codes), kind="stable"):
-        spelling.setdefault(keys[i], distinct[i])
-    return np.array([spelling[key] for key in keys], object)[codes]
-
-
 def labels(table: Table, column: str) -> Any:
     """Categories, with those that differ only in letter case (or as M and male) made one."""
     spellings = names.SEXES if names.plain(column) == "sex" else {}
     values = table.text(column, names.MISSING - {"none", "nil", "nd"})
-    merged = _commonest(values, lambda value: spellings.get(value.casefold(), value.casefold()))
+    merged = names.commonest(
+        values, lambda value: spellings.get(value.casefold(), value.casefold())
+    )
     if (changed := merged != values).any():
         pairs = dict.fromkeys(
             f"'{a}' as '{b}'" for a, b in zip(values[changed], merged[changed], strict=True)
@@ -205,9 +209,14 @@ def read_ages(table: Table, options: Reading) -> FloatArray | None:
     ):
         (warn if names.plain(column) == "age" else note)(
             f"The column {column} was not used for ages. To use it, pass --age-column and "
-            "--juvenile."
+            "--juvenile, and --age-at-marking if animals stay young for several occasions."
         )
         return None
+    if given and not (ages == 1).any():
+        raise InputError(
+            f"No {column} in {table.name} is '{options.juvenile}'. Its values are "
+            f"{listing(pd.unique(table.text(column)))}. Correct --juvenile."
+        )
     if np.isinf(ages).any():
         table.refuse(
             np.isinf(ages),
@@ -272,7 +281,7 @@ def _unfold(
                 f"{len(occasions)} sessions need {len(occasions) - 1} intervals, not "
                 f"{len(intervals)}."
             )
-        occasions = np.cumsum([1, *np.sign(intervals)]).astype(int)
+        occasions = np.cumsum([occasions[0], *np.sign(intervals)]).astype(int)
         intervals = [interval for interval in intervals if interval]
     row, column_of = np.nonzero(seen)
     long = (
@@ -285,6 +294,26 @@ def _unfold(
         long["state"] = codes[seen].astype(object)
     if sessions:
         long["secondary"] = column_of
-    dot_row, dot_column = np.nonzero(codes == ".")
-    dots = pd.DataFrame({"id": frame["id"].to_numpy()[dot_row], "occasion": occasions[dot_column]})
-    return Captures(table, long, animals.crs, intervals, np.unique(occasions), dots)
+    if "state" in long:
+        note(f"{table.name} has the states {listing(sorted(set(long['state'])), 20)}.")
+    return replace(
+        animals,
+        frame=long,
+        intervals=intervals,
+        occasions=np.unique(occasions),
+        dots=_dots(animals.table, frame["id"].to_numpy(), codes, occasions),
+    )
+
+
+def _dots(table: Table, ids: Any, codes: Any, occasions: IntArray) -> pd.DataFrame:
+    """Who was not looked for, and when. A session that is all dots did not take place."""
+    dotted = codes == "."
+    held = ~dotted.all(axis=0)
+    share = pd.DataFrame(dotted[:, held].T).groupby(occasions[held]).mean().T
+    if (partly := ((share > 0) & (share < 1)).any(axis=1).to_numpy()).any():
+        raise InputError(
+            f"{table.where(partly)}: dots for only some sessions of an occasion. A dot must cover "
+            f"all of an animal's sessions on an occasion, or all animals in a session."
+        )
+    row, column = np.nonzero(share.to_numpy())
+    return pd.DataFrame({"id": ids[row], "occasion": share.columns[column]})

@@ -201,7 +201,7 @@ def _from_polygons(source: Any, options: Maps) -> PolygonHabitat:
                 fields[0],
                 "is not a weight. Name the suitable classes with --suitable.",
             )
-        known = ~np.isnan(values)
+        known = ~_missing(values, options.nodata)
     if not known.any():
         raise InputError(f"The field {fields[0]} of {name} is empty. Check --habitat-field.")
     held = np.unique(values[known])

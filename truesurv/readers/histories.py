@@ -38,6 +38,14 @@ def build_histories(captures: Captures, options: Reading, formulas: Iterable[str
         )
     words = re.findall(r"`([^`]+)`|([^\W\d]\w*)", " ".join(formulas))
     wanted = [name for name in dict.fromkeys(a or b for a, b in words) if name not in RESERVED]
+    for name in wanted:
+        if roles := [
+            captures.roles[c] for c in captures.table.matching(name) if c in captures.roles
+        ]:
+            raise InputError(
+                f"In formulas, the column '{name}' is called {roles[0]}. Write {roles[0]} in its "
+                "place."
+            )
     frame = _identified(captures)
     check_biology(captures, frame, options, uses_sex="sex" in map(plain, wanted))
     occasions, surveyed = _occasions(captures, frame)
@@ -55,9 +63,12 @@ def build_histories(captures: Captures, options: Reading, formulas: Iterable[str
         "Split the study.",
     )
     if len(last) < len(frame):
+        rules = ["Between occasions it counts once"]
+        rules += ["with the mean r of its captures"] * bool(frame["x"].notna().any())
+        rules += ["in the state of its last"] * ("state" in frame)
         note(
-            f"{count(len(frame) - len(last), 'capture')} repeated an animal within an occasion. It "
-            f"counts once, with the mean r of its captures and the state of its last."
+            f"{count(len(frame) - len(last), 'capture')} repeated an animal within an occasion. "
+            f"{', '.join(rules)}."
         )
 
     states = np.zeros((len(ids), len(occasions)), np.int8)
@@ -75,7 +86,7 @@ def build_histories(captures: Captures, options: Reading, formulas: Iterable[str
         by_animal["count"].first().to_numpy(float),
         by_animal["died"].any().to_numpy(bool),
         occasions,
-        _intervals(captures.intervals, occasions),
+        _intervals(captures.intervals, occasions, surveyed),
         surveyed,
         tuple(state_names),
         _juveniles(frame, options),
@@ -113,13 +124,15 @@ def _occasions(captures: Captures, frame: pd.DataFrame) -> tuple[IntArray, Any]:
     return occasions, surveyed
 
 
-def _intervals(given: list[float] | None, occasions: IntArray) -> Any:
+def _intervals(given: list[float] | None, occasions: IntArray, surveyed: Any) -> Any:
     if given is None:
         return np.ones(len(occasions) - 1)
     if len(given) != len(occasions) - 1 or not all(0 < interval < np.inf for interval in given):
         raise InputError(
             f"Occasions {occasions[0]} to {occasions[-1]} need {len(occasions) - 1} positive "
             f"intervals, but --intervals has {listing(given, 30)}."
+            + " Occasions without fieldwork already count as time passed."
+            * (not surveyed.all())
         )
     return np.array(given)
 
@@ -192,6 +205,11 @@ def _covariates(
             values = known_labels(captures, frame, column).mask(lambda v: v == "")
         else:
             values = pd.Series(numbers[frame["source"]], frame.index)
+        if numbers is not None and 2 < values.nunique() <= 30 and (values.dropna() % 1 == 0).all():
+            note(
+                f"{name} holds numbers, so a plain {name} in a formula is a slope. C({name}) "
+                "makes it a factor."
+            )
         varies = values.groupby(frame["animal"]).nunique().max() > 1
         if varies and values.groupby(frame["time"]).nunique().max() == 1:
             temporal[name] = values.groupby(frame["time"]).first().reindex(temporal.index)

@@ -8,7 +8,8 @@ import pandas as pd
 
 from .. import limits
 from ..arrays import FloatArray
-from ..messages import InputError, note
+from ..messages import InputError, listing, note, warn
+from ..messages import count as counted
 from .tables import Table
 
 
@@ -19,6 +20,7 @@ class Inp:
     table: Table
     intervals: list[float] | None
     occasions: int | None
+    first: int  # the number of the first occasion
 
 
 def _strip_comments(text: str, name: str) -> tuple[str, str]:
@@ -105,38 +107,67 @@ def parse_inp(text: str, name: str, groups: int | None = None) -> Inp:
         values.shape[1], limits.COLUMNS, f"Columns in {name}", "Remove unused covariates."
     )
 
-    def declared(word: str) -> int | None:
-        match = re.search(
-            rf"{word}s? *= *(\d{{1,6}})\b|\b(\d{{1,6}}) {word}s?\b(?! *=)", comments, re.IGNORECASE
-        )
-        return int(match[1] or match[2]) if match else None
-
-    count = _group_count(values, histories, declared("group") if groups is None else groups, name)
+    said = _declared("groups", comments) if groups is None else groups
+    count = _group_count(values, histories, said, name)
+    labels = _listed("Frequencies", comments, count) or [str(i + 1) for i in range(count)]
+    others = values.shape[1] - count
+    covariates = _listed("Covariates", comments, others) or [f"cov{i + 1}" for i in range(others)]
     if values.shape[1] > 1:
-        covariates = values.shape[1] - count
         note(
-            f"{name} was read as {count} group{'s' * (count > 1)} and {covariates} "
-            f"covariate{'s' * (covariates != 1)}{' (cov1, ...)' * bool(covariates)}. --inp-groups "
-            "changes that."
+            f"{name} was read as {counted(count, 'group')} and {counted(others, 'covariate')}"
+            f"{f' ({listing(covariates)})' * bool(others)}; --inp-groups changes that."
+            + " Models pool the groups unless a formula names group."
+            * (count > 1)
         )
     row, group = np.nonzero(values[:, :count])
     if not len(row):
         raise InputError(f"Every frequency in {name} is 0. Check the file.")
+    if (dropped := ~values[:, :count].any(axis=1) & values[:, count:].any(axis=1)).any():
+        warn(
+            f"{name}, line {listing(np.array(lines)[dropped])}: covariates but a frequency of 0, "
+            "so not used. Check --inp-groups."
+        )
     frame = pd.DataFrame(
         {"ch": np.array(histories, object)[row], "freq": values[row, group]}, np.array(lines)[row]
     )
     if count > 1:
-        frame["group"] = (group + 1).astype(str)
-    extra = pd.DataFrame(values[row, count:], frame.index).rename(columns=lambda i: f"cov{i + 1}")
-    stated = re.search(
-        r"time intervals *= *((?:\d+(?:\.\d+)?(?:[ ,]+|$))+)",
-        comments,
-        re.IGNORECASE | re.MULTILINE,
-    )
-    intervals = [float(word) for word in stated[1].replace(",", " ").split()] if stated else []
-    fits = len(intervals) == len(histories[0]) - 1
+        frame["group"] = np.array(labels, object)[group]
+    frame = pd.concat([frame, pd.DataFrame(values[row, count:], frame.index, covariates)], axis=1)
+    if "juvenile" in covariates and "age" not in covariates:
+        frame["age"] = np.where(frame["juvenile"], "juvenile", "adult")
+    first = re.search(r"first column of a history is (-?\d{1,9})\b", comments)
+    intervals = _intervals(comments, len(histories[0]) - 1, name)
     return Inp(
-        Table(pd.concat([frame, extra], axis=1), name),
-        intervals if fits else None,
-        declared("occasion"),
+        Table(frame, name),
+        intervals,
+        _declared("occasions", comments),
+        int(first[1]) if first else 1,
     )
+
+
+def _declared(plural: str, comments: str) -> int | None:
+    """The number in 'groups=2' or '2 groups', unless the comments disagree with each other."""
+    pattern = rf"\b{plural} *= *(\d{{1,6}})\b|(?<![=\w.])(?<!= )(\d{{1,6}}) {plural}\b(?! *=)"
+    found = {int(a or b) for a, b in re.findall(pattern, comments, re.IGNORECASE)}
+    return found.pop() if len(found) == 1 else None
+
+
+def _listed(title: str, comments: str, size: int) -> list[str]:
+    """Names from a comment that `export-inp` writes, if they are as many as they should be."""
+    match = re.search(rf"^ *{title}: (.*)", comments, re.MULTILINE)
+    names = [part.strip() for part in match[1].split(", ")] if match else []
+    return names if len(set(names) - {"ch", "freq", "group"}) == len(names) == size else []
+
+
+def _intervals(comments: str, size: int, name: str) -> list[float] | None:
+    stated = re.search(r"intervals? *[=:]([\s,.\d]*)", comments, re.IGNORECASE)
+    if not stated:
+        return None
+    intervals = [float(word) for word in re.findall(r"\d+\.?\d*|\.\d+", stated[1])]
+    if len(intervals) == size:
+        return intervals
+    warn(
+        f"A comment in {name} mentions intervals, but does not list {size} of them, so it was not "
+        "used. Give --intervals."
+    )
+    return None

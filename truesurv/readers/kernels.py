@@ -23,6 +23,11 @@ class Kernels:
     def items(self) -> list[Kernel]:
         return [kernel for yearly in (self.main, self.adult) if yearly for kernel in yearly.items]
 
+    def check(self, habitat: Yearly[Any] | None, occasions: FloatArray | IntArray) -> None:
+        """Doubt kernels and habitat maps that are keyed to none of the occasions."""
+        for yearly in filter(None, (self.main, self.adult, habitat)):
+            yearly.check(occasions)
+
     def index(self, main: BoolArray, occasion: FloatArray, last: float) -> IntArray:
         """Each row's kernel among `items`, or −1."""
         index, offset = np.full(len(main), -1), 0

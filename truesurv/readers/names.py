@@ -2,6 +2,10 @@
 
 import re
 import unicodedata
+from typing import Any
+
+import numpy as np
+import pandas as pd
 
 # For each role, tiers of names. A name in an earlier tier wins; two in one tier are ambiguous.
 ROLES = {
@@ -51,3 +55,12 @@ def plain(name: object) -> str:
     """'Easting (m)' as 'easting': lower case, without units, accents or punctuation."""
     text = unicodedata.normalize("NFKD", str(name)).casefold()
     return re.sub(r"[\W_]", "", re.sub(r"(?<=\w)\s*[(\[].*[)\]]\s*$", "", text))
+
+
+def commonest(values: Any, key: Any) -> Any:
+    """Each value replaced by the commonest spelling of those that share its key."""
+    codes, distinct = pd.factorize(values)
+    keys, spelling = [key(value) for value in distinct], {}  # type: list[str], dict[str, str]
+    for i in np.argsort(-np.bincount(codes), kind="stable"):
+        spelling.setdefault(keys[i], distinct[i])
+    return np.array([spelling[key] for key in keys], object)[codes]

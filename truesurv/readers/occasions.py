@@ -4,8 +4,10 @@ import re
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .. import limits
 from ..arrays import FloatArray
@@ -15,6 +17,7 @@ from .names import ROLES, plain
 from .tables import Table
 
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
+_ASK_ORDER = "could be day/month or month/day. Pass --date-order dmy or mdy."
 _CLOCK = re.compile(r"[T\s]+\d{1,2}:\d{2}.*$")
 
 
@@ -54,6 +57,18 @@ def readings(table: Table, column: str, order: str | None) -> list[FloatArray]:
     return [days for days in found if np.isinf(days).sum() == fewest]
 
 
+def days_in_order(table: Table, column: str, options: Reading, within: list[Any]) -> FloatArray:
+    """Dates that only put rows in order, so day and month matter only if they change it."""
+    candidates = readings(table, column, options.date_order)
+    first, second = (
+        pd.Series(days).groupby(within).rank(method="dense")
+        for days in (candidates[0], candidates[-1])
+    )
+    if (unclear := ((first - second).abs() > 0).to_numpy()).any():
+        table.refuse(unclear, column, _ASK_ORDER)
+    return candidates[0]
+
+
 def _season_start(text: str | None) -> tuple[int, int]:
     try:
         month, day = map(int, re.split("[-/]", text or "01-01"))
@@ -84,9 +99,7 @@ def _from_dates(table: Table, column: str, options: Reading) -> FloatArray:
     seasons = [_seasons(days, start) for days in candidates]
     unclear = (seasons[0] != seasons[-1]) & np.isfinite(seasons[0])
     if unclear.any():
-        table.refuse(
-            unclear, column, "could be day/month or month/day. Pass --date-order dmy or mdy."
-        )
+        table.refuse(unclear, column, _ASK_ORDER)
     months = [
         {date.fromordinal(int(d)).month for d in np.unique(days[np.isfinite(days)])}
         for days in candidates

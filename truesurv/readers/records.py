@@ -17,7 +17,8 @@ from .files import checked_archive, read_text
 from .names import KNOWN, plain
 
 Record = Sequence[Any]
-_UNIT = re.compile(r"|[(\[]\D*[)\]]|m|km|ft|deg|°|met(er|re)s|degrees|years?|yr", re.IGNORECASE)
+_UNIT = re.compile(r"-?|[(\[]\D*[)\]]|m|km|ft|deg|°|met(er|re)s|degrees|years?|yr", re.IGNORECASE)
+_NUMBER = re.compile(r"\s*-?[\d.,]+\s*")
 _LOOK = 60  # rows in which to look for the header
 
 
@@ -38,10 +39,13 @@ def _header(records: Sequence[Record]) -> tuple[int, tuple[int, int]]:
         return 0, (0, 0)
     width = Counter(_filled(records[i]) for i in filled[::-1]).most_common(1)[0][0]
     known = {i: len({plain(cell) for cell in records[i][: limits.COLUMNS]} & KNOWN) for i in filled}
-    best = max(
-        filled,
-        key=lambda i: (known[i] * (2 * _filled(records[i]) > width), _filled(records[i]) >= width),
-    )
+    wide = [i for i in filled if 2 * _filled(records[i]) > width]
+    # One known word may be a value, such as a site called North. Only a row of words can win so.
+    score = {
+        i: known[i] * (known[i] > 1 or not any(_NUMBER.fullmatch(str(cell)) for cell in records[i]))
+        for i in wide
+    }
+    best = max(wide, key=lambda i: (score[i], _filled(records[i]) >= width))
     return best, (known[best], width)
 
 
@@ -89,7 +93,7 @@ def _frame(records: Sequence[Record], name: str) -> pd.DataFrame:
         header.pop()
     if (
         len(header) > 1
-        and all(re.fullmatch(r"-?[\d.,]+", cell) for cell in header)
+        and all(_NUMBER.fullmatch(cell) for cell in header)
         and any(len(cell) > 4 for cell in header)
     ):
         raise InputError(

@@ -14,7 +14,7 @@ from ..arrays import FloatArray
 from ..messages import InputError, listing, rows
 from ..options import Reading
 from .files import existing, is_path
-from .names import MISSING, ROLES, plain
+from .names import KNOWN, MISSING, ROLES, plain
 from .records import Shown, read_delimited, read_workbook
 
 VECTOR_SUFFIXES = {
@@ -191,9 +191,11 @@ def read_table(source: Any, options: Reading, role: str = "captures") -> Table:
         if source.empty:
             raise InputError(f"The {role} table has no rows. Check the data or the selection.")
         labels = [label if isinstance(label, str) else str(label) for label in source.columns]
-        return Table(
-            source.set_axis(labels, axis=1), f"the {role} table", options.decimal, is_file=False
-        )
+        frame = source.set_axis(labels, axis=1)
+        for level in frame.index.names:  # a table indexed by id or occasion
+            if level not in labels and plain(level) in KNOWN:
+                frame[level] = frame.index.get_level_values(level)
+        return Table(frame, f"the {role} table", options.decimal, is_file=False)
     if not is_path(source):
         raise InputError(
             f"Give the {role} as a file or a DataFrame, not a {type(source).__name__}."

@@ -1,6 +1,7 @@
 """Tables with one row an animal: a column of history strings, or one column an occasion."""
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,9 @@ import pandas as pd
 
 from .. import limits
 from ..arrays import IntArray
-from ..messages import InputError, listing
-from .names import plain
+from ..messages import InputError, listing, note
+from .names import MISSING, commonest, plain
+from .occasions import check_span
 from .tables import Table
 
 
@@ -21,30 +23,55 @@ def history_codes(table: Table) -> tuple[Any, IntArray] | None:
     for name in table.frame.columns:
         if match := re.fullmatch(r"([a-z]*)(\d{1,9})", plain(name)):
             series.setdefault(match[1], {})[int(match[2])] = name
-    columns = max(series.values(), key=len, default={})
-    if len(columns) < 2:
+    found = [columns for columns in series.values() if _holds_codes(table, columns.values())]
+    if not found or len(found[0]) < 2 and len(found) == 1:
         return None
-    if sum(len(other) == len(columns) for other in series.values()) > 1:
+    occasions, columns = np.array(list(found[0])), list(found[0].values())
+    if len(found) > 1 or (np.diff(occasions) <= 0).any():
         raise InputError(
-            f"{table.name} has several series of numbered columns ({listing(series)}). Keep only "
-            f"the one that holds the captures."
+            f"{table.name}: the columns {listing(name for one in found for name in one.values())} "
+            "are not one rising series of occasions. Name them like 2001, 2002 or y1, y2, in "
+            "order."
         )
-    occasions = np.array(sorted(columns))
-    limits.enforce(
-        np.ptp(occasions) + 1,
-        limits.OCCASIONS,
-        f"Occasions in the header of {table.name}",
-        "Look for a mistyped year.",
+    check_span(
+        Table(pd.DataFrame({"column": columns}, [1] * len(columns)), table.name),
+        "column",
+        occasions * 1.0,
     )
-    codes = np.column_stack([table.text(columns[occasion], set()) for occasion in occasions])
-    lowered = np.char.lower(codes.astype(str))
-    dots = np.isin(lowered, (".", "na", "n/a", "nan"))
-    # Empty cells mean 'not seen' unless the table also writes that as 0.
-    zeros = np.isin(lowered, ("0", "0.0", "false", "no", "-"))
+    note(f"The occasions of {table.name} are its columns {columns[0]} to {columns[-1]}.")
+    return _from_columns(table, columns), occasions
+
+
+def _holds_codes(table: Table, columns: Iterable[str]) -> bool:
+    """Whether numbered columns hold a few short codes, and not measurements or remarks."""
+    values = {value for column in columns for value in table.text(column)}
+    return (
+        len(values) <= 2 * limits.STATES + 4
+        and any(0 < len(value) <= 5 for value in values)
+        and not any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*|\d{2,}", value) for value in values)
+    )
+
+
+def _from_columns(table: Table, columns: list[str]) -> Any:
+    cells = np.column_stack([table.text(column, set()) for column in columns])
+    lowered = np.char.lower(cells.astype(str))
+    codes = commonest(cells.ravel(), str.casefold).reshape(cells.shape)
+    used, zeros = set(np.unique(lowered)) - MISSING, ["0", "0.0", "false", "no", "-", "–", "—"]
+    if used in ({"y", "n"}, {"t", "f"}):
+        zeros += ["n", "f"]
+    unseen, blank = np.isin(lowered, zeros), lowered == ""
     codes[np.isin(lowered, ("1.0", "true", "yes"))] = "1"
-    codes[lowered == ""] = "." if zeros.any() else "0"
-    codes[zeros], codes[dots] = "0", "."
-    return codes, occasions
+    codes[np.isin(lowered, list(MISSING))], codes[unseen] = ".", "0"
+    # Beside zeros, a blank before marking or in a year with no captures changes nothing.
+    seen = (codes != "0") & (codes != ".")
+    unclear = (blank & (seen.cumsum(axis=1) > 0) & seen.any(axis=0)).any(axis=1)
+    if unseen.any() and unclear.any():
+        raise InputError(
+            f"{table.where(unclear)}: empty cells beside zeros could mean 'not seen' or 'not "
+            "looked for'. Write 0 for the first and a dot for the second."
+        )
+    codes[blank] = "0"
+    return codes
 
 
 def _from_strings(table: Table, column: str) -> tuple[Any, IntArray]:

@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
-from ..messages import InputError, listing
+from ..messages import InputError, listing, warn
 
 Item = TypeVar("Item")
 
@@ -71,6 +71,15 @@ class Yearly(Generic[Item]):
                 "an occasion to serve for the rest."
             )
         return found[inverse]
+
+    def check(self, occasions: FloatArray | IntArray) -> None:
+        """Doubt items for occasions that the study does not span."""
+        low, high = np.nanmin(occasions), np.nanmax(occasions)
+        if unused := [key for key in self.keys if key is not None and not low <= key <= high]:
+            warn(
+                f"The {self.role} for {listing(unused)} was not used: the occasions are {low:.0f} "
+                f"to {high:.0f}."
+            )
 
     def only(self) -> Item:
         if len(self.items) > 1:

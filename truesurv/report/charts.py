@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
+from ..models.fits import class_name
 from ..result import Result
-from ..sensitivity import AS_GIVEN
-from .layout import MODEL_NAMES
+from .layout import AS_GIVEN, MODEL_NAMES
 from .style import (
     BLUE,
     COLOURS,
@@ -62,7 +62,7 @@ def survival(result: Result, ax: Any, label: str | None = None) -> None:
             intervals(ax, [i], rows, color=colour)
     if len(occasions):
         ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-        legend(ax, loc="best")
+        legend(ax, loc="lower right", bbox_to_anchor=(1, 1), ncols=4)
     else:
         ax.set_xticks(range(len(series)), [literal(name or "all animals") for name, _, _ in series])
         ax.set_xlim(-0.6, len(series) - 0.4)
@@ -89,7 +89,8 @@ def sensitivity(result: Result, ax: Any) -> None:
         "lognormal": SKY,
         "cauchy": GREEN,
     }
-    table = result.sensitivity
+    classes = result.sensitivity.apply(class_name, axis=1)
+    table = result.sensitivity[classes == classes.iloc[0]]
     for (model, family), rows in table.groupby(["model", "family"], sort=False):
         dependent, given = model == "habitat_dependent", family == AS_GIVEN
         style = {
@@ -126,7 +127,7 @@ def sensitivity(result: Result, ax: Any) -> None:
     dress(
         ax,
         "median dispersal distance (m)",
-        f"true {table['age'].iloc[0]} survival".replace("  ", " "),
+        literal(f"true {classes.iloc[0]}"),
     )
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from ..messages import count
 from ..models.fits import row_name
 
+AS_GIVEN = "as given"  # the family of the kernel used, in sensitivity.csv
 MODEL_NAMES = {
     "cjs": "apparent",
     "habitat_independent": "true, habitat ignored",
@@ -47,7 +48,7 @@ def number(value: Any, digits: int = 3) -> str:
         return ""
     if not isinstance(value, float):
         return str(value)
-    text = f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:.{digits}f}"
+    text = f"{value:.{digits}f}"
     return text.removeprefix("-") if not text.strip("-0.") else text
 
 

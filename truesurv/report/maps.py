@@ -3,8 +3,7 @@
 from typing import Any
 
 import numpy as np
-import shapely
-from matplotlib import colors, ticker
+from matplotlib import colors, patheffects, ticker
 from matplotlib.collections import LineCollection
 from matplotlib.transforms import Affine2D
 
@@ -44,17 +43,17 @@ def _finish(ax: Any, plots: Any, colour: str = "#1d2327") -> None:
     outlines = edges_of(np.array(plots.geometry.array))[0][:, :4].reshape(-1, 2, 2)
     ax.add_collection(LineCollection(list(outlines), colors=colour, linewidths=0.9))
     if len(plots) <= 30:
-        for name, (left, _, right, top) in zip(
-            plots["plot"], shapely.bounds(plots.geometry.array), strict=True
-        ):
-            ax.annotate(
+        halo = [patheffects.withStroke(linewidth=2.5, foreground="white")]
+        for name, point in zip(plots["plot"], plots.representative_point(), strict=True):
+            ax.text(
+                point.x,
+                point.y,
                 literal(name),
-                ((left + right) / 2, top),
-                (0, 2),
-                textcoords="offset points",
                 ha="center",
+                va="center",
                 fontsize="small",
-                color=colour,
+                path_effects=halo,
+                clip_on=True,
             )
     unit = plots.crs.axis_info[0].unit_name if plots.crs else "metre"
     ax.set(aspect="equal", xlabel=f"x ({unit})", ylabel=f"y ({unit})")
@@ -72,7 +71,7 @@ def study_map(result: Result, ax: Any) -> None:
     if result.command == "plan":
         name = result.plot_residence.columns[-1]
         values = plots["plot"].map(result.plot_residence.set_index("plot")[name])
-        plots.assign(r=values).plot(
+        plots.assign(r=values)[::-1].plot(
             column="r",
             ax=ax,
             cmap="plasma",

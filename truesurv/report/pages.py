@@ -168,10 +168,17 @@ def _identifiability(result: Result) -> Page:
     models, rates = result.models, result.identifiability
     whole = int((models["rank"] == models["coefficients"]).sum())
     hidden = shown(rates[~rates["identifiable"]].drop(columns="identifiable"))
+    hopeless = (models["survival_identifiable"] == "none").sum()
     headline = (
-        f"Every rate is identifiable in {whole} of {count(len(models), 'model')}, and no survival "
-        f"rate in {(models['survival_identifiable'] == 'none').sum()}."
+        f"Of {len(models)} models, {whole} are fully identifiable, and {hopeless} give no "
+        "survival rate."
     )
+    if len(models) == 1:
+        headline = (
+            "The model is identifiable."
+            if whole
+            else f"Only {models['rank'][0]} of {models['coefficients'][0]} terms are estimable."
+        )
     sections = {
         "Models": ["The rank is the number of parameters that can be estimated.", shown(models)],
         "Rates that are not identifiable": [hidden] * (len(hidden) > 0),
@@ -265,7 +272,7 @@ def _plan(result: Result) -> Page:
     releases = (
         "the captures"
         if facts(result)["from_captures"]
-        else "releases spread evenly over the plots"
+        else "releases spread evenly over the plots" + "' habitat" * ("r_dependent" in buffers)
     )
     headline = f"For {releases}, {buffers.iloc[0, -1]:.0%} of survivors settle inside the plots."
     by_plot = shown(
@@ -292,7 +299,13 @@ def _plan(result: Result) -> Page:
             ),
         ],
     }
-    return Page("Planning plots", headline, by_plot, sections)
+    return Page(
+        "Planning plots",
+        headline,
+        by_plot,
+        sections,
+        [sections["Searching a wider area"][-1].to_string(index=False)],
+    )
 
 
 def _study(result: Result) -> Page:

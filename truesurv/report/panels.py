@@ -28,8 +28,12 @@ def survival(result: Result, figure: Any) -> None:
     for i, label in enumerate(labels, 1):
         ax = figure.add_subplot(rows, columns, i)
         charts.survival(result, ax, label if result.command == "run" else None)
-        if i > 1 and ax.get_legend():
+        if ax.get_legend():
             ax.get_legend().remove()
+    if (entries := figure.axes[0].get_legend_handles_labels())[0]:
+        figure.legend(
+            *entries, loc="outside upper center", ncols=4, frameon=False, fontsize="small"
+        )
 
 
 def design(result: Result, figure: Any) -> None:

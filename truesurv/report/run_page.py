@@ -7,9 +7,11 @@ import pandas as pd
 
 from .. import __version__
 from ..messages import count
+from ..models.fits import class_name
 from ..result import Result, facts
 from .layout import (
     CONVERGENCE,
+    MODEL_NAMES,
     Figure,
     Folded,
     Page,
@@ -30,7 +32,10 @@ def run_page(result: Result) -> Page:
         else "for one unit of time"
     )
     mean_r = (
-        pd.DataFrame(known["mean_r"]).rename(index={"": "all"}).rename_axis("age").reset_index()
+        pd.DataFrame(known["mean_r"])
+        .rename(columns=MODEL_NAMES)
+        .rename_axis("releases counted in")
+        .reset_index()
     )
     sections = {
         "Survival": [
@@ -76,7 +81,7 @@ def run_page(result: Result) -> Page:
             "Goodness of fit of the time-dependent CJS model"
             + (
                 ", with each juvenile's first interval set aside:"
-                if known["data"]["juveniles"] and "age" in known["model"]["survival"]
+                if known["adults_only_tests"]
                 else ":"
             ),
             shown(result.gof),
@@ -85,7 +90,9 @@ def run_page(result: Result) -> Page:
         "Assumptions": [_assumptions(known)],
         "Methods": [_methods(known)],
     }
-    return Page("True survival", _headline(result, overall), brief, sections)
+    return Page(
+        "True survival", _headline(result, overall), brief, sections, [f"{_movers(known)}."]
+    )
 
 
 def _rounded(spec: str) -> str:
@@ -98,28 +105,30 @@ def _headline(result: Result, overall: pd.DataFrame) -> str:
     true = overall[(overall["parameter"] == "S") & overall["estimate"].notna()]
     if true.empty:
         return "These data cannot separate true survival from the model's other rates."
-    first = true.iloc[0]
-
-    def alike(model: str) -> Any:
-        rows = overall[(overall["model"] == model) & overall["parameter"].isin(["phi", "S"])]
-        return rows[
-            (
-                rows[["age", "state", "group", "detail"]]
-                == first[["age", "state", "group", "detail"]]
-            ).all(axis=1)
-        ]
-
-    who = ", ".join(filter(None, first[["state", "group", "detail"]]))
-    text = (
-        f"True {first['age']} survival{f' ({who})' if who else ''} is {first['estimate']:.2f} "
-        f"(95% interval {first['lower']:.2f} to {first['upper']:.2f})"
-    )
-    for row in alike("habitat_dependent").itertuples():
-        text += (
-            f" if dispersal ignores habitat, and {row.estimate:.2f} ({row.lower:.2f} to "
-            f"{row.upper:.2f}) if it follows habitat"
+    named = overall[overall["parameter"].isin(["phi", "S"])]
+    named = named.assign(name=named.apply(class_name, axis=1)).set_index(["name", "model"])
+    classes = true[true["age"] == true["age"].iloc[0]].apply(class_name, axis=1).unique()
+    if len(classes) > 3:
+        values = true[true["age"] == true["age"].iloc[0]]["estimate"]
+        name = f"{true['age'].iloc[0]} survival".strip()
+        return (
+            f"True {name} is {values.min():.2f} to {values.max():.2f} across {len(classes)} "
+            "classes."
         )
-    return " ".join(f"{text}; apparent survival is {alike('cjs')['estimate'].iloc[0]:.2f}.".split())
+    sentences = []
+    for name in classes:
+        rows = dict(named.loc[name].iterrows())
+        row = rows["habitat_independent"]
+        text = (
+            f"True {name} is {row.estimate:.2f} (95% interval {row.lower:.2f} to {row.upper:.2f})"
+        )
+        if (row := rows.get("habitat_dependent")) is not None:
+            text += (
+                f" if dispersal ignores habitat, and {row.estimate:.2f} ({row.lower:.2f} to "
+                f"{row.upper:.2f}) if it follows habitat"
+            )
+        sentences.append(f"{text}; apparent survival is {rows['cjs'].estimate:.2f}.")
+    return " ".join(sentences)
 
 
 def _movers(known: dict[str, Any]) -> str:
