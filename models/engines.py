@@ -1,11 +1,13 @@
 """The two engines that run the Stan program: stanli (embedded) and CmdStanPy."""
 
 import hashlib
+import io
 import logging
 import os
 import re
 import shutil
 import tempfile
+from contextlib import nullcontext, redirect_stdout
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
@@ -15,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from truesurv.arrays import BoolArray, FloatArray
-from truesurv.messages import InputError, logger
+from truesurv.messages import InputError, logger, ticker
 
 from .stan_data import Data
 
@@ -106,16 +108,32 @@ def sample(data: Data, settings: Sampling) -> Draws:
     )
 
 
+class _Iterations(io.StringIO):
+    """Turns the sampler's lines for each chain into one share done."""
+
+    def __init__(self, chains: int) -> None:
+        super().__init__()
+        self._shares, self._tick = np.zeros(chains), ticker("sampling")
+
+    def write(self, text: str) -> int:
+        for chain, done, total in re.findall(r"Chain \[(\d+)\] Iteration: *(\d+) / (\d+)", text):
+            self._shares[int(chain) - 1] = int(done) / int(total)
+            self._tick(self._shares.mean())
+        return len(text)
+
+
 def _sample_embedded(data: Data, settings: Sampling) -> Any:
-    fit = embedded_model(data).sample(
-        chains=settings.chains,
-        seed=settings.seed,
-        warmup=settings.warmup,
-        samples=settings.draws,
-        delta=settings.adapt_delta,
-        init_radius=1.0,
-        refresh=0,
-    )
+    watched = logger.isEnabledFor(logging.INFO)
+    with redirect_stdout(_Iterations(settings.chains)) if watched else nullcontext():
+        fit = embedded_model(data).sample(
+            chains=settings.chains,
+            seed=settings.seed,
+            warmup=settings.warmup,
+            samples=settings.draws,
+            delta=settings.adapt_delta,
+            init_radius=1.0,
+            refresh=100 * watched,
+        )
     return lambda name: np.asarray(fit[name])
 
 

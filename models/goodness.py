@@ -51,7 +51,7 @@ def independence(table: FloatArray) -> tuple[float, int, float, str]:
     return (
         statistic,
         table.shape[1] - 1,
-        np.sign(table[0, 0] - expected[0, 0]) * np.sqrt(statistic),
+        np.sign(table[0, 0] - expected[0, 0]) * round(np.sqrt(statistic), 3),
         method,
     )
 

@@ -1,32 +1,29 @@
-"""What the truesurv algorithms share: parameters, layer export, the child process and styles.
+"""What the truesurv algorithms share: their parameters, and how those become a command line.
 
-QGIS's Python has its own GDAL and PROJ, so truesurv runs as a separate program. This file holds
-no algorithm. It uses the old enum names, which work from QGIS 3.22 to 4.x.
+The old enum names are used throughout, because they work from QGIS 3.22 to 4.x.
 """
 
 from __future__ import annotations
 
-import json
+import importlib.util
 import os
-import queue
 import re
 import shlex
-import shutil
-import signal
-import subprocess
-import sys
 import tempfile
-import threading
 from pathlib import Path
 from typing import Any
 
 from qgis import core
 
-_DROPPED = re.compile(
-    r"PYTHON.*|VIRTUAL_ENV|PROJ_LIB|PROJ_DATA|GDAL_DATA|GDAL_DRIVER_PATH|QGIS_.*|LD_LIBRARY_PATH|DYLD_.*"
-)
-_PROGRESS = re.compile(r"\[ *(\d+)%\] (.*)")
-_FAILED_FIT = 3
+
+def _beside(name: str) -> Any:
+    spec: Any = importlib.util.spec_from_file_location(name, Path(__file__).with_name(f"{name}.py"))
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+process, results = _beside("truesurv_process"), _beside("truesurv_results")
 COLUMNS = {  # parameter: (label, flag)
     "ID_FIELD": ("Animal id", "id-column"),
     "OCCASION_FIELD": ("Occasion, year or date", "occasion-column"),
@@ -183,7 +180,7 @@ class Call:
         as_typed = (
             {feature.id(): feature for feature in typed.getFeatures()} if typed is not None else {}
         )
-        for feature in features_of(source):
+        for feature in _features_of(source):
             if self.feedback.isCanceled():
                 break
             if feature.id() in as_typed:
@@ -229,71 +226,10 @@ class Call:
 
     def run(self, command: str, out: Path) -> bool:
         """Run to the end and return True, or return False if cancelled."""
-        windows = sys.platform == "win32"
-        arguments = [*_program(), command, *self.flags, f"--out={out}"]
-        self.feedback.pushCommandInfo(shlex.join(arguments))
-        child = subprocess.Popen(
-            arguments,
-            cwd=self.folder,
-            env={name: value for name, value in os.environ.items() if not _DROPPED.fullmatch(name)},
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            encoding="utf-8",
-            errors="replace",
-            start_new_session=not windows,
-            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-        )
-        try:
-            error = self._follow(child)
-        finally:
-            _stop(child)
-        if self.feedback.isCanceled():
-            return False
-        if child.returncode == _FAILED_FIT:
-            raise core.QgsProcessingException(
-                f"A fit failed to converge, so do not use its numbers. See {out / 'report.html'}."
-            )
-        if child.returncode:
-            raise core.QgsProcessingException(
-                error or f"truesurv stopped with code {child.returncode}. Run `truesurv doctor`."
-            )
-        return True
-
-    def _follow(self, child: Any) -> str:
-        """Relay the child's output until it ends or is cancelled, and return its error if any."""
-        lines: queue.Queue[str | None] = queue.Queue()
-
-        def read() -> None:
-            with child.stdout:
-                for line in child.stdout:
-                    lines.put(line.rstrip())
-            lines.put(None)
-
-        threading.Thread(target=read, daemon=True).start()
-        error: list[str] = []
-        while not self.feedback.isCanceled():
-            try:
-                line = lines.get(timeout=0.1)
-            except queue.Empty:
-                continue
-            if line is None:
-                child.wait()
-                break
-            step = _PROGRESS.fullmatch(line)
-            if error or re.match(r"Error: |truesurv.*: error: ", line):
-                error.append(line.removeprefix("Error: "))
-            elif step:
-                self.feedback.setProgress(int(step[1]))
-                self.feedback.setProgressText(step[2])
-            elif line.startswith(("Warning: ", "Failure: ")):
-                self.feedback.pushWarning(line)
-            elif line:
-                self.feedback.pushConsoleInfo(line)
-        return "\n".join(error)
+        return process.run([command, *self.flags], out, self.folder, self.feedback)
 
 
-def features_of(source: Any) -> Any:
+def _features_of(source: Any) -> Any:
     if isinstance(source, core.QgsProcessingFeatureSource):
         return source.getFeatures(
             core.QgsFeatureRequest(), core.QgsProcessingFeatureSource.FlagSkipGeometryValidityChecks
@@ -308,114 +244,3 @@ def _as_typed(layer: Any) -> Any:
     uri = re.sub(r"&?(detectTypes|field|subset)=[^&]*", "", layer.source()) + "&detectTypes=no"
     typed = core.QgsVectorLayer(uri, "as typed", "delimitedtext")
     return typed if typed.isValid() else None
-
-
-def _program() -> list[str]:
-    """The installation that `truesurv qgis-install` recorded, or else the one on the PATH."""
-    record = Path(__file__).with_name("truesurv_command.json")
-    command = (
-        json.loads(record.read_text("utf-8"))["command"]
-        if record.exists()
-        else [shutil.which("truesurv") or ""]
-    )
-    if not os.path.isfile(command[0]):
-        raise core.QgsProcessingException(
-            "The truesurv program was not found. In a terminal where truesurv works, run "
-            "`truesurv qgis-install`."
-        )
-    return command
-
-
-def _stop(child: Any) -> None:
-    """End the child and everything that it started."""
-    if child.poll() is not None:
-        return
-    if sys.platform == "win32":
-        subprocess.run(
-            ["taskkill", "/F", "/T", "/PID", str(child.pid)],
-            capture_output=True,
-            creationflags=subprocess.CREATE_NO_WINDOW,
-        )
-    else:
-        os.killpg(child.pid, signal.SIGTERM)
-        try:
-            child.wait(2)
-        except subprocess.TimeoutExpired:
-            os.killpg(child.pid, signal.SIGKILL)
-    child.wait()
-
-
-class _Styler(core.QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, logarithmic: bool) -> None:
-        super().__init__()
-        self.logarithmic = logarithmic
-
-    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
-        ramp = core.QgsStyle.defaultStyle().colorRamp("Viridis") or core.QgsGradientColorRamp()
-        if isinstance(layer, core.QgsRasterLayer):
-            band = layer.bandCount()
-            top = layer.dataProvider().bandStatistics(band).maximumValue
-            values = [top * 10.0 ** (i - 6) if self.logarithmic else top * i / 6 for i in range(7)]
-            colours = core.QgsColorRampShader(values[0], values[-1], ramp)
-            colours.setColorRampItemList(
-                [
-                    core.QgsColorRampShader.ColorRampItem(v, ramp.color(i / 6), f"{v:.2g}")
-                    for i, v in enumerate(values)
-                ]
-            )
-            shader = core.QgsRasterShader(values[0], values[-1])
-            shader.setRasterShaderFunction(colours)
-            renderer = core.QgsSingleBandPseudoColorRenderer(layer.dataProvider(), band, shader)
-            renderer.setClassificationMin(values[0])
-            renderer.setClassificationMax(values[-1])
-        else:
-            classes = []
-            for i in range(10):
-                symbol = core.QgsSymbol.defaultSymbol(layer.geometryType())
-                symbol.setColor(ramp.color(i / 9))
-                classes.append(
-                    core.QgsRendererRange(
-                        i / 10, (i + 1) / 10, symbol, f"{i / 10:.1f} - {(i + 1) / 10:.1f}"
-                    )
-                )
-            # A shapefile cuts field names to ten letters.
-            names = [
-                name
-                for start in ("r_depend", "r_independ")
-                for name in layer.fields().names()
-                if name.startswith(start)
-            ]
-            renderer = core.QgsGraduatedSymbolRenderer(f"coalesce({', '.join(names)})", classes)
-        layer.setRenderer(renderer)
-        layer.triggerRepaint()
-
-
-_stylers: list[_Styler] = []  # QGIS holds no Python reference to them
-
-
-def style_on_loading(context: Any, destination: str, logarithmic: bool = False) -> None:
-    if context.willLoadLayerOnCompletion(destination):
-        _stylers.append(_Styler(logarithmic))
-        context.layerToLoadOnCompletionDetails(destination).setPostProcessor(_stylers[-1])
-
-
-def copy_residence(call: Call, folder: Path, name: str) -> Any:
-    """Send residence.gpkg to a sink parameter, and return where it went."""
-    layer = core.QgsVectorLayer(str(folder / "residence.gpkg"), "residence", "ogr")
-    fields = core.QgsFields()
-    for field in layer.fields():
-        if field.name() != "fid":
-            fields.append(field)
-    sink, destination = call.algorithm.parameterAsSink(
-        call.parameters, name, call.context, fields, layer.wkbType(), layer.crs()
-    )
-    if sink is None:
-        return None
-    for feature in layer.getFeatures():
-        copy = core.QgsFeature(fields)
-        copy.setGeometry(feature.geometry())
-        copy.setAttributes([feature[field] for field in fields.names()])
-        if not sink.addFeature(copy, core.QgsFeatureSink.FastInsert):
-            raise core.QgsProcessingException(f"Could not write to {destination}.")
-    style_on_loading(call.context, destination)
-    return destination

@@ -43,4 +43,4 @@ class Residence(bridge.Algorithm, core.QgsProcessingAlgorithm):
         call.pass_inputs()
         if not call.run("residence", call.folder / "out"):
             return {}
-        return {"OUTPUT": bridge.copy_residence(call, call.folder / "out", "OUTPUT")}
+        return {"OUTPUT": bridge.results.copy_residence(call, call.folder / "out", "OUTPUT")}

@@ -62,7 +62,7 @@ class Surface(bridge.Algorithm, core.QgsProcessingAlgorithm):
             return {}
         (surface,) = (call.folder / "out").glob("*_surface.tif")
         os.replace(shutil.move(str(surface), destination + ".part"), destination)
-        bridge.style_on_loading(
+        bridge.results.style_on_loading(
             context, destination, logarithmic=surface.name.startswith("dispersal")
         )
         return {"OUTPUT": destination}

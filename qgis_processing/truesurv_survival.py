@@ -71,7 +71,7 @@ class Survival(bridge.Algorithm, core.QgsProcessingAlgorithm):
             return {}
         return {
             "OUTPUT": str(folder),
-            "RESIDENCE": bridge.copy_residence(call, folder, "RESIDENCE"),
+            "RESIDENCE": bridge.results.copy_residence(call, folder, "RESIDENCE"),
             "REPORT": str(folder / "report.html"),
             "ESTIMATES": str(folder / "estimates.csv"),
         }

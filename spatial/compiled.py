@@ -7,6 +7,8 @@ from typing import Any
 
 import numba
 
+from truesurv.messages import ticker
+
 # Reference counting is off because threads would contend for the counts of the shared tables.
 # Compiled functions therefore allocate nothing: callers pass in the output arrays.
 _OPTIONS: dict[str, Any] = {
@@ -38,12 +40,9 @@ def thread_count() -> int:
 def in_threads(work: Callable[[slice], None], size: int, chunk: int) -> None:
     """Call `work` on slices of range(size). Short slices let Ctrl-C through."""
     slices = [slice(start, min(start + chunk, size)) for start in range(0, size, chunk)]
-    if len(slices) <= 1 or thread_count() == 1:
-        for part in slices:
-            work(part)
-        return
-    pool = ThreadPoolExecutor(thread_count())
+    pool, tick = ThreadPoolExecutor(thread_count()), ticker("integrating")
     try:
-        list(pool.map(work, slices))
+        for done, _ in enumerate((pool.map if len(slices) > 1 else map)(work, slices), 1):
+            tick(done / len(slices))
     finally:
         pool.shutdown(cancel_futures=True)

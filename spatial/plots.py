@@ -10,7 +10,7 @@ from pyproj import CRS
 from truesurv.arrays import BoolArray, FloatArray, IntArray
 
 from .polygons import areal
-from .residence import ON_THE_EDGE
+from .residence import ON_THE_EDGE, within
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +37,22 @@ def union(geometries: Any) -> Any:
 
 
 def first_containing(geometries: Any, points: FloatArray) -> IntArray:
-    """The first geometry that holds each point or has it on its edge, or −1."""
-    found = np.full(len(points), len(geometries))
-    index = shapely.STRtree(shapely.points(points))
-    geometry, point = index.query(geometries, "dwithin", distance=ON_THE_EDGE)
-    np.minimum.at(found, point, geometry)
-    return np.where(found < len(geometries), found, -1)
+    """The first geometry that holds each point or, failing any, has it on its edge; or −1."""
+    found, order = np.full(len(points), -1), np.argsort(points[:, 0])
+    bounds = shapely.bounds(geometries) + ON_THE_EDGE * np.array([-1, -1, 1, 1])
+    spans = np.searchsorted(points[order, 0], bounds[:, ::2])
+    shapely.prepare(geometries)
+    for holds in (shapely.intersects_xy, within):
+        for i, (first, last) in enumerate(spans):
+            near = order[first:last]
+            near = near[
+                (found[near] < 0)
+                & (points[near, 1] >= bounds[i, 1])
+                & (points[near, 1] <= bounds[i, 3])
+            ]
+            if len(near):
+                found[near[holds(geometries[i], points[near])]] = i
+    return found
 
 
 def zones(geometries: Any, open_on: BoolArray) -> tuple[list[Any], BoolArray]:

@@ -124,6 +124,7 @@ def test_awkward_geometry(name):
     [
         (geopandas.GeoSeries([shapely.LineString(CORNERS[:4])], crs=UTM), "does not close"),
         (POINTS, "no polygons"),
+        (geopandas.GeoSeries([shapely.box(-82, 25, -79, 28)], crs=UTM), "looks like a longitude"),
         (
             PLOTS.to_crs(4326).set_crs(UTM, allow_override=True),
             "labelled EPSG:32617.*--plots-crs EPSG:4326",

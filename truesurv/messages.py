@@ -1,8 +1,9 @@
 """Everything truesurv tells its user: errors, warnings, notes and progress."""
 
 import logging
+import time
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -67,6 +68,19 @@ def collect(*, forward: bool = True) -> Iterator[list[Message]]:
 def progress(share: float, text: str) -> None:
     """Report the share of the work that is done, and what comes next."""
     logger.info("[%3d%%] %s", round(100 * share), text)
+
+
+def ticker(work: str) -> Callable[[float], None]:
+    """A function to call with the share of one long step that is done. It speaks every 3 s."""
+    due = time.monotonic() + 3
+
+    def tick(share: float) -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            due = time.monotonic() + 3
+            logger.info("       %s: %d%%", work, 100 * share)
+
+    return tick
 
 
 def listing(items: Iterable[object], most: int = 10) -> str:

@@ -17,7 +17,10 @@ def _gaps(terrain: Terrain, xy: FloatArray, crs: object) -> FloatArray:
     """Metres from each position to the nearest plot's bounding box; infinite if it is nowhere."""
     ground, gaps = terrain.ground, np.full(len(xy), np.inf)
     points = ground.frame.to_ground(xy, crs)  # type: ignore[arg-type]
-    real = np.flatnonzero((np.abs(points) < 1e12).all(axis=1))
+    left, bottom, right, top = ground.plots[shapely.area(ground.plots).argmax()].bounds
+    x, y = points.T
+    gaps[(left <= x) & (x <= right) & (bottom <= y) & (y <= top)] = 0  # spares making these points
+    real = np.flatnonzero((gaps > 0) & (np.abs(x) + np.abs(y) < 1e12))
     boxes = shapely.STRtree(shapely.envelope(ground.plots))
     (found, _), distance = boxes.query_nearest(
         shapely.points(points[real]), all_matches=False, return_distance=True

@@ -42,6 +42,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     finally:
         signal.signal(signal.SIGTERM, previous)
         logger.removeHandler(handler)
+        logger.setLevel(logging.NOTSET)
 
 
 def _explained(error: Exception) -> str:

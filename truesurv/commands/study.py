@@ -58,7 +58,9 @@ def study(
             partial.write_text(json.dumps(rows), "utf-8")
             os.replace(partial, paths[task])
             found[task] = rows
-            progress(len(found) / len(paths), f"Finished {task.scenario}, replicate {task.number}")
+            progress(
+                0.95 * len(found) / len(paths), f"Finished {task.scenario}, replicate {task.number}"
+            )
         order = sorted(found, key=lambda task: (names.index(task.scenario), task.number))
         table = pd.DataFrame([row for task in order for row in found[task]])
         if failed := int((table["verdict"] == "failed").sum()):

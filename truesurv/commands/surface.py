@@ -1,3 +1,4 @@
+import os
 import threading
 import uuid
 from collections.abc import Iterator
@@ -18,6 +19,7 @@ from ..output.rasters import Scratch, write_raster
 from ..parallel import completed
 from ..positions import checked_positions
 from ..readers.captures import read_captures
+from ..readers.files import is_path
 from ..readers.yearly import Yearly
 from ..result import Result
 from ..spatial.habitat import Grid, Window
@@ -69,6 +71,11 @@ def surface(
                 "An open dataset cannot be sent to a cluster. Give a path that every worker can "
                 "read."
             )
+        if scheduler:  # workers have their own working folders
+            inputs = {
+                role: os.path.abspath(item) if is_path(item) else item
+                for role, item in inputs.items()
+            }
         job = _Job(uuid.uuid4().hex, {**inputs, **settings, "options": options})
         progress(0.0, "Reading the inputs")
         terrain, grid, maker = _prepare(**job.arguments)
@@ -87,7 +94,7 @@ def surface(
 
         def tiles() -> Iterator[tuple[Window, FloatArray]]:
             for number, ((_, window), values) in enumerate(done, 1):
-                progress(number / len(tasks), f"Tile {number} of {len(tasks)}")
+                progress(0.95 * number / len(tasks), f"Tile {number} of {len(tasks)}")
                 totals[:] += np.nansum(values, axis=(1, 2), dtype=float)
                 gaps.append(np.isnan(values[-1]).sum())
                 yield window, values

@@ -35,10 +35,21 @@ def crs_name(crs: CRS) -> str:
     return ":".join(crs.to_authority() or [crs.name])
 
 
-def looks_like_degrees(xy: FloatArray) -> bool:
-    """A small patch, well away from the origin, inside the range of longitude and latitude."""
-    extent = np.ptp(xy, axis=0).max()
-    return bool(np.abs(xy).max() <= 180 and extent < 1 and np.abs(xy).max() > 5 * max(extent, 0.2))
+def looks_like_degrees(xy: FloatArray, crs: CRS | None) -> bool:
+    """A small patch well away from the origin, or the very place that the CRS is meant for."""
+    extent, size = np.ptp(xy, axis=0).max(), np.abs(xy).max()
+    if size <= 180 and crs is not None:
+        use = (
+            crs if crs.area_of_use else CRS.from_authority(*crs.to_authority() or ("EPSG", 4326))
+        ).area_of_use
+        if (
+            use
+            and 0 < use.east - use.west < 100
+            and shapely.intersects_xy(shapely.box(*use.bounds).buffer(3), xy).all()
+            and size > 3 * extent
+        ):
+            return True
+    return bool(5 * max(extent, 0.2) < size <= 180 and extent < 1)
 
 
 def check_coordinates(xy: FloatArray, crs: Any, name: str, flag: str) -> None:
@@ -57,7 +68,7 @@ def check_coordinates(xy: FloatArray, crs: Any, name: str, flag: str) -> None:
             raise InputError(
                 f"{name} has the latitude {y:.8g}. Its x and y look swapped: swap them back."
             )
-    elif crs != LOCAL and looks_like_degrees(xy):
+    elif crs != LOCAL and looks_like_degrees(xy, crs):
         said = "has no CRS" if crs is None else f"is labelled {crs_name(crs)}"
         raise InputError(
             f"{name} {said}, but its point ({x:.8g}, {y:.8g}) looks like a longitude and latitude. "

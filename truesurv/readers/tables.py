@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -143,6 +144,11 @@ class Table:
         return values
 
     def _parse(self, texts: Any, columns: tuple[str, ...]) -> FloatArray:
+        if self.decimal != "comma":
+            with suppress(ValueError):  # plain numbers, the usual case, need no scrutiny
+                values = np.where(texts == "", "nan", texts).astype(float)
+                if "_" not in "".join(texts):
+                    return values
         codes, distinct = pd.factorize(texts)
         cleaned = [
             re.sub(

@@ -156,7 +156,7 @@ def closed_form(result: Result, ax: Any) -> None:
         intervals(ax, rows["occasion"] + shift, bars, color=colour, label=label)
     ax.set_ylim(0, max(1.05, np.nan_to_num(rows["phi"].max()) + 0.05))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    legend(ax)
+    legend(ax, loc="lower right")
     dress(ax, "occasion", "probability")
 
 
