@@ -14,9 +14,9 @@ model <- "model {
   for (k in 1:3) {  # juvenile survival, adult survival, detection
     middle[k] ~ dunif(0, 1)
     sd[k] ~ dnorm(0, 1) T(0, )
-    for (t in start[k]:(T - 1)) { e[k, t] ~ dnorm(0, 1) }
-    for (t in start[k]:(T - 1)) {
-      logit(rate[k, t]) <- logit(middle[k]) + sd[k] * (e[k, t] - mean(e[k, start[k]:(T - 1)]))
+    for (t in 1:(T - 1)) {
+      e[k, t] ~ dnorm(0, pow(sd[k], -2))
+      logit(rate[k, t]) <- logit(middle[k]) + e[k, t]
     }
   }
   for (i in 1:N) {
@@ -26,7 +26,7 @@ model <- "model {
   }
   S <- mean(rate[1, 1:(T - 1)])
 }"
-data <- list(y = y, z = known, r = animals$r, first = first, N = nrow(y), T = ncol(y), start = c(1, 2, 1))
+data <- list(y = y, z = known, r = animals$r, first = first, N = nrow(y), T = ncol(y))
 inits <- lapply(1:4, function(chain) list(.RNG.name = "base::Mersenne-Twister", .RNG.seed = chain))
 used <- system.time({
   fit <- jags.model(textConnection(model), data, inits, n.chains = 4, n.adapt = 500, quiet = TRUE)

@@ -11,11 +11,11 @@ from .clipping import Clipping
 from .compiled import in_threads
 from .habitat import Window
 from .lattice import Placement
-from .pyramid import BLOCK, Levels, Pieces, block_nodes, no_pieces, stack_levels
+from .pyramid import BLOCK, Levels, Pieces, empty_levels, fill_blocks, fill_levels, no_pieces
 from .tables import Table
 from .traversal import Tree, new_stack, tree_sums
 
-CELLS_IN_MEMORY = 20_000_000
+CELLS_IN_MEMORY = 5_000_000
 COARSE_NODES = 2_000_000
 TILE = 2048
 MARGIN = 16  # coarse nodes between a release and the edge of its window
@@ -39,7 +39,7 @@ class Field:
         self.window = clipping.window if clipping else placement.grid.window
         cells, self._fine_levels = np.prod(self.window.shape, dtype=float), 0
         if cells > CELLS_IN_MEMORY:
-            self._fine_levels = max(1, int(np.ceil(np.log2(cells / COARSE_NODES / BLOCK**2) / 2)))
+            self._fine_levels = max(2, int(np.ceil(np.log2(cells / COARSE_NODES / BLOCK**2) / 2)))
         self._side = BLOCK << self._fine_levels
 
     def read(self, window: Window) -> tuple[FloatArray, Pieces]:
@@ -49,7 +49,8 @@ class Field:
         if min(held.shape) == 0:
             return weights, pieces
         cells = weights[held.slices_in(window)]
-        cells[:] = self._source(held)
+        for part in held.tiles(1024):  # small parts stay in the cache
+            cells[part.slices_in(held)] = self._source(part)
         if cut := self._clipping:
             chosen = cut.pieces_in(held)
             keys = (cut.cells[chosen, 1] // BLOCK << 32) + cut.cells[chosen, 0] // BLOCK
@@ -67,8 +68,9 @@ class Field:
     def _tree(self, window: Window, coarse: Levels | None) -> Tree:
         lattice = self.placement.lattice
         weights, pieces = self.read(window)
-        base = block_nodes(weights, pieces, window, BLOCK, lattice)
-        levels = stack_levels(base, window.left // BLOCK, window.top // BLOCK, self._fine_levels)
+        levels = empty_levels(window, BLOCK, self._fine_levels)
+        fill_blocks(levels.nodes, weights, pieces, window, BLOCK, lattice)
+        fill_levels(levels)
         fine, coarse = (levels, coarse) if coarse else (_NO_LEVELS, levels)
         return Tree(fine, coarse, weights, window.left, window.top, pieces, lattice)
 
@@ -79,19 +81,20 @@ class Field:
     @cached_property
     def _coarse(self) -> Levels:
         side, window = self._side, self.window.aligned(self._side)
-        nodes = Window(*(edge // side for edge in window))
-        base = np.zeros((*nodes.shape, 7))
+        levels, blocks = empty_levels(window, side), window.scaled(side)
+        base = levels.nodes[: np.prod(blocks.shape)].reshape(*blocks.shape, 7)
         for tile in window.tiles(TILE):
-            at = Window(*(edge // side for edge in tile)).slices_in(nodes)
-            base[at] = block_nodes(*self.read(tile), tile, side, self.placement.lattice)
-        return stack_levels(base, nodes.left, nodes.top)
+            nodes = np.zeros((*tile.scaled(side).shape, 7))
+            fill_blocks(nodes.reshape(-1, 7), *self.read(tile), tile, side, self.placement.lattice)
+            base[tile.scaled(side).slices_in(blocks)] = nodes
+        return fill_levels(levels)
 
     def _trees(self, pixels: FloatArray) -> Iterator[tuple[IntArray, Tree]]:
         if not self._fine_levels:
             yield np.arange(len(pixels)), self._whole
             return
         cells = np.clip(np.nan_to_num(pixels), self.window[:2], self.window[2:]).astype(int)
-        for chosen in by_tile(cells):
+        for chosen in by_tile(cells - cells.min(axis=0, initial=2**31)):
             near = Window(*cells[chosen].min(axis=0).tolist(), *cells[chosen].max(axis=0).tolist())
             window = near.grown(MARGIN * self._side).within(self.window).aligned(self._side)
             yield chosen, self._tree(window, self._coarse)
@@ -108,6 +111,7 @@ class Field:
         points, pixels = self.placement.settle(points)
         out = np.empty((len(tables), len(points)))
         floors, ceilings = np.broadcast_to(floor, out.shape), np.broadcast_to(ceiling, out.shape)
+        guess = 0.0 if np.ndim(floor) else 1.0  # a floor for each sum is the best guess at it
         for chosen, tree in self._trees(pixels):
             # Neighbours read the same nodes, so taking them in turn keeps those in the cache.
             order = chosen[np.lexsort((pixels[chosen, 0], pixels[chosen, 1] // 64))]
@@ -123,6 +127,7 @@ class Field:
                         accuracy,
                         floors[k, at],
                         ceilings[k, at],
+                        guess,
                         stack,
                         sums,
                     )

@@ -40,6 +40,10 @@ class Window(NamedTuple):
             *(v // block * block for v in self[:2]), *(-(-v // block) * block for v in self[2:])
         )
 
+    def scaled(self, block: int) -> "Window":
+        """An aligned window, counted in blocks."""
+        return Window(*(edge // block for edge in self))
+
     def slices_in(self, outer: "Window") -> tuple[slice, slice]:
         return (
             slice(self.top - outer.top, self.bottom - outer.top),
@@ -158,7 +162,7 @@ class RasterHabitat:
         values, missing = self.source(window)
         with np.errstate(invalid="ignore", over="ignore"):
             if values.dtype == np.uint8:
-                weights = self.rule.weigh(self._scaled(np.arange(256)))[values]
+                weights = self.rule.weigh(self._scaled(np.arange(256))).take(values)
             else:
                 weights = self.rule.weigh(self._scaled(values))
         weights[missing] = self.rule.unmapped
@@ -176,7 +180,10 @@ class RasterHabitat:
             if not values.size:
                 continue
             extremes += [values.min(), values.max()]
-            if classes is not None:
+            low, high = extremes[-2:]
+            if classes is not None and integer_type and int(high) - int(low) <= 1:
+                classes = np.union1d(classes, [low, high])
+            elif classes is not None:
                 # Maps hold long runs of one class, so only the changes need sorting.
                 changes = values[np.append(True, values[1:] != values[:-1])]
                 classes = np.union1d(classes, changes[:5000])

@@ -77,7 +77,13 @@ def edge_integral(table: Table, which: int, ax: float, ay: float, bx: float, by:
     u, length2 = mx * mx + my * my, dx * dx + dy * dy
     step2 = table.bounds[_locate(u, COARSE_BITS)[0], 0] * u
     if length2 > 0.08 * step2:
-        return _near_edge(table, which, ax, ay, dx, dy)
+        if length2 > 0.7 * step2:
+            return _near_edge(table, which, ax, ay, dx, dy)
+        total = 0.0
+        for k in range(5):
+            s = 0.5 * _ROOTS[k]
+            total += _WEIGHTS[k] * _integrand(table, which, mx + s * dx, my + s * dy)
+        return 0.5 * (mx * dy - my * dx) * total
     if length2 == 0:
         return 0.0
     three_points = length2 > 0.003 * step2
@@ -121,7 +127,8 @@ def moment_error(table: Table, u: float, mass: float, spread: float, radius: flo
         return math.inf
     i = _locate(u, COARSE_BITS)[0]
     a, b, c, d = table.matrix
-    third = table.bounds[i, 1] * radius * spread * table.stretch**2 / 6
+    steepest = table.bounds[i, 3 if radius * radius < (WIDEST_NODE / 2) ** 2 * u else 1]
+    third = steepest * radius * spread * table.stretch**2 / 6
     return mass * (a * d - b * c) * min(third, table.bounds[i, 2])
 
 

@@ -17,7 +17,7 @@ from .lattice import Placement
 from .polygons import areal, edges_of, mass_within
 from .tables import Table
 
-ACCURACY = 3e-5  # bound on each node's error, relative to ∫ h·g; errors measure far below it
+ACCURACY = 1e-4  # bound on each node's error, relative to ∫ h·g; errors measure far below it
 OUT_OF_REACH = 1e-9  # ∫ h·g, over the greatest weight, below which no habitat is in reach
 
 
@@ -70,7 +70,11 @@ class RasterLandscape:
         """∫ h·g over an area, to a precision relative to `total`."""
         field, beyond = self.confined(area)
         size = np.maximum(total, OUT_OF_REACH * self.greatest)
-        inside = field.sums(points, tables, ACCURACY, size, size) if field else np.zeros_like(size)
+        inside = (
+            field.sums(points, tables, ACCURACY, size, self.greatest)
+            if field
+            else np.zeros_like(size)
+        )
         if self.unmapped_weight:
             inside += self.unmapped_weight * masses(beyond, points, tables)
         return inside

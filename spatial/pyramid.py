@@ -107,12 +107,16 @@ def _block_rows(
         nodes[n, 6] = side * half_diagonal(a, b, c, d) + off_centre
 
 
-def block_nodes(
-    weights: FloatArray, pieces: Pieces, window: Window, side: int, lattice: Lattice
-) -> FloatArray:
-    """Nodes [row, column] for square blocks of a window that is aligned to them."""
+def fill_blocks(
+    nodes: FloatArray,
+    weights: FloatArray,
+    pieces: Pieces,
+    window: Window,
+    side: int,
+    lattice: Lattice,
+) -> None:
+    """Fill zeroed nodes, row by row, for the square blocks of a window that is aligned to them."""
     height, width = window.shape[0] // side, window.shape[1] // side
-    nodes = np.zeros((height * width, 7))
 
     def work(part: slice) -> None:
         cells = weights[part.start * side : part.stop * side]
@@ -122,14 +126,13 @@ def block_nodes(
     in_threads(work, height, max(1, 2**20 // (width * side * side)))
     column, row = ((pieces.cells - window[:2]) // side).T
     _merge_pieces(nodes, row * width + column, pieces.moments)
-    return nodes.reshape(height, width, 7)
 
 
 @compiled
-def _coarsen(nodes: FloatArray, layout: IntArray, level: int) -> None:
+def _coarsen(nodes: FloatArray, layout: IntArray, level: int, low: int, high: int) -> None:
     first, left, top, width, height = layout[level - 1]
-    start, up_left, up_top, up_width, up_height = layout[level]
-    for i in range(up_height):
+    start, up_left, up_top, up_width, _ = layout[level]
+    for i in range(low, high):
         for j in range(up_width):
             n = start + i * up_width + j
             for sweep in range(2):  # the second finds a tight radius about the final centroid
@@ -147,18 +150,23 @@ def _coarsen(nodes: FloatArray, layout: IntArray, level: int) -> None:
                 nodes[n, 6] = radius
 
 
-def stack_levels(base: FloatArray, left: int, top: int, count: int | None = None) -> Levels:
-    """Levels upward from a base whose first node is at (left, top): `count`, or up to one node."""
-    rows = [(0, left, top, base.shape[1], base.shape[0])]
-    while len(rows) < count if count else rows[-1][3:] != (1, 1):
-        first, left, top, width, height = rows[-1]
-        up = Window(left, top, left + width, top + height).aligned(2)
-        rows.append(
-            (first + width * height, left // 2, top // 2, up.shape[1] // 2, up.shape[0] // 2)
-        )
-    layout = np.array(rows, np.int64)
-    nodes = np.zeros((layout[-1, 0] + layout[-1, 3] * layout[-1, 4], 7))
-    nodes[: base.shape[0] * base.shape[1]] = base.reshape(-1, 7)
-    for level in range(1, len(layout)):
-        _coarsen(nodes, layout, level)
-    return Levels(nodes, layout)
+def empty_levels(window: Window, side: int, count: int | None = None) -> Levels:
+    """Levels upward from a window's blocks: `count` of them, or as far as a single node."""
+    level, rows, first = window.scaled(side), [], 0
+    while True:
+        rows.append((first, level.left, level.top, level.shape[1], level.shape[0]))
+        first += level.shape[0] * level.shape[1]
+        if len(rows) == count or (not count and level.shape == (1, 1)):
+            return Levels(np.zeros((first, 7)), np.array(rows, np.int64))
+        level = level.aligned(2).scaled(2)
+
+
+def fill_levels(levels: Levels) -> Levels:
+    """Fill the levels above the first."""
+    for level in range(1, len(levels.layout)):
+
+        def work(part: slice, level: int = level) -> None:
+            _coarsen(*levels, level, part.start, part.stop)
+
+        in_threads(work, levels.layout[level, 4], 1 + 50_000 // levels.layout[level, 3])
+    return levels

@@ -103,7 +103,9 @@ class ResidenceSurface:
         field, beyond = landscape.confined(self._area)
         if field:
             size = least if whole.far is None else np.maximum(whole.far, least)
-            part = convolver.sums(field, size, size, deep=total.min() < 0.02 * landscape.greatest)
+            part = convolver.sums(
+                field, size, landscape.greatest, deep=total.min() < 0.02 * landscape.greatest
+            )
             inside, error = part.values.ravel(), error + np.ravel(part.error)
         if weight := landscape.unmapped_weight:
             total = total + weight * landscape.beyond(points, self._tables)[0]

@@ -35,7 +35,7 @@ class Table(NamedTuple):
 
     pieces: FloatArray
     bits: int
-    bounds: FloatArray  # [bin, (step²/u, third derivative of g, g)]
+    bounds: FloatArray  # [bin, (step²/u, third derivative of g, g, the third for narrow areas)]
     matrix: tuple[float, float, float, float]  # ground metres to the table's unit and axes
     stretch: float  # the most that the matrix lengthens a vector
     concentration: float
@@ -145,8 +145,8 @@ def _steps(cdf: Radial, tail: Radial, log_rho: FloatArray) -> FloatArray:
     return np.interp(np.log(edges[:-1] * edges[1:]) / 4, log_rho, steps)
 
 
-def _density_bounds(density: Radial, concentration: float) -> tuple[FloatArray, FloatArray]:
-    """Bounds on the third derivative of g, and on g, over any area centred in each bin."""
+def _density_bounds(density: Radial, concentration: float) -> list[FloatArray]:
+    """Bounds over any area centred in each bin: see `Table.bounds`."""
     log_rho = np.arange(LOWEST / 2 * np.log(2), HIGHEST / 2 * np.log(2), 0.005)
     rho = np.exp(log_rho)
     value = density(rho)
@@ -157,9 +157,13 @@ def _density_bounds(density: Radial, concentration: float) -> tuple[FloatArray, 
     third += 3 * turning * np.abs(second) + turning**2 * (3 * np.abs(first) + 2 * turning * value)
     third += 3 * turning / rho**2 * value
     edges = _bin_edges(COARSE_BITS)
-    centres, window = np.log(edges[:-1] * edges[1:]) / 4, 2 * int(WIDEST_NODE / 0.005) + 1
-    peak = 1 / special.i0e(concentration)
-    return (
-        peak * np.interp(centres, log_rho, ndimage.maximum_filter1d(third, window)),
-        peak * np.interp(centres, log_rho, ndimage.maximum_filter1d(value, window)),
-    )
+    centres, peak = np.log(edges[:-1] * edges[1:]) / 4, 1 / special.i0e(concentration)
+    return [
+        peak
+        * np.interp(centres, log_rho, ndimage.maximum_filter1d(values, 2 * int(width / 0.005) + 1))
+        for values, width in (
+            (third, WIDEST_NODE),
+            (value, WIDEST_NODE),
+            (third, WIDEST_NODE / 2 + 0.03),
+        )
+    ]

@@ -59,7 +59,7 @@ def _exact_cell(
     return total if a * d > b * c else -total
 
 
-@inlined
+@compiled
 def _cell(
     table: Table, lattice: Lattice, column: int, row: int, px: float, py: float, tolerance: float
 ) -> float:
@@ -95,12 +95,22 @@ def _piece(table: Table, pieces: Pieces, p: int, px: float, py: float, tolerance
 def _block(
     table: Table, tree: Tree, column: int, row: int, px: float, py: float, tolerance: float
 ) -> float:
-    total = 0.0
-    for i in range(row * BLOCK, (row + 1) * BLOCK):
-        for j in range(column * BLOCK, (column + 1) * BLOCK):
-            weight = tree.weights[i - tree.top, j - tree.left]
-            if weight > 0:
-                total += weight * _cell(table, tree.lattice, j, i, px, py, tolerance / weight)
+    # The block's cells share one shape. Those that their moments do not serve go one by one.
+    x0, y0, a, b, c, d = place(tree.lattice, (column + 0.5) * BLOCK, (row + 0.5) * BLOCK)
+    area, radius, total = abs(a * d - b * c), half_diagonal(a, b, c, d), 0.0
+    xx, xy, yy = (a * a + b * b) / 12, (a * c + b * d) / 12, (c * c + d * d) / 12
+    for i in range(BLOCK):
+        for j in range(BLOCK):
+            down, across = row * BLOCK + i, column * BLOCK + j
+            weight = tree.weights[np.uint64(down - tree.top), np.uint64(across - tree.left)]
+            if weight == 0:
+                continue
+            s, t = j + 0.5 - BLOCK / 2, i + 0.5 - BLOCK / 2
+            x, y = to_table(table, x0 + a * s + b * t - px, y0 + c * s + d * t - py)
+            if moment_error(table, x * x + y * y, weight * area, xx + yy, radius) <= tolerance:
+                total += moment_integral(table, x, y, weight * area, xx, xy, yy)
+            else:
+                total += weight * _cell(table, tree.lattice, across, down, px, py, 0.0)
     keys, key = tree.pieces.keys, (row << 32) + column
     p, stop = 0, len(keys)
     while p < stop:
@@ -113,41 +123,41 @@ def _block(
 
 
 @inlined
-def _find(tree: Tree, level: int, column: int, row: int) -> tuple[FloatArray, int]:
-    """The array that holds a node and its row there, or −1."""
-    split = len(tree.fine.layout)
-    levels, k = (tree.fine, level) if level < split else (tree.coarse, level - split)
-    j, i = column - levels.layout[k, 1], row - levels.layout[k, 2]
-    held = 0 <= j < levels.layout[k, 3] and 0 <= i < levels.layout[k, 4]
-    return levels.nodes, levels.layout[k, 0] + i * levels.layout[k, 3] + j if held else -1
+def _in_window(fine: Levels, column: int, row: int) -> bool:
+    """Whether the fine levels hold the children of a node of the lowest coarse level."""
+    j, i = 2 * column - fine.layout[-1, 1], 2 * row - fine.layout[-1, 2]
+    return 0 <= j < fine.layout[-1, 3] and 0 <= i < fine.layout[-1, 4]
 
 
 @compiled
 def _sum(
     table: Table, tree: Tree, px: float, py: float, tolerance: float, stack: IntArray
 ) -> float:
+    """The stack holds (level, column, row) of nodes to open, starting from one above the top."""
     split = len(tree.fine.layout)
-    stack[0, 0] = split + len(tree.coarse.layout) - 1
-    stack[0, 1], stack[0, 2] = tree.coarse.layout[-1, 1], tree.coarse.layout[-1, 2]
+    stack[0, 0] = split + len(tree.coarse.layout)
+    stack[0, 1], stack[0, 2] = tree.coarse.layout[-1, 1] // 2, tree.coarse.layout[-1, 2] // 2
     total, depth = 0.0, 1
     while depth:
         depth -= 1
-        level, column, row = stack[depth, 0], stack[depth, 1], stack[depth, 2]
-        m, n = _find(tree, level, column, row)
-        if n < 0 or m[n, 0] == 0:
+        level, column, row = stack[depth, 0] - 1, 2 * stack[depth, 1], 2 * stack[depth, 2]
+        if level < 0:
+            total += _block(table, tree, column // 2, row // 2, px, py, tolerance)
             continue
-        x, y = to_table(table, m[n, 1] - px, m[n, 2] - py)
-        error = moment_error(table, x * x + y * y, m[n, 0], m[n, 3] + m[n, 5], m[n, 6])
-        past_window = 0 < level == split and _find(tree, level - 1, 2 * column, 2 * row)[1] < 0
-        if error <= tolerance or past_window:
-            total += moment_integral(table, x, y, m[n, 0], m[n, 3], m[n, 4], m[n, 5])
-        elif level == 0:
-            total += _block(table, tree, column, row, px, py, tolerance)
-        else:
-            for k in range(4):
-                stack[depth, 0] = level - 1
-                stack[depth, 1], stack[depth, 2] = 2 * column + k % 2, 2 * row + k // 2
-                depth += 1
+        (m, layout), k = (tree.fine, level) if level < split else (tree.coarse, level - split)
+        first, left, top, width = layout[k, 0], layout[k, 1], layout[k, 2], layout[k, 3]
+        for i in range(max(row, top), min(row + 2, top + layout[k, 4])):
+            for j in range(max(column, left), min(column + 2, left + width)):
+                n = np.uint64(first + (i - top) * width + j - left)
+                if m[n, 0] == 0:
+                    continue
+                x, y = to_table(table, m[n, 1] - px, m[n, 2] - py)
+                error = moment_error(table, x * x + y * y, m[n, 0], m[n, 3] + m[n, 5], m[n, 6])
+                if error <= tolerance or (0 < level == split and not _in_window(tree.fine, j, i)):
+                    total += moment_integral(table, x, y, m[n, 0], m[n, 3], m[n, 4], m[n, 5])
+                else:
+                    stack[depth, 0], stack[depth, 1], stack[depth, 2] = level, j, i
+                    depth += 1
     return total
 
 
@@ -159,19 +169,24 @@ def tree_sums(
     accuracy: float,
     floor: FloatArray,
     ceiling: FloatArray,
+    guess: float,
     stack: IntArray,
     out: FloatArray,
 ) -> None:
-    """Sums to a tolerance of `accuracy` times the sum itself, held between floor and ceiling."""
+    """Sums to a tolerance of about `accuracy` times the sum, or times the floor if that is more.
+
+    The tolerance steps down a fixed ladder from the ceiling. A part of a sum, with the whole as
+    its floor, then opens the same nodes as the whole, and their errors cancel in the ratio.
+    """
     for i in range(len(points)):
-        px, py, size = points[i, 0], points[i, 1], ceiling[i]
-        if floor[i] < size:  # a rough pass finds the size of the sum
-            size = min(size, max(_sum(table, tree, px, py, 1e-3 * size, stack), floor[i]))
+        size, used, known = 0.5 * ceiling[i], math.inf, max(floor[i], guess * ceiling[i])
         while True:
-            out[i] = max(_sum(table, tree, px, py, accuracy * size, stack), 0.0)
-            if not max(out[i], floor[i]) < 0.5 * size:
+            while known < 0.4 * size:
+                size /= 3
+            if size == used:
                 break
-            size = max(out[i], floor[i])
+            out[i] = max(_sum(table, tree, points[i, 0], points[i, 1], accuracy * size, stack), 0.0)
+            used, known = size, max(out[i], floor[i])
 
 
 @compiled
