@@ -88,7 +88,7 @@ def cell_centres(weights: np.ndarray, inside: np.ndarray, point: np.ndarray) -> 
 
 def raster(folder: Path) -> Rows:
     xy, values = points(area := plot(), 10_000), cover(4096)
-    seconds, r = best(lambda: r_of(area, xy, (values, grid(4096))))
+    seconds, r = best(lambda: r_of(area, xy, (values, grid(4096))), 5)
     weights = values.astype(float)
     inside = weights * features.rasterize([area], values.shape, transform=grid(4096))
     peer = min(

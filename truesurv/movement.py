@@ -73,7 +73,7 @@ class Sites:
             for number, row in enumerate(rows[example]):
                 if kernel[row] >= 0:
                     chosen = group == number
-                    first, index = distinct(list(points[chosen].T), int(chosen.sum()))
+                    first, index = _without_repeats(points[chosen])
                     landscape = None if habitat is None else ground.landscape(habitat[row])
                     yield Batch(
                         rows[chosen], ground, kernel[row], landscape, points[chosen][first], index
@@ -109,6 +109,14 @@ class Sites:
             )
         following = np.searchsorted(self.occasions[surveys], occasion, side="right")
         return self.zone_open.T[surveys[np.minimum(following, len(surveys) - 1)]]
+
+
+def _without_repeats(points: FloatArray) -> tuple[IntArray, IntArray]:
+    """Traps and nests repeat. A long list whose sample does not is not worth sorting."""
+    sample = points[:: 1 + len(points) // 5000]
+    if len(sample) < len(points) and len(np.unique(sample, axis=0)) > 0.99 * len(sample):
+        return np.arange(len(points)), np.arange(len(points))
+    return distinct(list(points.T), len(points))
 
 
 def require_habitat_in_reach(captures: Captures, stranded: BoolArray) -> None:
