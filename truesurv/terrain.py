@@ -94,7 +94,7 @@ def read_terrain(plots: Any, habitat: Any, options: Maps, captures_crs: Any = No
         raise InputError("--suitable and --threshold describe a habitat map. Add --habitat.")
     given, plots_crs = read_crs(options.crs), read_crs(options.plots_crs or frame.crs)
     if isinstance(captures_crs, str):  # columns named longitude and latitude
-        geographic = plots_crs not in (None, LOCAL) and plots_crs.is_geographic
+        geographic = getattr(plots_crs, "is_geographic", False)
         captures_crs = given or (plots_crs if geographic else read_crs(4326))
     captures_crs = read_crs(captures_crs)
     if given and captures_crs and given != captures_crs and plots_crs:
@@ -106,7 +106,7 @@ def read_terrain(plots: Any, habitat: Any, options: Maps, captures_crs: Any = No
 
     def settled(own: Any, layer: str, *others: Any) -> Any:
         found = own or given or next((crs for crs in others if crs), None)
-        if not own and not given and found not in (None, LOCAL):
+        if not own and not given and found and found is not LOCAL:
             note(
                 f"{layer} has no CRS, and was taken to be in {crs_name(found)} like the other "
                 "layers."
@@ -123,7 +123,7 @@ def read_terrain(plots: Any, habitat: Any, options: Maps, captures_crs: Any = No
         ]
         maps = Yearly(maps.role, maps.keys, items)
     captures_crs = captures_crs or given or plots_crs
-    terrain = Terrain(layer, maps, None if captures_crs == LOCAL else captures_crs)
+    terrain = Terrain(layer, maps, None if captures_crs is LOCAL else captures_crs)
     if not np.isfinite(shapely.get_coordinates(terrain.ground.plots)).all():
         raise InputError(
             f"{name} lies outside its CRS, {crs_name(plots_crs)}. Give the true one with "

@@ -66,7 +66,7 @@ def stated_crs(habitat: Habitat) -> Any:
 
 def with_crs(habitat: Habitat, crs: Any) -> Habitat:
     """The habitat in a CRS that its coordinates have been checked against."""
-    settled = None if crs == LOCAL else crs
+    settled = None if crs is LOCAL else crs
     if isinstance(habitat, PolygonHabitat):
         check_coordinates(
             shapely.get_coordinates(habitat.geometries), crs, habitat.name, "--habitat-crs"

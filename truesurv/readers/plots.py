@@ -30,7 +30,7 @@ def read_plots(table: Table, crs: Any, options: Maps) -> Plots:
             table.refuse(wrong, field, "is not a list of occasions. Write it like 2006-2010, 2012.")
     names = _names(table, options.plot_field)
     return Plots(
-        table.name, names[kept], shapes[kept], None if crs == LOCAL else crs, tuple(surveyed[kept])
+        table.name, names[kept], shapes[kept], None if crs is LOCAL else crs, tuple(surveyed[kept])
     )
 
 

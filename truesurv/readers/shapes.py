@@ -13,12 +13,12 @@ from ..spatial.frame import mean_longitude, near_longitude
 from ..spatial.polygons import areal
 from .tables import Table
 
-LOCAL = "local"
+LOCAL: Any = object()  # compared by identity: pyproj would search its database for a string
 
 
 def read_crs(source: Any) -> Any:
     """A 2-D pyproj CRS, LOCAL for a grid in metres with no place on the globe, or None."""
-    if source is None or (isinstance(source, str) and source.lower() == LOCAL):
+    if source is None or (isinstance(source, str) and source.lower() == "local"):
         return source and LOCAL
     try:
         crs = CRS.from_user_input(source.to_wkt() if hasattr(source, "to_wkt") else source)
@@ -58,7 +58,7 @@ def check_coordinates(xy: FloatArray, crs: Any, name: str, flag: str) -> None:
             f"{name} has coordinates that are infinite, missing or absurd. Mend its geometry."
         )
     x, y = xy[np.abs(xy[:, 1]).argmax()]
-    if crs is not None and crs != LOCAL and crs.is_geographic:
+    if crs is not None and crs is not LOCAL and crs.is_geographic:
         if np.abs(xy).max() > 360:
             raise InputError(
                 f"{name} is taken to be in degrees ({crs_name(crs)}), but has the point ({x:.8g}, "
@@ -68,7 +68,7 @@ def check_coordinates(xy: FloatArray, crs: Any, name: str, flag: str) -> None:
             raise InputError(
                 f"{name} has the latitude {y:.8g}. Its x and y look swapped: swap them back."
             )
-    elif crs != LOCAL and looks_like_degrees(xy, crs):
+    elif crs is not LOCAL and looks_like_degrees(xy, crs):
         said = "has no CRS" if crs is None else f"is labelled {crs_name(crs)}"
         raise InputError(
             f"{name} {said}, but its point ({x:.8g}, {y:.8g}) looks like a longitude and latitude. "
@@ -95,7 +95,7 @@ def _enclosed(geometry: Any) -> Any:
 def polygons(table: Table, crs: Any) -> Any:
     """Each feature as a valid multipolygon, empty if it has no area."""
     shapes = shapely.force_2d(np.array(table.frame.geometry.array, object))
-    if crs is not None and crs != LOCAL and crs.is_geographic:
+    if crs is not None and crs is not LOCAL and crs.is_geographic:
         longitudes = shapely.get_coordinates(shapes)[:, 0]
         if np.ptp(longitudes) > 180:  # across the antimeridian
             centre = mean_longitude(longitudes)
