@@ -21,6 +21,7 @@ COLUMNS = [
     *("estimate", "sd", "lower", "upper", "rhat", "ess", "status", "to_state", "detail"),
 ]
 NOT_IDENTIFIABLE = "not identifiable"
+NOT_CONVERGED = "not converged"
 
 
 def perturbed(point: FloatArray, count: int) -> Any:

@@ -81,7 +81,7 @@ def edge_integral(table: Table, which: int, ax: float, ay: float, bx: float, by:
             return _near_edge(table, which, ax, ay, dx, dy)
         total = 0.0
         for k in range(5):
-            s = 0.5 * _ROOTS[k]
+            s: float = 0.5 * _ROOTS[k]
             total += _WEIGHTS[k] * _integrand(table, which, mx + s * dx, my + s * dy)
         return 0.5 * (mx * dy - my * dx) * total
     if length2 == 0:

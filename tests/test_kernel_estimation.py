@@ -1,3 +1,4 @@
+import geopandas
 import numpy as np
 import pytest
 import shapely
@@ -146,3 +147,23 @@ def test_in_a_vast_plot_both_fits_are_the_textbook_estimates():
 def test_gilroys_method_cannot_estimate_a_kernel(captures):
     with pytest.raises(InputError, match="treats r as known"):
         truesurv.run(PLOTS, captures, "lognormal", method="gilroy")
+
+
+def test_the_joint_model_with_a_far_plot_that_is_searched_only_in_some_years():
+    plots = geopandas.GeoDataFrame({"plot": ["1", "2"], "years": ["", "2, 5-6"]}, geometry=PLOTS)
+    shared = {"plot_occasions": "years"}
+    captures = truesurv.simulate(
+        plots, TRUTH, juveniles=300, marked_in="1", detection=0.7, **shared
+    ).captures
+    table = truesurv.run(plots, captures, "lognormal", **shared, **CONSTANT).estimates
+    assert covers(table, 0.4, **JUVENILE) and covers(table, 5.8, parameter="kernel_mu")
+
+
+def test_the_joint_model_without_ages_estimates_the_kernel_of_every_interval():
+    captures = truesurv.simulate(
+        PLOTS[1], TRUTH, adult_kernel="gaussian:sigma=40", juveniles=0, adults=100, detection=0.9
+    ).captures
+    table = truesurv.run(
+        PLOTS[1], captures, "gaussian", age_column="none", survival="~1", detection="~1"
+    ).estimates
+    assert covers(table, 0.6, parameter="S") and covers(table, 40, parameter="kernel_sigma")

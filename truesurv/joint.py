@@ -9,6 +9,7 @@ from .arrays import FloatArray, IntArray
 from .models.dispersal import KernelEvidence
 from .models.fits import Fit
 from .models.posterior import summarise
+from .models.reporting import NOT_CONVERGED
 from .models.stan_data import free_directions
 from .spatial.families import Distance
 from .spatial.kernels import Kernel
@@ -49,9 +50,10 @@ class KernelDraws:
             table["stay"] = self.stay
         return {f"kernel_{name}": table[name].to_numpy().reshape(self.shape) for name in table}
 
-    def estimates(self, model: str) -> pd.DataFrame:
+    def estimates(self, model: str, fit: Fit) -> pd.DataFrame:
         variables = self.variables()
-        blank = dict.fromkeys(("age", "state", "group", "status", "to_state", "detail"), "")
+        blank = dict.fromkeys(("age", "state", "group", "to_state", "detail"), "")
+        blank["status"] = NOT_CONVERGED * (fit.diagnostics["verdict"] == "failed")
         return summarise(np.array(list(variables.values()))).assign(
             model=model, parameter=list(variables), **blank
         )

@@ -13,7 +13,7 @@ from .models.engines import Sampling, find_cmdstan
 from .models.fits import Fit, row_name
 from .models.histories import Histories
 from .models.identifiability import assess
-from .models.reporting import NOT_IDENTIFIABLE
+from .models.reporting import NOT_CONVERGED, NOT_IDENTIFIABLE
 from .models.structure import Fix, Priors, Structure
 from .options import Modelling, Reading, Sampler, as_list
 from .output.posteriors import Posterior
@@ -22,7 +22,6 @@ from .readers.histories import Animals, build_histories
 
 MOST_MODELS = 200
 FEW_RECAPTURES = 10
-NOT_CONVERGED = "not converged"
 
 
 def read_animals(source: Any, reading: Reading, modelling: Modelling) -> tuple[Captures, Animals]:

@@ -169,6 +169,13 @@ class Releases:
             later[~self.by_main, 0] = first[~self.by_main]
         return later
 
+    def unmapped(self, kernels: Kernels) -> FloatArray:
+        """The share of each row's kernel that falls on unmapped ground."""
+        index = kernels.index(self.row_by_main, self.occasion, self.last)
+        habitat = self.habitat_index(self.occasion, index >= 0, True)
+        assert habitat is not None
+        return self.sites.unmapped(kernels.items, index, habitat)
+
     def sources(self, kernels: Kernels) -> Any:
         """Where each row's r comes from. Reports the stand-ins."""
         moves = self.row_by_main | bool(kernels.adult)

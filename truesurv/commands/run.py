@@ -85,16 +85,14 @@ def run(
         for name, part in corrected.items():
             estimates.append(review(part.fit, name, "S"))
             if part.kernel_draws:
-                estimates.append(part.kernel_draws.estimates(name))
+                estimates.append(part.kernel_draws.estimates(name, part.fit))
                 posteriors[name].variables.update(part.kernel_draws.variables())
             mean_r[name] = appraise(releases, apparent, part, name)
             trials += sensitivity(releases, part, name)
             columns[name.replace("habitat", "r")] = part.residence.by_row
         last = list(corrected.values())[-1].kernels
         if terrain.habitat:
-            index = last.index(releases.row_by_main, releases.occasion, releases.last)
-            which = releases.habitat_index(releases.occasion, index >= 0, True)
-            columns["unmapped_share"] = releases.sites.unmapped(last.items, index, which)  # type: ignore[arg-type]
+            columns["unmapped_share"] = releases.unmapped(last)
             warn_of_unmapped(columns["unmapped_share"], maps.unmapped)
         gof, suggestions = check_fit(analysis)
         outlines, attachments = backdrop(terrain)
@@ -166,22 +164,14 @@ def _fit_all(
     resolution: float | None,
 ) -> tuple[Fit, dict[str, Corrected]]:
     releases = analysis.releases
-    hypotheses = dict(
-        list({"habitat_independent": False, "habitat_dependent": True}.items())[
-            : 1 + bool(releases.terrain.habitat)
-        ]
-    )
-    progress(0.1, "Computing residence probabilities")
-    # Faults in the maps should show before any sampling starts.
-    known = (
-        {}
-        if unknown
-        else {
-            name: releases.residence(kernels, dependent) for name, dependent in hypotheses.items()
-        }
-    )
+    hypotheses = {"habitat_independent": False}
     if releases.terrain.habitat:
-        releases.terrain.ground.landscape()
+        hypotheses["habitat_dependent"] = True
+        releases.terrain.ground.landscape()  # faults in a map should show before sampling starts
+    progress(0.1, "Computing residence probabilities")
+    known = {
+        name: releases.residence(kernels, by) for name, by in hypotheses.items() if not unknown
+    }
     progress(0.25, "Fitting apparent survival")
     apparent, corrected = analysis.apparent(), {}
     for name, dependent in hypotheses.items():

@@ -99,7 +99,8 @@ def _frame(records: Sequence[Record], name: str) -> pd.DataFrame:
         raise InputError(
             f"{name} starts with numbers, not names. Add a header row, such as id,occasion,x,y."
         )
-    width, body, numbers, long = len(header), [], [], []
+    body: list[Record] = []
+    width, numbers, long = len(header), [], []
     limits.enforce(width, limits.COLUMNS, f"Columns in {name}", "Remove unused columns.")
     for number, record in enumerate(records[start + 1 :], start + 2):
         first = str(record[0]).strip() if record else ""
