@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
+import sys
+import time
 from pathlib import Path
 from typing import Any
 
@@ -60,6 +63,26 @@ def style_on_loading(context: Any, destination: str, logarithmic: bool = False) 
     if context.willLoadLayerOnCompletion(destination):
         _stylers.append(_Styler(logarithmic))
         context.layerToLoadOnCompletionDetails(destination).setPostProcessor(_stylers[-1])
+
+
+def allow_reports_in_batches() -> None:
+    """Make the Results Viewer's timestamp optional.
+
+    The viewer requires one and the batch dialog gives none, so a batch of any algorithm with an
+    HTML output would end in a TypeError, with the dialog locked.
+    """
+    viewer = getattr(sys.modules.get("processing.core.ProcessingResults"), "resultsList", None)
+    if viewer is None:
+        return
+    add = viewer.addResult
+    stamp = inspect.signature(add).parameters.get("timestamp")
+    if stamp is None or stamp.default is not stamp.empty:
+        return
+
+    def stamped(*values: Any, **named: Any) -> Any:
+        return add(*values, **(named if values else {"timestamp": time.localtime(), **named}))
+
+    viewer.addResult = stamped
 
 
 def copy_residence(call: Any, folder: Path, name: str) -> Any:

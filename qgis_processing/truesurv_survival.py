@@ -58,6 +58,7 @@ class Survival(bridge.Algorithm, core.QgsProcessingAlgorithm):
             )
         )
         self.addOutput(core.QgsProcessingOutputHtml("REPORT", "Report"))
+        bridge.results.allow_reports_in_batches()
         self.addOutput(core.QgsProcessingOutputFile("ESTIMATES", "Estimates"))
 
     def processAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> dict[str, Any]:

@@ -8,11 +8,13 @@ from pathlib import Path
 from qgis import core
 
 sample, work = map(Path, sys.argv[1:])
-application = core.QgsApplication([], False)
+application = core.QgsApplication([], True)
 application.initQgis()
 sys.path.append(os.path.join(core.QgsApplication.pkgDataPath(), "python", "plugins"))
 import processing  # noqa: E402
 from processing.core.Processing import Processing  # noqa: E402
+from processing.core.ProcessingResults import resultsList  # noqa: E402
+from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog  # noqa: E402
 
 Processing.initialize()
 project, seen = core.QgsProject.instance(), {}
@@ -70,6 +72,22 @@ step.setChildId("step")
 step.setModelOutputs({"r": output})
 model.addChildAlgorithm(step)
 seen["model"] = column(processing.run(model, {"step:r": "memory:"})["step:r"])
+
+dialog = BatchAlgorithmDialog(
+    application.processingRegistry().createAlgorithmById("script:truesurv_survival")
+)
+panel, context = dialog.mainWidget(), core.QgsProcessingContext()
+context.setProject(project)
+while panel.batchRowCount() < 2:
+    panel.addRow()
+for row, sigma in enumerate((100, 300)):
+    values = {**COMMON, "CAPTURES": captures.id(), "KERNEL": f"gaussian:sigma={sigma}"}
+    for name, value in values.items():
+        panel.wrappers[row][panel.parameter_to_column[name]].setParameterValue(value, context)
+    cell = panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column["OUTPUT"])
+    cell.setValue(str(work / f"batch{sigma}"))
+dialog.runAlgorithm()
+seen["reports"] = [result.filename for result in resultsList.getResults()]
 
 feedback, steps = core.QgsProcessingFeedback(), []
 feedback.progressChanged.connect(

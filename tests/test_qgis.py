@@ -91,7 +91,7 @@ def test_surface_gives_the_same_numbers(environment, sample, tmp_path):
 
 
 @needs_qgis
-def test_open_layers_styles_errors_models_and_cancelling(environment, sample, tmp_path):
+def test_open_layers_styles_errors_models_batches_and_cancelling(environment, sample, tmp_path):
     plots = geopandas.read_file(sample["plots"])
     plots.buffer(999).to_file(tmp_path / "study.gpkg", layer="park")
     plots.to_file(tmp_path / "study.gpkg", layer="sites")
@@ -109,6 +109,7 @@ def test_open_layers_styles_errors_models_and_cancelling(environment, sample, tm
         truesurv.residence(**sample)["r_independent"],
     )
     assert sorted(seen["selection"]) == sorted(r[[2, 4, 6]]) and seen["model"] == r[:20].tolist()
+    assert seen["reports"] == [str(tmp_path / f"batch{n}" / "report.html") for n in (100, 300)]
     assert seen["ids"] == ["007", "7", "1911.50", "1911.5"]
     assert seen["error"].startswith("Kernel '--help; echo': no such family")
     assert {"graduatedSymbol", "singlebandpseudocolor"} <= set(seen["renderers"])
