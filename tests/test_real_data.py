@@ -112,7 +112,8 @@ def test_possums_under_both_hypotheses(data):
         value(result.estimates, model=m, parameter=s)
         for m, s in zip(result.posteriors, ["phi", "S", "S"], strict=True)
     )
-    assert apparent < following < ignoring < 1 and not result.failed
+    assert apparent < following < ignoring < 0.95 and not result.failed
+    assert "near 1" not in said(result)
 
 
 @pytest.mark.parametrize("file", ["captures.csv", "dipper.inp", "ed.inp"])

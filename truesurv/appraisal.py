@@ -28,7 +28,8 @@ def appraise(releases: Releases, apparent: Fit, part: Corrected, model: str) -> 
             apparent_by_name[one.name],
             mean_r ** (1 / releases.histories.intervals.mean()),
         )
-        if mean_r < 0.995 and max(phi / ceiling, np.median(one.draws)) > NEAR_ONE:
+        middle, upper = np.quantile(one.draws, [0.5, 0.975])
+        if mean_r < 0.995 and (middle > NEAR_ONE or min(phi / ceiling, upper) > NEAR_ONE):
             warn(
                 f"Under {model}, apparent {one.name} is {phi:.2f} while the kernel keeps "
                 f"{mean_r:.2f} of survivors in the plots, which only a true survival near 1 can "
