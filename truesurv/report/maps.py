@@ -81,10 +81,11 @@ def study_map(result: Result, ax: Any) -> None:
     else:
         rows = result.residence[result.residence["r_source"] == "kernel"]
         name = "r_dependent" if rows["r_dependent"].notna().any() else "r_independent"
+        rows = rows.drop_duplicates(["x", "y"])
         rows = rows.iloc[:: 1 + len(rows) // 20_000]
         xy = reproject(rows[["x", "y"]].to_numpy(), rows.crs, plots.crs)
         dots = ax.scatter(
-            *xy.T, c=rows[name], s=np.clip(9000 / len(rows), 2, 22), cmap="plasma", linewidths=0
+            *xy.T, c=rows[name], s=np.clip(12_000 / len(rows), 2, 40), cmap="plasma", linewidths=0
         )
         ax.figure.colorbar(dots, ax=ax, label=name, shrink=0.7)
     _finish(ax, plots)

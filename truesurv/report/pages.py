@@ -132,9 +132,9 @@ def _check(result: Result) -> Page:
         )
     else:
         headline = "There are too few occasions or recaptures to test the fit of the CJS model."
-    remarks = known["advice"] or [
-        "No test rejects. The CJS model is a fair start: `truesurv fit`."
-    ] * bool(overall["df"])
+    remarks = known["advice"] or ["No test rejects. The CJS model is a fair start."] * bool(
+        overall["df"]
+    )
     sections = {
         "Goodness of fit": [
             f"From {the_data(known['data'])}.",

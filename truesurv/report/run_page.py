@@ -11,7 +11,6 @@ from ..models.fits import class_name
 from ..result import Result, facts
 from .layout import (
     CONVERGENCE,
-    MODEL_NAMES,
     Figure,
     Folded,
     Page,
@@ -31,11 +30,9 @@ def run_page(result: Result) -> Page:
         if known["data"]["equal_intervals"]
         else "for one unit of time"
     )
-    mean_r = (
-        pd.DataFrame(known["mean_r"])
-        .rename(columns=MODEL_NAMES)
-        .rename_axis("releases counted in")
-        .reset_index()
+    mean_r = pd.DataFrame(known["mean_r"]).rename(
+        index=lambda name: " ".join(name.replace("survival", "").split()) or "all",
+        columns=lambda model: model.replace("habitat", "r"),
     )
     sections = {
         "Survival": [
@@ -55,7 +52,7 @@ def run_page(result: Result) -> Page:
         "Plots and residence": [
             "The residence probability r is the chance that a survivor settles inside the plots. "
             "Its mean over releases:",
-            shown(mean_r),
+            shown(mean_r.rename_axis("releases").reset_index()),
             Figure("map", "Plots, habitat and the captures that the kernel moves, coloured by r."),
         ],
         "Dispersal kernel": [
