@@ -122,7 +122,7 @@ def sensitivity(result: Result, ax: Any) -> None:
         ax.plot([], [], color="black", linewidth=1, label="habitat ignored")
         ax.plot([], [], "--", color="black", linewidth=1, label="by habitat")
     distance_axis(ax)
-    ax.set_ylim(0, 1)
+    ax.set_ylim(max(0, min(table["lower"].min(), 1) - 0.1), 1)
     legend(ax, loc="upper left", bbox_to_anchor=(1, 1))
     dress(
         ax,

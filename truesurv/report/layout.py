@@ -64,6 +64,8 @@ def shown(table: pd.DataFrame, **digits: int) -> pd.DataFrame:
             for name, column in table.items()
         }
     )
+    if "p" in text and "df" in text:
+        text["p"] = text["p"].replace("0.000", "<0.001")
     return text.loc[:, (text != "").any()]
 
 
