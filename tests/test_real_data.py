@@ -113,7 +113,7 @@ def test_possums_under_both_hypotheses(data):
         for m, s in zip(result.posteriors, ["phi", "S", "S"], strict=True)
     )
     assert apparent < following < ignoring < 0.95 and not result.failed
-    assert "near 1" not in said(result)
+    assert "near 1" not in said(result) and result.sensitivity["estimate"].min() > apparent - 0.005
 
 
 @pytest.mark.parametrize("file", ["captures.csv", "dipper.inp", "ed.inp"])

@@ -86,6 +86,22 @@ def test_sensitivity_agrees_with_fitting_the_other_kernel(captures, fitted):
     assert rows["cauchy", 0.5] == pytest.approx(value(other.estimates, **JUVENILE), abs=0.01)
 
 
+def test_sensitivity_agrees_where_most_return_and_r_differs_between_animals():
+    rng, rows = np.random.default_rng(1), []
+    for animal in range(600):
+        place = 400 if animal % 3 else 10
+        stay = 0.95 if animal % 3 else 0.8
+        years = np.arange(min(rng.geometric(1 - stay), 5))
+        rows += [(animal, year, place, 400) for year in years if not year or rng.random() < 0.9]
+    captures = pd.DataFrame(rows, columns=["id", "occasion", "x", "y"])
+    wide, narrow = (
+        truesurv.run(PLOT, captures, f"gaussian:sigma={sigma}", survival="~1", detection="~1")
+        for sigma in (12, 3)
+    )
+    row = wide.sensitivity.query("family == 'as given' and factor == 0.25").iloc[0]
+    assert row["estimate"] == pytest.approx(value(narrow.estimates, parameter="S"), abs=0.003)
+
+
 def test_repeats_missing_positions_and_missing_ids_follow_the_documented_rules(captures):
     changed = captures.copy()
     young = changed.index[(changed["age"] == "juvenile") & (changed["occasion"] == 2)]

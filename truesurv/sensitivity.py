@@ -1,16 +1,19 @@
 """How true survival would change under other kernels.
 
-The data fix the product of S and the mean r, so another kernel rescales the draws of S by the
-ratio of the two mean r's. That needs no further sampling, and shows where S would pass 1.
+A release is seen again with a chance proportional to S·r. The constant of proportion is fitted
+under each kernel, and the draws of S are rescaled in step with it. That needs no further
+sampling, and shows where S would pass 1.
 """
 
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
 
-from .arrays import BoolArray, FloatArray
+from .arrays import BoolArray, FloatArray, IntArray
 from .messages import note
+from .models.fits import SurvivalClass
 from .releases import Releases
 from .report.layout import AS_GIVEN
 from .spatial.families import Distance
@@ -20,88 +23,106 @@ from .survival import Corrected
 
 FACTORS = (0.25, 0.5, 1.0, 2.0, 4.0)
 FAMILIES = ("gaussian", "exponential", "lognormal", "cauchy")
-_POINTS = 300
+_USED = FACTORS.index(1.0)
+_POINTS = 200  # of the releases that were seen again, and as many of those that were not
 _CLASSES = 4
 
 
-def sensitivity(releases: Releases, part: Corrected, model: str) -> list[pd.DataFrame]:
+def sensitivity(releases: Releases, part: Corrected, model: str, method: str) -> list[pd.DataFrame]:
     """A table for each of the largest classes that the main kernel moves, the largest first."""
-    f, main, tables = releases.histories.fragments, part.kernels.main, []
-    assert main
+    f = releases.histories.fragments
     classes = [
         one
         for one in part.fit.survival_classes()
         if releases.by_main[one.members].all() and releases.places.located[one.members].any()
     ]
-    for one in sorted(classes, key=lambda one: -f.count[one.members].sum())[:_CLASSES]:
-        mean_r = float(
-            np.average(part.residence.by_fragment[one.members], weights=f.count[one.members])
-        )
-        product = one.draws ** releases.histories.intervals.mean() * mean_r
-        if part.kernel_draws:  # S and r trade off, and their product is what the data fix
-            each = part.kernel_draws.mean_residence(np.flatnonzero(one.members))
-            product *= each / np.median(each)
-        usual = np.bincount(
-            main.index(releases.histories.occasions[f.time[one.members]] * 1.0)
-        ).argmax()
-        moved = np.append(one.members, False)[releases.fragment]
-        table = _rescaled(
-            releases, moved, main.items[usual], model == "habitat_dependent", product, mean_r
-        )
-        tables.append(
-            pd.DataFrame({"model": model, **one.keys[["age", "state", "group", "detail"]], **table})
-        )
-    if not tables:
+    if not classes:
         note(
             "The sensitivity analysis needs a survival estimate for just the animals that "
             "--kernel moves, and there is none."
         )
-    return tables
+    return [
+        _rescaled(releases, part, one, model, method)
+        for one in sorted(classes, key=lambda one: -f.count[one.members].sum())[:_CLASSES]
+    ]
 
 
 def _rescaled(
-    releases: Releases,
-    moved: BoolArray,
-    kernel: Kernel,
-    dependent: bool,
-    product: FloatArray,
-    mean_r: float,
+    releases: Releases, part: Corrected, one: SurvivalClass, model: str, method: str
 ) -> pd.DataFrame:
-    """S by family and median. `product` is draws of S^interval times the mean r of some rows."""
-    sites = releases.sites
-    rows, ground, points = max(sites.regions, key=lambda region: moved[region[0]].sum())
-    habitat = releases.habitat_index(releases.occasion, moved, dependent)
-    landscape = (
-        None if habitat is None else ground.landscape(int(np.bincount(habitat[moved]).argmax()))
+    histories, main = releases.histories, part.kernels.main
+    f, interval = histories.fragments, histories.intervals.mean()
+    assert main
+    usual = np.bincount(main.index(histories.occasions[f.time[one.members]] * 1.0)).argmax()
+    table, kernels = _alternatives(main.items[usual])
+    r, weight, lost = _sampled(releases, one.members, kernels, model == "habitat_dependent")
+    mean_r = np.average(part.residence.by_fragment[one.members], weights=f.count[one.members])
+    survival = one.draws**interval
+    if part.kernel_draws:  # S and r trade off, so hold r at that of the median kernel
+        each = part.kernel_draws.mean_residence(np.flatnonzero(one.members))
+        survival = survival * each / np.median(each)
+    with np.errstate(all="ignore"):
+        other_r = np.minimum(mean_r * (r @ weight) / (r[_USED] @ weight), 1.0)
+        scale = mean_r / other_r  # exact in Gilroy's model, which sees only the mean r
+        if method != "gilroy" and lost.any() and not lost.all():
+            rate = np.array([_return_rate(row, weight, lost) for row in r])
+            scale = rate / rate[_USED]
+        limits = (np.quantile(survival, [0.5, 0.025, 0.975])[:, None] * scale) ** (1 / interval)
+    keys = one.keys[["age", "state", "group", "detail"]]
+    return pd.DataFrame({"model": model, **keys, **table}).assign(
+        mean_r=other_r, estimate=limits[0], lower=limits[1], upper=limits[2]
     )
-    points = points[moved[rows]]
-    points = points[np.lexsort(points.T)][:: 1 + len(points) // _POINTS]
+
+
+def _alternatives(kernel: Kernel) -> tuple[pd.DataFrame, list[Kernel]]:
+    """Each family at each multiple of the kernel's median."""
     own = getattr(kernel.distance, "family", "")
     bases = {AS_GIVEN: kernel} | {
         family: replace(kernel, distance=Distance.with_median(family, kernel.median), cutoff=1.0)
         for family in FAMILIES
         if family != own
     }
-    table = pd.DataFrame(
-        [(name, factor) for name in bases for factor in FACTORS], columns=["family", "factor"]
+    rows = [(name, factor, kernel.median * factor) for name in bases for factor in FACTORS]
+    kernels = [bases[name].scaled(factor) for name, factor, _ in rows]
+    return pd.DataFrame(rows, columns=["family", "factor", "median"]), kernels
+
+
+def _sampled(
+    releases: Releases, members: BoolArray, kernels: list[Kernel], dependent: bool
+) -> tuple[FloatArray, FloatArray, BoolArray]:
+    """r [kernel, capture] for a sample of some fragments' captures, the number of releases that
+    each capture stands for, and whether it was never seen again."""
+    f = releases.histories.fragments
+    moved = np.append(members, False)[releases.fragment]
+    rows, ground, points = max(releases.sites.regions, key=lambda region: moved[region[0]].sum())
+    habitat = releases.habitat_index(releases.occasion, moved, dependent)
+    landscape = (
+        None if habitat is None else ground.landscape(int(np.bincount(habitat[moved]).argmax()))
     )
-    kernels = [
-        bases[name].scaled(factor).turned(ground.frame.north) for name, factor in table.to_numpy()
-    ]
-    r = residence_in([ground.area], points, kernels, landscape)[0]
-    usable = np.isfinite(r) & np.isfinite(r[FACTORS.index(1.0)])
-    with np.errstate(all="ignore"):
-        ratio = np.where(usable, r, 0).sum(axis=1) / np.where(usable, r[FACTORS.index(1.0)], 0).sum(
-            axis=1
-        )
-        other_r = np.minimum(mean_r * ratio, 1.0)
-        survival = (np.quantile(product, [0.5, 0.025, 0.975])[:, None] / other_r) ** (
-            1 / releases.histories.intervals.mean()
-        )
-    return table.assign(
-        median=kernel.median * table["factor"],
-        mean_r=other_r,
-        estimate=survival[0],
-        lower=survival[1],
-        upper=survival[2],
-    )
+    points, fragment = points[moved[rows]], releases.fragment[rows[moved[rows]]]
+    weight, lost = f.count[fragment] / np.bincount(fragment)[fragment], ~f.recaptured[fragment]
+    order = np.lexsort([weight, *points.T])
+    chosen: list[IntArray] = []
+    for fate in np.unique(lost):
+        alike = order[lost[order] == fate]
+        chosen.append(alike[:: 1 + len(alike) // _POINTS])
+        total = f.count[members & (f.recaptured != fate)].sum()
+        weight[chosen[-1]] *= total / weight[chosen[-1]].sum()
+    sample = np.concatenate(chosen)
+    turned = [kernel.turned(ground.frame.north) for kernel in kernels]
+    r = residence_in([ground.area], points[sample], turned, landscape)[0]
+    # A capture with no habitat in a shorter kernel's reach keeps the r that it has.
+    return np.nan_to_num(np.where(np.isnan(r), r[_USED], r)), weight[sample], lost[sample]
+
+
+def _return_rate(r: FloatArray, weight: FloatArray, lost: BoolArray) -> float:
+    """The maximum-likelihood a, if each release is seen again with chance a·r."""
+    returned, r, weight = weight[~lost].sum(), r[lost], weight[lost]
+    if r.max() <= 0:
+        return np.inf
+    share = r / r.max()
+
+    def excess(top: float) -> float:
+        return weight @ (top * share / (1 - top * share)) - returned
+
+    return brentq(excess, 0, 1 - 1e-15, xtol=1e-14) / r.max()

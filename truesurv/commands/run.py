@@ -88,7 +88,7 @@ def run(
                 estimates.append(part.kernel_draws.estimates(name, part.fit))
                 posteriors[name].variables.update(part.kernel_draws.variables())
             mean_r[name] = appraise(releases, apparent, part, name)
-            trials += sensitivity(releases, part, name)
+            trials += sensitivity(releases, part, name, method)
             columns[name.replace("habitat", "r")] = part.residence.by_row
         last = list(corrected.values())[-1].kernels
         if terrain.habitat:
