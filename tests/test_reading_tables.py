@@ -2,6 +2,7 @@
 
 import codecs
 import datetime
+import warnings
 
 import numpy as np
 import openpyxl
@@ -246,6 +247,15 @@ def test_every_impossible_record_is_listed_in_one_go(save):
         "Row 9 (e): no age",
     ):
         assert line in str(caught.value)
+
+
+def test_each_call_warns_at_the_callers_own_line(save):
+    path = save("id,year,sex\na,1,F\na,2,M\na,3,M\nb,1,F\nb,3,F\nc,2,M\n")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("default")
+        truesurv.fit(path, mle=True)
+        truesurv.fit(path, mle=True)
+    assert [one.filename for one in caught if "sex changes" in str(one.message)] == [__file__] * 2
 
 
 def test_a_changed_sex_stops_only_a_model_that_uses_it(save):

@@ -1,5 +1,6 @@
 """Everything truesurv tells its user: errors, warnings, notes and progress."""
 
+import inspect
 import logging
 import time
 import warnings
@@ -38,9 +39,17 @@ def tell(level: Level, text: str) -> None:
     collected = _collected.get()
     if collected is None:
         if level != "note":
-            warnings.warn(text, TruesurvWarning, stacklevel=2)
+            warnings.warn(text, TruesurvWarning, stacklevel=_callers_level())
     elif Message(level, text) not in collected:
         collected.append(Message(level, text))
+
+
+def _callers_level() -> int:
+    """The stack level of the user's own line. Python shows a warning only once for each line."""
+    frame, level = inspect.currentframe(), 0
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("truesurv", "contextlib"):
+        frame, level = frame.f_back, level + 1
+    return level
 
 
 def note(text: str) -> None:
