@@ -39,9 +39,10 @@ def _image(ax: Any, path: Any, band: int = 1, **style: Any) -> tuple[Any, Any]:
     return image, crs or None
 
 
-def _finish(ax: Any, plots: Any, colour: str = "#1d2327") -> None:
+def _finish(ax: Any, plots: Any) -> None:
     outlines = edges_of(np.array(plots.geometry.array))[0][:, :4].reshape(-1, 2, 2)
-    ax.add_collection(LineCollection(list(outlines), colors=colour, linewidths=0.9))
+    for colour, width in (("#ffffff", 2.2), ("#1d2327", 0.9)):  # to show on any ground
+        ax.add_collection(LineCollection(list(outlines), colors=colour, linewidths=width))
     if len(plots) <= 30:
         halo = [patheffects.withStroke(linewidth=2.5, foreground="white")]
         for name, point in zip(plots["plot"], plots.representative_point(), strict=True):
@@ -103,4 +104,4 @@ def surface(result: Result, ax: Any) -> None:
         image, ax=ax, label="r" if residence else "chance of settling in the cell", shrink=0.7
     )
     plots = result.map_plots
-    _finish(ax, plots.to_crs(crs) if crs and plots.crs else plots, "#ffffff")
+    _finish(ax, plots.to_crs(crs) if crs and plots.crs else plots)

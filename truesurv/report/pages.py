@@ -170,8 +170,7 @@ def _identifiability(result: Result) -> Page:
     hidden = shown(rates[~rates["identifiable"]].drop(columns="identifiable"))
     hopeless = (models["survival_identifiable"] == "none").sum()
     headline = (
-        f"Of {len(models)} models, {whole} are fully identifiable, and {hopeless} give no "
-        "survival rate."
+        f"Fully identifiable: {whole} of {len(models)} models. With no survival rate: {hopeless}."
     )
     if len(models) == 1:
         headline = (
