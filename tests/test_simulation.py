@@ -78,6 +78,12 @@ def test_a_study_summarises_its_replicates(finished, tmp_path):
     assert "<img" in (finished[1].save(tmp_path) / "report.html").read_text("utf-8")
 
 
+def test_a_yearly_scenario_is_fitted_with_each_years_kernel_and_with_their_mean(tmp_path):
+    table = truesurv.study(tmp_path, replicates=1, scenarios="S0.6-p0.8-yearly").replicates
+    found = table[table["method"] == "default"].set_index("kernel")["estimate"]
+    assert found.index.tolist() == ["true", "mean"] and found["true"] != found["mean"]
+
+
 def test_an_interrupted_study_resumes_to_the_same_numbers(finished):
     folder, whole = finished
     next(folder.glob("*/*-2.json")).write_text("[{")

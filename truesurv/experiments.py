@@ -17,9 +17,8 @@ from .modelling import read_animals, structures
 from .models.engines import Sampling
 from .models.fits import Fit
 from .models.structure import Priors
-from .options import Maps, Modelling, Reading
-from .readers.kernels import Kernels
-from .readers.yearly import Yearly
+from .options import Maps, Modelling, Moving, Reading
+from .readers.kernels import Kernels, read_kernels
 from .releases import Releases
 from .spatial.families import Distance
 from .spatial.kernel_fit import fit_family
@@ -93,10 +92,11 @@ def analyse(replicate: Replicate) -> list[dict[str, Any]]:
         [replicate.seed, zlib.crc32(scenario.name.encode()), replicate.number]
     )
     shifts = rng.normal(0, KERNEL_SD * scenario.yearly_kernel, OCCASIONS - 1)
+    yearly = {year: Kernel(TRUE).scaled(np.exp(shift)) for year, shift in enumerate(shifts, 1)}
     with collect(forward=False):
         study = simulate(
             scenario.plots(),
-            {year: Kernel(TRUE).scaled(np.exp(shift)) for year, shift in enumerate(shifts, 1)},
+            yearly,
             occasions=OCCASIONS,
             juveniles=JUVENILES,
             juvenile_survival=scenario.survival,
@@ -107,7 +107,7 @@ def analyse(replicate: Replicate) -> list[dict[str, Any]]:
             seed=int(rng.integers(2**31)),
         )
         analysis = prepared(scenario.plots(), study.captures, int(rng.integers(2**31)), draws=500)
-        found = _estimates(analysis, scenario)
+        found = _estimates(analysis, scenario, yearly)
     shared = {
         "scenario": scenario.name,
         "replicate": replicate.number,
@@ -132,19 +132,19 @@ def _row(method: str, kernel: str, fit: Fit, prior_decides: bool = False) -> dic
     return {"method": method, "kernel": kernel, **values, "prior_decides": prior_decides}
 
 
-def _estimates(analysis: Analysis, scenario: Scenario) -> list[dict[str, Any]]:
-    releases, rows, known = (
-        analysis.releases,
-        [_row("cjs", "none", analysis.apparent())],
-        {"true": TRUE},
-    )
+def _estimates(
+    analysis: Analysis, scenario: Scenario, yearly: dict[int, Kernel]
+) -> list[dict[str, Any]]:
+    releases, rows = analysis.releases, [_row("cjs", "none", analysis.apparent())]
+    known: dict[str, Any] = {"true": Kernel(TRUE)}
+    if scenario.yearly_kernel:  # the paper gave its model only the mean kernel
+        known = {"true": yearly, "mean": Kernel(TRUE)}
     if scenario.percentile:
         with suppress(InputError):  # too few moves to fit a kernel
-            known["naive"] = fit_family(
-                observed_moves(releases, "juvenile", None), "lognormal", conditional=False
-            ).kernel()[0]
-    for label, distance in known.items():
-        kernels = Kernels(Yearly("kernel", [None], [Kernel(distance)]), None)
+            moves = observed_moves(releases, "juvenile", None)
+            known["naive"] = Kernel(fit_family(moves, "lognormal", conditional=False).kernel()[0])
+    for label, kernel in known.items():
+        kernels = read_kernels(kernel, Moving())
         residence = releases.residence(kernels, False)
         rows += [
             _row(method, label, analysis.with_known_kernel(kernels, residence, method).fit)
