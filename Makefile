@@ -23,7 +23,7 @@ bench: $(VENV)/.base
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
 study: $(VENV)/.base
-	$(BIN)/truesurv study --out results/study
+	$(BIN)/truesurv study --replicates 100 --out results/study
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
