@@ -68,20 +68,19 @@ def finished(tmp_path_factory):
 
 
 def test_a_study_summarises_its_replicates(finished, tmp_path):
-    replicates, performance = finished[1].replicates, finished[1].performance.set_index("method")
-    errors = (replicates["estimate"] - replicates["truth"])[replicates["method"] == "default"]
-    assert performance.index.tolist() == ["cjs", "gilroy", "default", "joint"]
-    assert performance.loc["default", ["bias", "rmse"]].tolist() == pytest.approx(
+    performance = finished[1].performance.set_index(["method", "kernel"])
+    fits = finished[1].replicates.query("method == 'default' and kernel == 'true'")
+    errors, bias = fits["estimate"] - fits["truth"], performance["bias"].to_dict()
+    assert list(bias) == [
+        ("cjs", "none"),
+        *((method, kernel) for kernel in ("true", "mean") for method in ("gilroy", "default")),
+        ("joint", "estimated"),
+    ]
+    assert [bias["default", "true"], performance["rmse"]["default", "true"]] == pytest.approx(
         [errors.mean(), np.sqrt((errors**2).mean())]
     )
-    assert performance["bias"]["cjs"] < -0.1 < performance["bias"]["default"]
+    assert bias["cjs", "none"] < -0.1 < bias["default", "true"] != bias["default", "mean"]
     assert "<img" in (finished[1].save(tmp_path) / "report.html").read_text("utf-8")
-
-
-def test_a_yearly_scenario_is_fitted_with_each_years_kernel_and_with_their_mean(tmp_path):
-    table = truesurv.study(tmp_path, replicates=1, scenarios="S0.6-p0.8-yearly").replicates
-    found = table[table["method"] == "default"].set_index("kernel")["estimate"]
-    assert found.index.tolist() == ["true", "mean"] and found["true"] != found["mean"]
 
 
 def test_an_interrupted_study_resumes_to_the_same_numbers(finished):
