@@ -17,14 +17,14 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line does
 import numpy as np
 import pandas as pd
 from rows import Rows, print_table
-from truesurv.models.structure import Priors, Structure
-from truesurv.models.trapping import RangeDesign
 
 import truesurv
-from truesurv.analysis.home_range_fits import at_likelihood_peak, lay_out
-from truesurv.analysis.home_range_shifts import Shifting
-from truesurv.commands.arguments import Run
+from truesurv.analysis.home_range.grid import at_likelihood_peak, lay_out
+from truesurv.analysis.home_range.shifts import ShiftCandidate
 from truesurv.commands.home_range import read_trap_study
+from truesurv.models.formulas.structure import Priors, Structure
+from truesurv.models.home_range.design import RangeDesign
+from truesurv.options.commands import RunOptions
 
 HERE = Path(__file__).resolve().parent
 DATA = HERE.parents[1] / "shared" / "data"
@@ -67,9 +67,9 @@ def shell(folder: Path, *switches: str, **flags: Any) -> tuple[float, float]:
 
 def fit_alone(inputs: dict[str, Any], kernel: str) -> tuple[float, Any]:
     """What openCR.fit does: from data in memory to estimates with their Hessian."""
-    study, start = read_trap_study(Run(**inputs)), time.process_time()
+    study, start = read_trap_study(RunOptions(**inputs)), time.process_time()
     layout, pilot = lay_out(study, RangeDesign(study.trapping, Structure()), Priors(), None, None)
-    fitted = at_likelihood_peak(layout.climb(Shifting.read(kernel), pilot))
+    fitted = at_likelihood_peak(layout.climb(ShiftCandidate.read(kernel), pilot))
     return time.process_time() - start, fitted
 
 

@@ -18,13 +18,13 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line does
 import numpy as np
 import pandas as pd
 from home_range import trap_grid
-from truesurv.spatial.kernel_spec import known_kernel
-from truesurv.spatial.ranging import Ranging, trap_captures
 
 import truesurv
-from truesurv.analysis.home_range import fit_home_ranges
-from truesurv.commands.arguments import Run
+from truesurv.analysis.home_range.model import fit_home_ranges
 from truesurv.commands.home_range import prepared
+from truesurv.options.commands import RunOptions
+from truesurv.spatial.kernels.specs import known_kernel
+from truesurv.validation.simulation.ranging import Ranging, trap_captures
 
 SURVIVAL = 0.7
 TRAPS = trap_grid(7, 7)
@@ -86,7 +86,7 @@ def replicate(name: str, number: int) -> dict[str, Any]:
         found["warnings"] = [m.text for m in result.messages if m.level != "note"]
         found["failed"] = list(checks["assumption"][checks["verdict"] == "failed"])
     else:
-        fit = fit_home_ranges(*prepared(Run(**inputs, seed=number, warmup=150, draws=300)))
+        fit = fit_home_ranges(*prepared(RunOptions(**inputs, seed=number, warmup=150, draws=300)))
         answer = fit.answer.estimates(fit.rows).iloc[0]
     found["error"] = answer["estimate"] - SURVIVAL
     return found | {"covered": answer["lower"] <= SURVIVAL <= answer["upper"]}

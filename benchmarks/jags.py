@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
-from truesurv.models.posterior import summarise
 from workloads import KERNEL, rscript
 
 import truesurv
+from truesurv.models.multistate.posterior import summarise
 
 SQUARE = shapely.box(0, 0, 1000, 1000)
 PEERS = {

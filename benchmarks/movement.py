@@ -7,10 +7,10 @@ from typing import Any
 import geopandas
 import shapely
 from rows import Rows
-from truesurv.models import posterior
 from workloads import CENTRE, CRS, command
 
 import truesurv
+from truesurv.models.multistate import posterior
 
 
 def _study(folder: Path, side: float, kernel: str, ages: bool, **settings: Any) -> dict[str, Path]:

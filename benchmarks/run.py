@@ -23,11 +23,6 @@ from jags import against_jags
 from movement import averaging, roaming
 from rasterio import features
 from rows import Rows, print_table
-from truesurv.models.engines import Sampling
-from truesurv.spatial import fields, landscape
-from truesurv.spatial.polygons import edges_of, mass_within
-from truesurv.spatial.residence import residence_in
-from truesurv.spatial.tables import tabulate
 from workloads import (
     CELL,
     CRS,
@@ -43,8 +38,13 @@ from workloads import (
 )
 
 import truesurv
-from truesurv.fieldwork.ground import read_terrain
-from truesurv.options import Maps
+from truesurv.fieldwork.space.terrain import read_terrain
+from truesurv.models.inference.engines import Sampling
+from truesurv.options.shared import Maps
+from truesurv.spatial.integration import fields, landscape
+from truesurv.spatial.integration.edges import edges_of, mass_within
+from truesurv.spatial.kernels.lookup import tabulate
+from truesurv.spatial.residence import residence_in
 from truesurv.validation.trials import Asked, Trial
 
 SAMPLE = Path(__file__).resolve().parents[1] / "sample_gis"

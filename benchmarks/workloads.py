@@ -12,6 +12,7 @@ import numpy as np
 import rasterio
 import shapely
 from scipy import ndimage
+
 from truesurv.spatial.residence import scatter
 
 KERNEL, CELL, CRS = "lognormal:mu=5,sigma=2", 30.0, "EPSG:32617"

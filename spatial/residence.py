@@ -6,23 +6,14 @@ from typing import Any
 import numpy as np
 import shapely
 
-from truesurv.arrays import BoolArray, FloatArray
+from truesurv.arrays import FloatArray
 from truesurv.messages import InputError
 
-from .kernels import Kernel
-from .landscape import Landscape, masses
-from .polygons import edges_of
-from .tables import tabulate
-
-ON_THE_EDGE = 1e-3  # metres; reprojection moves a point on an edge by less than this
-
-
-def within(area: Any, points: FloatArray) -> BoolArray:
-    """Whether each point is inside the area or on its edge."""
-    shapely.prepare(area)
-    inside = shapely.intersects_xy(area, points)
-    inside[~inside] = shapely.dwithin(area, shapely.points(points[~inside]), ON_THE_EDGE)
-    return inside
+from .ground.polygons import within
+from .integration.edges import edges_of
+from .integration.landscape import Landscape, masses
+from .kernels.kernel import Kernel
+from .kernels.lookup import tabulate
 
 
 def residence_in(

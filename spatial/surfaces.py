@@ -9,17 +9,17 @@ import shapely
 
 from truesurv.arrays import FloatArray
 
-from .clipping import confine
-from .compiled import in_threads
-from .convolution import Convolver, tile_side
-from .fields import Field
-from .habitat import Window
-from .kernels import Kernel
-from .landscape import Landscape, RasterLandscape, masses
-from .lattice import Placement
+from .ground.habitat import Window
+from .integration.clipping import confine
+from .integration.compiled import in_threads
+from .integration.convolution import Convolver, tile_side
+from .integration.fields import Field
+from .integration.landscape import Landscape, RasterLandscape, masses
+from .integration.placement import Placement
+from .integration.traversal import add_cell_masses
+from .kernels.kernel import Kernel
+from .kernels.lookup import tabulate
 from .residence import residence_in
-from .tables import tabulate
-from .traversal import add_cell_masses
 
 _DOUBT = 3e-4  # cells whose estimated error is above this are given to the point engine
 _FEW_CELLS = 10_000

@@ -4,12 +4,12 @@ import sys
 
 import numpy as np
 import pandas as pd
-from truesurv.models.design import Design
-from truesurv.models.goodness import goodness_of_fit, overall_tests
-from truesurv.models.histories import Histories
-from truesurv.models.structure import Structure
 
-from truesurv.analysis.goodness import WARNING_LEVEL, lack_of_fit
+from truesurv.analysis.multistate.goodness import WARNING_LEVEL, lack_of_fit
+from truesurv.models.formulas.structure import Structure
+from truesurv.models.goodness.components import goodness_of_fit, overall_tests
+from truesurv.models.histories import Histories
+from truesurv.models.multistate.design import Design
 
 ONE = {"survival": [0.75], "detection": [0.5], "moves": [[1.0]]}
 TWO = {"survival": [0.85, 0.6], "detection": [0.7, 0.35], "moves": [[0.8, 0.2], [0.3, 0.7]]}

@@ -8,8 +8,8 @@ from helpers import said, value
 
 import truesurv
 from truesurv import InputError
-from truesurv.fieldwork.ground import read_terrain
-from truesurv.options import Maps, Reading
+from truesurv.fieldwork.space.terrain import read_terrain
+from truesurv.options.shared import Maps, Reading
 from truesurv.readers.captures import read_captures
 
 STUDIES = {

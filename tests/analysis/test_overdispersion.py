@@ -8,13 +8,13 @@ import pytest
 import shapely
 from fit_study import MODELS, ONE, TWO, c_hats, simulate
 from helpers import said
-from truesurv.models.design import Design
-from truesurv.models.goodness import MULTISTATE_TESTS, goodness_of_fit
-from truesurv.models.structure import Structure
 
 import truesurv
-from truesurv.analysis.goodness import lack_of_fit, overdispersion
+from truesurv.analysis.multistate.goodness import lack_of_fit, overdispersion
 from truesurv.messages import collect
+from truesurv.models.formulas.structure import Structure
+from truesurv.models.goodness.components import MULTISTATE_TESTS, goodness_of_fit
+from truesurv.models.multistate.design import Design
 
 
 def table(histories):

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import truesurv
-from truesurv.commands.arguments import COMMANDS
+from truesurv.options.commands import COMMANDS
 
 
 def flags(sample):

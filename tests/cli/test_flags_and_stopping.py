@@ -9,8 +9,8 @@ import pytest
 
 import truesurv
 from truesurv.cli.arguments import parse
-from truesurv.commands.arguments import COMMANDS
-from truesurv.commands.destination import expected_files
+from truesurv.commands.machinery.destination import expected_files
+from truesurv.options.commands import COMMANDS
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from helpers import markov_captures, said
 from scipy import stats
-from truesurv.models.contingency import independence
 
 import truesurv
+from truesurv.models.goodness.contingency import independence
 
 
 def test_statistics_of_a_small_study_counted_by_eye():

@@ -3,10 +3,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import covers, markov_captures, said, value
-from truesurv.models.selection import smoothed_weights
 
 import truesurv
 from truesurv import InputError
+from truesurv.models.multistate.selection import smoothed_weights
 
 STAY = np.eye(1)
 AWAY = np.array([[0.75, 0.25], [0.3, 0.7]])

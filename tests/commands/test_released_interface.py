@@ -10,7 +10,7 @@ import pytest
 
 import truesurv
 from truesurv.cli.arguments import parser
-from truesurv.commands.arguments import COMMANDS
+from truesurv.options.commands import COMMANDS
 
 RELEASED = json.loads(Path(__file__).with_name("released.json").read_text())
 

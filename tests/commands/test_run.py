@@ -4,10 +4,10 @@ import pandas as pd
 import pytest
 import shapely
 from helpers import covers, gaussian_in_box, said, value
-from truesurv.models.engines import find_cmdstan
 
 import truesurv
 from truesurv import InputError
+from truesurv.models.inference.engines import find_cmdstan
 
 PLOT, KERNEL = shapely.box(0, 0, 800, 800), "gaussian:sigma=300"
 CONSTANT = {"survival": "~age", "detection": "~1"}

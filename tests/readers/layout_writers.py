@@ -10,10 +10,10 @@ import numpy as np
 import openpyxl
 import xlwt
 
+from truesurv.fieldwork.animals.building import build_histories
 from truesurv.messages import collect
-from truesurv.options import Reading
+from truesurv.options.shared import Reading
 from truesurv.readers.captures import read_captures
-from truesurv.readers.histories import build_histories
 
 
 @dataclass

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from truesurv import InputError
-from truesurv.options import Reading
+from truesurv.options.shared import Reading
 from truesurv.readers.detectors import read_detectors
 
 TRAPS = pd.DataFrame({"trap": ["A1", "007", "B2"], "x": [0.0, 30, 60], "y": [5.0, 5, 35.5]})

@@ -13,7 +13,7 @@ from layout_writers import LAYOUTS, Study, random_study, read
 
 from truesurv import InputError
 from truesurv.messages import collect
-from truesurv.options import Reading
+from truesurv.options.shared import Reading
 from truesurv.readers.captures import read_captures
 
 FILES, SEED = (

@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 
 import truesurv
 from truesurv import InputError
-from truesurv.report.figures import kinds
+from truesurv.report.figures.catalogue import kinds
 
 
 def snapshot(folder):

@@ -9,10 +9,10 @@ import shapely
 from helpers import UTM, X0, Y0, along_rays, as_polygons, gaussian_in_box, north_up, patchy, star
 from scipy import stats
 from test_kernels import REFERENCES
-from truesurv.spatial import fields
 
 import truesurv
 from truesurv import InputError, TruesurvWarning
+from truesurv.spatial.integration import fields
 
 LOGNORMAL = "lognormal:mu=5,sigma=2"
 GRID = north_up(-1500, 1500, 30)

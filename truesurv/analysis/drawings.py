@@ -6,9 +6,9 @@ import geopandas
 import numpy as np
 import shapely
 
-from ..fieldwork.ground import Terrain
-from ..results.rasters import Scratch, write_raster
-from ..spatial.habitat import Grid
+from truesurv.fieldwork.space.terrain import Terrain
+from truesurv.results.rasters import Scratch, write_raster
+from truesurv.spatial.ground.habitat import Grid
 
 _PIXELS = 600
 

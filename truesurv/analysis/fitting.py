@@ -6,15 +6,16 @@ from itertools import product
 
 import numpy as np
 
-from ..arrays import FloatArray
-from ..messages import InputError, listing, note, warn
-from ..models.design import Design
-from ..models.engines import Sampling, find_cmdstan
-from ..models.fits import Fit
-from ..models.histories import Histories
-from ..models.posterior import fit_posterior
-from ..models.structure import Fix, Priors, Structure
-from ..options import Modelling, Sampler, as_list
+from truesurv.arrays import FloatArray
+from truesurv.messages import InputError, listing, note, warn
+from truesurv.models.formulas.structure import Fix, Priors, Structure
+from truesurv.models.histories import Histories
+from truesurv.models.inference.engines import Sampling, find_cmdstan
+from truesurv.models.multistate.design import Design
+from truesurv.models.multistate.fits import Fit
+from truesurv.models.multistate.posterior import fit_posterior
+from truesurv.options.shared import Modelling, Sampler, as_list
+
 from .recruitment import delayed_recruitment, young_unseen
 from .review import require_three_occasions
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
-from ..arrays import FloatArray
-from ..models.histories import Histories
+from truesurv.arrays import FloatArray
+from truesurv.models.histories import Histories
 
 _OLDEST = 8  # age at recruitment that is looked for
 _RATIO, _LEVEL = 0.4, 0.002  # young are seen this much less often than old, at this P value

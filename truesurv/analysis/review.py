@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from ..messages import InputError, count, listing, tell, warn
-from ..models.design import Design
-from ..models.fits import Fit
-from ..models.histories import Histories
-from ..models.identifiability import assess
-from ..models.reporting import NOT_CONVERGED, NOT_IDENTIFIABLE
-from ..results.names import row_name
-from ..results.posteriors import Posterior
-from ..results.summaries import DataSummary
+from truesurv.messages import InputError, count, listing, tell, warn
+from truesurv.models.histories import Histories
+from truesurv.models.multistate.design import Design
+from truesurv.models.multistate.fits import Fit
+from truesurv.models.multistate.identifiability import assess
+from truesurv.models.multistate.reporting import NOT_CONVERGED, NOT_IDENTIFIABLE
+from truesurv.results.names import row_name
+from truesurv.results.posteriors import Posterior
+from truesurv.results.summaries import DataSummary
 
 FEW_RECAPTURES = 10
 

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 import truesurv
+from truesurv.environment import drop_foreign_settings
+from truesurv.messages import InputError, Message, collect, logger, progress
+from truesurv.results.folders import read_record
 
-from ..environment import drop_foreign_settings
-from ..messages import InputError, Message, collect, logger, progress
-from ..results.folders import read_record
 from .arguments import parse, parser, unwrapped
 
 BAD_INPUT, FAILED_FIT, INTERRUPTED = 1, 3, 130
@@ -104,13 +104,13 @@ def _dispatch(
 
     folder, overwrite = Path(options.pop("out")).expanduser(), options.pop("overwrite", False)
     options = unwrapped(options)
-    from ..commands.destination import check_folder
+    from truesurv.commands.machinery.destination import check_folder
 
     check_folder(folder, command, options, overwrite)
     if command == "study":
         options["checkpoints"] = folder / "checkpoints"
-    from ..commands.residence import residence_result
-    from ..report.terminal import announce, summary
+    from truesurv.commands.residence import residence_result
+    from truesurv.report.terminal import announce, summary
 
     with collect(forward=False):
         result = (

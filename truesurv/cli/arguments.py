@@ -6,11 +6,11 @@ from collections.abc import Collection, Sequence
 from dataclasses import MISSING
 from typing import Any
 
-from .. import __version__
-from ..commands.arguments import COMMANDS, QgisInstall
-from ..commands.signatures import sections
-from ..messages import listing
-from ..options import as_list
+from truesurv import __version__
+from truesurv.commands.machinery.signatures import sections
+from truesurv.messages import listing
+from truesurv.options.commands import COMMANDS, QgisInstallOptions
+from truesurv.options.shared import as_list
 
 _FROM_OUT = ("checkpoints",)  # in the shell, these follow from --out
 _GATHERED = ("captures", "nodata", "captures_layer")  # given twice, these take both values
@@ -76,7 +76,7 @@ def parser(words: Collection[str] = COMMANDS) -> argparse.ArgumentParser:
                 flag, required = "--" + item.name.replace("_", "-"), item.default is MISSING
                 section.add_argument(flag, required=required, **item.metadata)
                 needed += [f"{flag} {item.metadata['metavar']}"] if required else []
-        if not issubclass(command, QgisInstall):
+        if not issubclass(command, QgisInstallOptions):
             _add_output(one)
             needed.append("--out DIR")
         one.usage = " ".join(["truesurv", name, *needed, "[options]"])

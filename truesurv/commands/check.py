@@ -1,24 +1,25 @@
 import numpy as np
 import pandas as pd
 
-from ..analysis.goodness import POOLED
-from ..analysis.recruitment import delayed_recruitment
-from ..analysis.review import describe_data, stacked, two_occasions
-from ..fieldwork.animals import read_animals
-from ..messages import note, warn
-from ..models.advice import advice
-from ..models.classical import closed_form, m_array, set_aside
-from ..models.goodness import goodness_of_fit, overall_tests
-from ..models.histories import NOT_LOOKED_FOR
-from ..options import Modelling
-from ..results.outcome import Findings
-from ..results.summaries import CheckSummary
-from .arguments import Check
-from .calls import command
+from truesurv.analysis.multistate.goodness import POOLED
+from truesurv.analysis.recruitment import delayed_recruitment
+from truesurv.analysis.review import describe_data, stacked, two_occasions
+from truesurv.fieldwork.animals.reading import read_animals
+from truesurv.messages import note, warn
+from truesurv.models.goodness.advice import advice
+from truesurv.models.goodness.components import goodness_of_fit, overall_tests
+from truesurv.models.goodness.m_array import closed_form, m_array, set_aside
+from truesurv.models.histories import NOT_LOOKED_FOR
+from truesurv.options.commands import CheckOptions
+from truesurv.options.shared import Modelling
+from truesurv.results.outcome import Findings
+from truesurv.results.summaries import CheckSummary
+
+from .machinery.calls import command
 
 
-@command(Check)
-def check(given: Check) -> Findings:
+@command(CheckOptions)
+def check(given: CheckOptions) -> Findings:
     """The m-array, closed-form estimates and goodness-of-fit tests of the CJS model, by group.
 
     With states, the tests are also those of the multistate model.

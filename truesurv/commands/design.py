@@ -2,17 +2,18 @@ from itertools import product
 
 import pandas as pd
 
-from .. import limits
-from ..messages import InputError, progress, warn
-from ..models.expectation import Setting, evaluate
-from ..options import number_list
-from ..results.outcome import Findings
-from .arguments import Design
-from .calls import command
+from truesurv import limits
+from truesurv.messages import InputError, progress, warn
+from truesurv.models.goodness.power import PlannedStudy, evaluate
+from truesurv.options.commands import DesignOptions
+from truesurv.options.shared import number_list
+from truesurv.results.outcome import Findings
+
+from .machinery.calls import command
 
 
-@command(Design)
-def design(given: Design) -> Findings:
+@command(DesignOptions)
+def design(given: DesignOptions) -> Findings:
     """Expected bias, CV and power of test 2.Ct for a planned study with temporary emigration.
 
     Each argument is one value or several, and every combination is evaluated. `psi_ou` is the
@@ -44,7 +45,7 @@ def design(given: Design) -> Findings:
             "The temporary-emigration model needs five occasions, so it has no estimates for fewer."
         )
     settings = [
-        Setting(s, p, ou, uo, int(t), n) for s, p, ou, uo, t, n in product(*values.values())
+        PlannedStudy(s, p, ou, uo, int(t), n) for s, p, ou, uo, t, n in product(*values.values())
     ]
     rows = []
     for number, setting in enumerate(settings):

@@ -3,17 +3,18 @@ from collections.abc import Callable
 from importlib.metadata import version
 from typing import Any
 
-from .. import environment
-from ..messages import InputError
-from .arguments import Doctor
-from .qgis_profile import RECORD, contents, profiles, scripts_folder
-from .signatures import takes
+from truesurv import environment
+from truesurv.messages import InputError
+from truesurv.options.commands import DoctorOptions
+
+from .machinery.qgis_profile import RECORD, contents, profiles, scripts_folder
+from .machinery.signatures import takes
 
 Finding = tuple[str, str, str]  # status, detail, fix
 
 
-@takes(Doctor, "DataFrame")
-def doctor(given: Doctor) -> Any:
+@takes(DoctorOptions, "DataFrame")
+def doctor(given: DoctorOptions) -> Any:
     """Try each part of the installation. Returns a DataFrame of part, status, detail and fix.
 
     The status is "ok", "absent" for an optional part, or "fault".
@@ -51,11 +52,11 @@ def _expect(found: float, expected: float, what: str) -> None:
 def _embedded() -> Finding:
     import numpy as np
 
-    from ..models.design import Design
-    from ..models.engines import embedded_model
-    from ..models.histories import Histories
-    from ..models.stan_data import stan_data
-    from ..models.structure import Structure
+    from truesurv.models.formulas.structure import Structure
+    from truesurv.models.histories import Histories
+    from truesurv.models.inference.engines import embedded_model
+    from truesurv.models.multistate.design import Design
+    from truesurv.models.multistate.stan_data import stan_data
 
     model = embedded_model(
         stan_data(Design(Histories.from_matrix(np.array([[1, 0, 1]])), Structure()), None)
@@ -65,7 +66,7 @@ def _embedded() -> Finding:
 
 
 def _cmdstan() -> Finding:
-    from ..models.engines import find_cmdstan
+    from truesurv.models.inference.engines import find_cmdstan
 
     try:
         return "ok", f"{find_cmdstan()[1]}, with CmdStanPy {version('cmdstanpy')}", ""
@@ -108,9 +109,9 @@ def _residence() -> Finding:
     import numpy as np
     import shapely
 
-    from ..spatial.compiled import thread_count
-    from ..spatial.kernel_spec import known_kernel
-    from ..spatial.residence import residence_in
+    from truesurv.spatial.integration.compiled import thread_count
+    from truesurv.spatial.kernels.specs import known_kernel
+    from truesurv.spatial.residence import residence_in
 
     r = residence_in(
         [shapely.box(0, 0, 1e3, 1e3)], np.zeros((1, 2)), [known_kernel("gaussian:sigma=9")]

@@ -4,24 +4,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.gilroy import ROAMING_BIAS
-from ..analysis.kernel_plan import KernelPlan, known_plan
-from ..analysis.residence import residence_of, sources_of_r
-from ..arrays import FloatArray
-from ..fieldwork.animals import read_animals
-from ..fieldwork.study import Study, read_study
-from ..messages import InputError, note, warn
-from ..models.histories import NOT_LOOKED_FOR, Histories
-from ..options import Modelling
-from ..readers.kernels import read_kernels
-from ..results.outcome import Findings
-from ..results.summaries import ExportSummary
-from .arguments import ExportInp
-from .calls import command
+from truesurv.analysis.kernels.plan import KernelPlan, known_plan
+from truesurv.analysis.movement.gilroy import ROAMING_BIAS
+from truesurv.analysis.movement.residence import residence_of, sources_of_r
+from truesurv.arrays import FloatArray
+from truesurv.fieldwork.animals.reading import read_animals
+from truesurv.fieldwork.study import Study, read_study
+from truesurv.messages import InputError, note, warn
+from truesurv.models.histories import NOT_LOOKED_FOR, Histories
+from truesurv.options.commands import ExportInpOptions
+from truesurv.options.shared import Modelling
+from truesurv.readers.kernels import read_kernels
+from truesurv.results.outcome import Findings
+from truesurv.results.summaries import ExportSummary
+
+from .machinery.calls import command
 
 
-@command(ExportInp)
-def export_inp(given: ExportInp) -> Findings:
+@command(ExportInpOptions)
+def export_inp(given: ExportInpOptions) -> Findings:
     """The histories as a MARK .inp file and, given plots and a kernel, r as covariates.
 
     Natal dispersal gives one covariate, r at marking. Animals that move in every interval get
@@ -79,11 +80,11 @@ def _later(study: Study, plan: KernelPlan, by_habitat: bool) -> FloatArray:
     """r [fragment, interval] for an animal that starts each later move where it was last caught."""
     every, found = np.ones(study.sites.size, bool), {}
     keys = []
-    for occasion, mover in zip(study.histories.occasions, plan.later[0], strict=False):
+    for occasion, slot in zip(study.histories.occasions, plan.later[0], strict=False):
         maps = study.habitat_index(np.full(len(every), float(occasion)), every, by_habitat)
-        keys.append((mover, None if maps is None else maps[0]))
+        keys.append((slot, None if maps is None else maps[0]))
         if keys[-1] not in found:
-            own = study.by_fragment(study.sites.settle(plan.kernels, mover * every, maps))
+            own = study.by_fragment(study.sites.settle(plan.kernels, slot * every, maps))
             found[keys[-1]] = study.stand_in(own, np.ones(len(own), bool)).sum(axis=1)
     return np.column_stack([found[key] for key in keys])
 

@@ -1,25 +1,32 @@
 import pandas as pd
 
-from ..analysis.fitting import doubt_models, read_sampler, structures
-from ..analysis.goodness import overdispersion
-from ..analysis.review import describe_data, posterior_of, require_three_occasions, review, stacked
-from ..fieldwork.animals import read_animals
-from ..messages import InputError, progress, warn
-from ..models.design import Design
-from ..models.fits import Fit
-from ..models.maximum_likelihood import fit_mle
-from ..models.posterior import fit_posterior
-from ..models.predictive import predictive_check
-from ..models.selection import average, rank_by_aicc, rank_by_loo
-from ..models.structure import Structure
-from ..results.outcome import Findings
-from ..results.summaries import Diagnostics, FitSummary
-from .arguments import Fit as FitArguments
-from .calls import command
+from truesurv.analysis.fitting import doubt_models, read_sampler, structures
+from truesurv.analysis.multistate.goodness import overdispersion
+from truesurv.analysis.review import (
+    describe_data,
+    posterior_of,
+    require_three_occasions,
+    review,
+    stacked,
+)
+from truesurv.fieldwork.animals.reading import read_animals
+from truesurv.messages import InputError, progress, warn
+from truesurv.models.formulas.structure import Structure
+from truesurv.models.goodness.freeman_tukey import predictive_check
+from truesurv.models.multistate.design import Design
+from truesurv.models.multistate.fits import Fit
+from truesurv.models.multistate.maximum_likelihood import fit_mle
+from truesurv.models.multistate.posterior import fit_posterior
+from truesurv.models.multistate.selection import average, rank_by_aicc, rank_by_loo
+from truesurv.options.commands import FitOptions
+from truesurv.results.outcome import Findings
+from truesurv.results.summaries import Diagnostics, FitSummary
+
+from .machinery.calls import command
 
 
-@command(FitArguments)
-def fit(given: FitArguments) -> Findings:
+@command(FitOptions)
+def fit(given: FitOptions) -> Findings:
     """Apparent survival from capture histories alone: Bayesian, or by maximum likelihood.
 
     Lists of models or formulas fit every combination, ranked by LOO or by AICc (QAICc with

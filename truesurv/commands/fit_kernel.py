@@ -4,24 +4,25 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from ..analysis.moves import moves_of_age
-from ..fieldwork.study import read_study
-from ..messages import InputError, listing, note, progress, warn
-from ..models.maximum_likelihood import Z95
-from ..models.selection import aicc, with_weights
-from ..options import Modelling, comma_list
-from ..results.outcome import Findings
-from ..results.summaries import KernelFitSummary
-from ..spatial.families import FAMILIES
-from ..spatial.kernel_fit import KernelFit, expected_share, fit_family
-from ..spatial.kernels import Kernel
-from ..spatial.moves import Moves
-from .arguments import FitKernel
-from .calls import command
+from truesurv.analysis.kernels.displacements import moves_of_age
+from truesurv.analysis.kernels.likelihood import Displacements
+from truesurv.analysis.kernels.maximum_likelihood import KernelFit, expected_share, fit_family
+from truesurv.fieldwork.study import read_study
+from truesurv.messages import InputError, listing, note, progress, warn
+from truesurv.models.multistate.maximum_likelihood import Z95
+from truesurv.models.multistate.selection import aicc, with_weights
+from truesurv.options.commands import FitKernelOptions
+from truesurv.options.shared import Modelling, comma_list
+from truesurv.results.outcome import Findings
+from truesurv.results.summaries import KernelFitSummary
+from truesurv.spatial.kernels.families import FAMILIES
+from truesurv.spatial.kernels.kernel import Kernel
+
+from .machinery.calls import command
 
 
-@command(FitKernel)
-def fit_kernel(given: FitKernel) -> Findings:
+@command(FitKernelOptions)
+def fit_kernel(given: FitKernelOptions) -> Findings:
     """Kernels fitted to observed moves, allowing for where a recapture was possible.
 
     `age` is "juvenile" (the default where there are ages), "adult" or "all". The result has the
@@ -112,7 +113,7 @@ def _intervals(fit: KernelFit) -> list[dict[str, Any]]:
     return rows
 
 
-def _distances(moves: Moves, best: KernelFit, naive: KernelFit) -> pd.DataFrame:
+def _distances(moves: Displacements, best: KernelFit, naive: KernelFit) -> pd.DataFrame:
     """The share within each distance: seen, expected to be seen, and of all survivors."""
 
     def of_all(fit: KernelFit) -> Any:

@@ -4,20 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..analysis.fitting import Fitting, read_sampler, structures
-from ..analysis.home_range import HomeRange, fit_home_ranges
-from ..analysis.home_range_findings import apparent_survival, findings
-from ..analysis.home_range_shifts import labelled, read_shiftings
-from ..fieldwork.traps import TrapStudy, read_array, trap_study
-from ..messages import InputError, listing, note, progress
-from ..models.structure import Structure
-from ..models.trapping import RangeDesign
-from ..options import as_list
-from ..readers.captures import read_captures
-from ..readers.histories import build_histories
-from ..results.outcome import Findings
-from ..spatial.kernels import UnknownKernel
-from .arguments import Run
+from truesurv.analysis.fitting import Fitting, read_sampler, structures
+from truesurv.analysis.home_range.findings import apparent_survival, findings
+from truesurv.analysis.home_range.model import HomeRange, fit_home_ranges
+from truesurv.analysis.home_range.shifts import labelled, read_shiftings
+from truesurv.fieldwork.animals.building import build_histories
+from truesurv.fieldwork.search.detectors import TrapStudy, read_array, trap_study
+from truesurv.messages import InputError, listing, note, progress
+from truesurv.models.formulas.structure import Structure
+from truesurv.models.home_range.design import RangeDesign
+from truesurv.options.commands import RunOptions
+from truesurv.options.shared import as_list
+from truesurv.readers.captures import read_captures
+from truesurv.results.outcome import Findings
+from truesurv.spatial.kernels.kernel import UnknownKernel
 
 MODEL = "home-range"
 _OWN = ("mle", "detector_type", "cell_size", "buffer")
@@ -27,14 +27,14 @@ _FOR_PLOTS = (
 )
 
 
-def _flags(given: Run, names: tuple[str, ...]) -> list[str]:
+def _flags(given: RunOptions, names: tuple[str, ...]) -> list[str]:
     values = {name: getattr(given, name) for name in names}
     return [
         "--" + n.replace("_", "-") for n, v in values.items() if v is not None and v is not False
     ]
 
 
-def wants_home_ranges(given: Run) -> bool:
+def wants_home_ranges(given: RunOptions) -> bool:
     """Whether a run is of the home-range model. Options that only the other kind has are
     refused."""
     if given.captures is None:
@@ -54,7 +54,7 @@ def wants_home_ranges(given: Run) -> bool:
     return False
 
 
-def _require_home_range_options(given: Run) -> None:
+def _require_home_range_options(given: RunOptions) -> None:
     if given.detectors is None:
         raise InputError(
             "The home-range model needs every detector, including those that caught nothing. Give "
@@ -78,7 +78,7 @@ def _require_home_range_options(given: Run) -> None:
         )
 
 
-def read_trap_study(given: Run) -> TrapStudy:
+def read_trap_study(given: RunOptions) -> TrapStudy:
     captures = read_captures(given.captures, given)
     assert captures.detectors
     formulas = [*as_list(given.survival), *as_list(given.detection), *given.fixes]
@@ -92,7 +92,7 @@ def read_trap_study(given: Run) -> TrapStudy:
     )
 
 
-def _model(given: Run, study: TrapStudy, structure: Structure) -> HomeRange:
+def _model(given: RunOptions, study: TrapStudy, structure: Structure) -> HomeRange:
     """Sigma and an estimated kernel differ by --group and --kernel-by, and the kernel by age
     too."""
     histories, column = study.trapping.histories, given.kernel_by or ""
@@ -126,7 +126,7 @@ def _model(given: Run, study: TrapStudy, structure: Structure) -> HomeRange:
     )
 
 
-def prepared(given: Run) -> tuple[TrapStudy, HomeRange, Fitting]:
+def prepared(given: RunOptions) -> tuple[TrapStudy, HomeRange, Fitting]:
     """The study, its model and how to fit it, with everything checked that is quick to check."""
     _require_home_range_options(given)
     sampler = read_sampler(given)
@@ -143,7 +143,7 @@ def prepared(given: Run) -> tuple[TrapStudy, HomeRange, Fitting]:
     return study, _model(given, study, structure), Fitting(structure, *sampler)
 
 
-def run_home_ranges(given: Run) -> Findings:
+def run_home_ranges(given: RunOptions) -> Findings:
     study, model, fitting = prepared(given)
     fit = fit_home_ranges(study, model, fitting)
     progress(0.7, "Fitting apparent survival")

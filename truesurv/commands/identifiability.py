@@ -3,24 +3,25 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .. import limits
-from ..analysis.fitting import structures
-from ..analysis.review import stacked, two_occasions
-from ..fieldwork.animals import read_animals, with_ages
-from ..messages import InputError, warn
-from ..models.design import Design
-from ..models.histories import Histories, Sessions
-from ..models.identifiability import assess
-from ..models.reporting import NOT_IDENTIFIABLE, key_columns, reported
-from ..models.structure import Structure
-from ..options import as_list
-from ..results.outcome import Findings
-from .arguments import Identifiability
-from .calls import command
+from truesurv import limits
+from truesurv.analysis.fitting import structures
+from truesurv.analysis.review import stacked, two_occasions
+from truesurv.fieldwork.animals.reading import read_animals, with_ages
+from truesurv.messages import InputError, warn
+from truesurv.models.formulas.structure import Structure
+from truesurv.models.histories import Histories, Sessions
+from truesurv.models.multistate.design import Design
+from truesurv.models.multistate.identifiability import assess
+from truesurv.models.multistate.reporting import NOT_IDENTIFIABLE, key_columns, reported
+from truesurv.options.commands import IdentifiabilityOptions
+from truesurv.options.shared import as_list
+from truesurv.results.outcome import Findings
+
+from .machinery.calls import command
 
 
-@command(Identifiability)
-def identifiability(given: Identifiability) -> Findings:
+@command(IdentifiabilityOptions)
+def identifiability(given: IdentifiabilityOptions) -> Findings:
     """Which rates a model can separate, for given captures or for a planned study.
 
     A planned study releases animals of every group, state and (if a formula names it) age on

@@ -1,7 +1,7 @@
 from typing import Any, TypedDict, Unpack
 
-from ..spatial.kernel_spec import known_kernel
-from ..spatial.kernels import Kernel
+from truesurv.spatial.kernels.kernel import Kernel
+from truesurv.spatial.kernels.specs import known_kernel
 
 
 class Modifiers(TypedDict, total=False):

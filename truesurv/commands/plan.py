@@ -4,34 +4,35 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from .. import limits
-from ..analysis.drawings import backdrop
-from ..analysis.residence import warn_of_unmapped
-from ..arrays import FloatArray
-from ..fieldwork.searched import plot_shapes
-from ..fieldwork.study import read_positions
-from ..messages import InputError, note, progress
-from ..options import number_list
-from ..readers.yearly import Yearly
-from ..results.outcome import Findings
-from ..results.summaries import PlanSummary
-from ..spatial.kernel_spec import known_kernel
-from ..spatial.kernels import Kernel
-from ..spatial.landscape import Landscape
-from ..spatial.plots import first_containing
-from ..spatial.polygons import areal
-from ..spatial.representatives import evenly
-from ..spatial.residence import disperse, residence_in, unmapped_share
-from .arguments import Plan
-from .calls import command
+from truesurv import limits
+from truesurv.analysis.drawings import backdrop
+from truesurv.analysis.movement.residence import warn_of_unmapped
+from truesurv.arrays import FloatArray
+from truesurv.fieldwork.search.plots import plot_shapes
+from truesurv.fieldwork.study import read_positions
+from truesurv.messages import InputError, note, progress
+from truesurv.options.commands import PlanOptions
+from truesurv.options.shared import number_list
+from truesurv.readers.yearly import Yearly
+from truesurv.results.outcome import Findings
+from truesurv.results.summaries import PlanSummary
+from truesurv.spatial.ground.plots import first_containing
+from truesurv.spatial.ground.polygons import areal
+from truesurv.spatial.integration.landscape import Landscape
+from truesurv.spatial.kernels.kernel import Kernel
+from truesurv.spatial.kernels.specs import known_kernel
+from truesurv.spatial.representatives import evenly
+from truesurv.spatial.residence import disperse, residence_in, unmapped_share
+
+from .machinery.calls import command
 
 OUTSIDE = "outside"
 _POINTS = 987  # in each plot; a Fibonacci number
 _WALKERS = 100_000  # so that a share's standard error is under 0.002
 
 
-@command(Plan)
-def plan(given: Plan) -> Findings:
+@command(PlanOptions)
+def plan(given: PlanOptions) -> Findings:
     """How well a set of plots holds its dispersers, before or after fieldwork.
 
     Releases are the `captures` or, without any, spread evenly over each plot's habitat. The

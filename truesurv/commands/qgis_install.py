@@ -1,14 +1,15 @@
 import os
 from pathlib import Path
 
-from ..messages import InputError
-from .arguments import QgisInstall
-from .qgis_profile import contents, profiles, scripts_folder
-from .signatures import takes
+from truesurv.messages import InputError
+from truesurv.options.commands import QgisInstallOptions
+
+from .machinery.qgis_profile import contents, profiles, scripts_folder
+from .machinery.signatures import takes
 
 
-@takes(QgisInstall, "list[Path]")
-def qgis_install(given: QgisInstall) -> list[Path]:
+@takes(QgisInstallOptions, "list[Path]")
+def qgis_install(given: QgisInstallOptions) -> list[Path]:
     """Put the Processing scripts into a QGIS profile, set to call this installation.
 
     Without a `profile`, QGIS's default one is used. Returns the folders written to.

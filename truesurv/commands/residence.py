@@ -2,23 +2,28 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..analysis.residence import require_habitat_in_reach, residence_table, warn_of_unmapped
-from ..fieldwork.sites import Sites
-from ..fieldwork.study import read_positions
-from ..messages import InputError, collect, note, progress
-from ..readers.captures import read_ages
-from ..readers.kernels import read_kernels
-from ..results.outcome import Findings
-from .arguments import Residence
-from .calls import command
-from .signatures import takes
+from truesurv.analysis.movement.residence import (
+    require_habitat_in_reach,
+    residence_table,
+    warn_of_unmapped,
+)
+from truesurv.fieldwork.space.sites import Sites
+from truesurv.fieldwork.study import read_positions
+from truesurv.messages import InputError, collect, note, progress
+from truesurv.options.commands import ResidenceOptions
+from truesurv.readers.captures import read_ages
+from truesurv.readers.kernels import read_kernels
+from truesurv.results.outcome import Findings
+
+from .machinery.calls import command
+from .machinery.signatures import takes
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
 
-@takes(Residence, "GeoDataFrame")
-def residence(given: Residence) -> "GeoDataFrame":
+@takes(ResidenceOptions, "GeoDataFrame")
+def residence(given: ResidenceOptions) -> "GeoDataFrame":
     """The probability r that an animal released at each capture settles inside the plots.
 
     Returns a GeoDataFrame with one row for each input row, with the caller's index and CRS.
@@ -28,13 +33,13 @@ def residence(given: Residence) -> "GeoDataFrame":
         return _residence(given)
 
 
-@command(Residence)
-def residence_result(given: Residence) -> Findings:
+@command(ResidenceOptions)
+def residence_result(given: ResidenceOptions) -> Findings:
     """The same table, with the record that a results folder needs."""
     return Findings({"residence": _residence(given)})
 
 
-def _residence(given: Residence) -> Any:
+def _residence(given: ResidenceOptions) -> Any:
     kernels = read_kernels(given.kernel, given)
     progress(0.0, "Reading the inputs")
     study = read_positions(given.plots, given.captures, given.habitat, given, given)

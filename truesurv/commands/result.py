@@ -5,9 +5,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..messages import InputError, listing
-from ..results import folders, storage
-from ..results.outcome import Outcome
+from truesurv.messages import InputError, listing
+from truesurv.results import folders, storage
+from truesurv.results.outcome import Outcome
 
 _WITHOUT_REPORT = ("residence", "simulate", "export-inp", "surface")
 
@@ -21,18 +21,18 @@ class Result(Outcome):
     """
 
     def __repr__(self) -> str:
-        from ..report.terminal import summary
+        from truesurv.report.terminal import summary
 
         return summary(self)
 
     def _repr_html_(self) -> str:
-        from ..report.html import fragment
+        from truesurv.report.html import fragment
 
         return fragment(self)
 
     def plot(self, kind: str | None = None, ax: Any = None) -> Any:
         """Draw one of the result's figures (by default the main one), and return the axis."""
-        from ..report.figures import draw
+        from truesurv.report.figures.catalogue import draw
 
         return draw(self, kind, ax)
 
@@ -76,7 +76,7 @@ class Result(Outcome):
     def _report(self) -> str | None:
         if self.command in _WITHOUT_REPORT:
             return None
-        from ..report.html import report
+        from truesurv.report.html import report
 
         return report(self)
 

@@ -1,21 +1,22 @@
-from ..analysis.averaging import fit_hypotheses
-from ..analysis.fitting import Fitting, doubt_models, read_sampler, structures
-from ..analysis.learning import Learner
-from ..analysis.moves import Precision
-from ..analysis.true_survival import findings
-from ..analysis.ways import Request, is_yearly, plan_movement, way_of_moving
-from ..fieldwork.study import read_study
-from ..fieldwork.traps import warn_of_traps
-from ..messages import InputError, progress
-from ..readers.kernels import read_choices
-from ..results.outcome import Findings
-from .arguments import Run
-from .calls import command
+from truesurv.analysis.fitting import Fitting, doubt_models, read_sampler, structures
+from truesurv.analysis.kernels.displacements import Precision
+from truesurv.analysis.kernels.learning import Learner
+from truesurv.analysis.movement.choice import Request, is_yearly, plan_movement, way_of_moving
+from truesurv.analysis.multistate.findings import findings
+from truesurv.analysis.multistate.hypotheses import fit_hypotheses
+from truesurv.fieldwork.search.detectors import warn_of_traps
+from truesurv.fieldwork.study import read_study
+from truesurv.messages import InputError, progress
+from truesurv.options.commands import RunOptions
+from truesurv.readers.kernels import read_choices
+from truesurv.results.outcome import Findings
+
 from .home_range import run_home_ranges, wants_home_ranges
+from .machinery.calls import command
 
 
-@command(Run)
-def run(given: Run) -> Findings:
+@command(RunOptions)
+def run(given: RunOptions) -> Findings:
     """True survival, with apparent survival beside it and each assumption tested.
 
     With no `kernel`, movement is learnt from the captures and averaged over families. A family

@@ -1,18 +1,19 @@
 from dataclasses import fields
 
-from ..fieldwork.ground import read_terrain
-from ..options import comma_list
-from ..readers.kernels import kernels_by_group
-from ..results.outcome import Findings
-from ..results.summaries import SimulationSummary
-from ..validation.simulation import Population, simulate_study
-from .arguments import Simulate
-from .calls import command
+from truesurv.fieldwork.space.terrain import read_terrain
+from truesurv.options.commands import SimulateOptions
+from truesurv.options.shared import comma_list
+from truesurv.readers.kernels import kernels_by_group
+from truesurv.results.outcome import Findings
+from truesurv.results.summaries import SimulationSummary
+from truesurv.validation.simulation.plots import Population, simulate_study
+
+from .machinery.calls import command
 from .simulate_traps import simulate_at_detectors, wants_traps
 
 
-@command(Simulate)
-def simulate(given: Simulate) -> Findings:
+@command(SimulateOptions)
+def simulate(given: SimulateOptions) -> Findings:
     """Synthetic captures on your own plots and habitat, from known rates.
 
     `juveniles` and `adults` are marked on every occasion but the last, in the plots named by

@@ -2,16 +2,16 @@
 
 from dataclasses import fields
 
-from ..analysis.home_range_shifts import read_shiftings
-from ..fieldwork.traps import read_array
-from ..messages import InputError, listing
-from ..options import Reading
-from ..readers.detectors import read_detectors
-from ..results.outcome import Findings
-from ..results.summaries import SimulationSummary
-from ..spatial.kernels import UnknownKernel
-from ..validation.trap_simulation import Residents, simulate_traps
-from .arguments import Simulate
+from truesurv.analysis.home_range.shifts import read_shiftings
+from truesurv.fieldwork.search.detectors import read_array
+from truesurv.messages import InputError, listing
+from truesurv.options.commands import SimulateOptions
+from truesurv.options.shared import Reading
+from truesurv.readers.detectors import read_detectors
+from truesurv.results.outcome import Findings
+from truesurv.results.summaries import SimulationSummary
+from truesurv.spatial.kernels.kernel import UnknownKernel
+from truesurv.validation.simulation.detectors import Residents, simulate_traps
 
 _FOR_DETECTORS = ("sessions", "lambda0", "sigma", "density", "detector_type")
 _FOR_PLOTS = (
@@ -26,7 +26,7 @@ _FOR_PLOTS = (
 )
 
 
-def wants_traps(given: Simulate) -> bool:
+def wants_traps(given: SimulateOptions) -> bool:
     """Whether to simulate captures at detectors. Options of the other kind are refused."""
     traps = given.detectors is not None
     if not traps and given.plots is None:
@@ -52,7 +52,7 @@ def wants_traps(given: Simulate) -> bool:
     return traps
 
 
-def simulate_at_detectors(given: Simulate) -> Findings:
+def simulate_at_detectors(given: SimulateOptions) -> Findings:
     (shifting,) = read_shiftings(given.kernel)
     if isinstance(shifting.source, UnknownKernel):
         raise InputError(

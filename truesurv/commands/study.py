@@ -8,19 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import __version__
-from ..messages import InputError, count, listing, note, progress, warn
-from ..options import comma_list
-from ..results.outcome import Findings
-from ..results.summaries import StudySummary
-from ..validation.parallel import completed
-from ..validation.scenarios import SCENARIOS, Replicate, analyse
-from .arguments import Study
-from .calls import command
+from truesurv import __version__
+from truesurv.messages import InputError, count, listing, note, progress, warn
+from truesurv.options.commands import StudyOptions
+from truesurv.options.shared import comma_list
+from truesurv.results.outcome import Findings
+from truesurv.results.summaries import StudySummary
+from truesurv.validation.parallel import completed
+from truesurv.validation.scenarios import SCENARIOS, Replicate, analyse
+
+from .machinery.calls import command
 
 
-@command(Study)
-def study(given: Study) -> Findings:
+@command(StudyOptions)
+def study(given: StudyOptions) -> Findings:
     """The simulation study: Gilroy et al.'s designs, roaming, unknown kernels, broken assumptions.
 
     Each finished replicate is kept in the folder `checkpoints`, so an interrupted study resumes.

@@ -8,29 +8,30 @@ from typing import Any
 
 import numpy as np
 
-from .. import limits
-from ..analysis.drawings import outlines
-from ..analysis.residence import warn_of_unmapped
-from ..arrays import FloatArray
-from ..fieldwork.ground import Ground, Terrain
-from ..fieldwork.study import read_positions
-from ..messages import InputError, collect, count, listing, note, progress
-from ..options import comma_list
-from ..readers.files import is_path
-from ..readers.yearly import Yearly
-from ..results.outcome import Findings
-from ..results.rasters import Scratch, write_raster
-from ..results.summaries import SurfaceSummary
-from ..spatial.habitat import Grid, Window
-from ..spatial.kernel_spec import known_kernel
-from ..spatial.kernels import Kernel
-from ..spatial.landscape import RasterLandscape
-from ..spatial.lattice import Placement
-from ..spatial.residence import unmapped_share
-from ..spatial.surfaces import DispersalSurface, ResidenceSurface
-from ..validation.parallel import completed
-from .arguments import Surface
-from .calls import command
+from truesurv import limits
+from truesurv.analysis.drawings import outlines
+from truesurv.analysis.movement.residence import warn_of_unmapped
+from truesurv.arrays import FloatArray
+from truesurv.fieldwork.space.terrain import Ground, Terrain
+from truesurv.fieldwork.study import read_positions
+from truesurv.messages import InputError, collect, count, listing, note, progress
+from truesurv.options.commands import SurfaceOptions
+from truesurv.options.shared import comma_list
+from truesurv.readers.files.opening import is_path
+from truesurv.readers.yearly import Yearly
+from truesurv.results.outcome import Findings
+from truesurv.results.rasters import Scratch, write_raster
+from truesurv.results.summaries import SurfaceSummary
+from truesurv.spatial.ground.habitat import Grid, Window
+from truesurv.spatial.integration.landscape import RasterLandscape
+from truesurv.spatial.integration.placement import Placement
+from truesurv.spatial.kernels.kernel import Kernel
+from truesurv.spatial.kernels.specs import known_kernel
+from truesurv.spatial.residence import unmapped_share
+from truesurv.spatial.surfaces import DispersalSurface, ResidenceSurface
+from truesurv.validation.parallel import completed
+
+from .machinery.calls import command
 
 _TILE = 1024
 _ONE_AT_A_TIME = (
@@ -44,11 +45,11 @@ class _Job:
     """Everything that a worker needs to set the surface up again. Jobs compare by `token`."""
 
     token: str
-    arguments: Surface = field(compare=False)
+    arguments: SurfaceOptions = field(compare=False)
 
 
-@command(Surface)
-def surface(given: Surface) -> Findings:
+@command(SurfaceOptions)
+def surface(given: SurfaceOptions) -> Findings:
     """A raster of r for a release in every cell or, given captures, of where they would settle.
 
     Band 1 ignores habitat, and band 2 weighs by it. Cells are those of the habitat raster or,
@@ -116,7 +117,7 @@ def _remote_tile(task: tuple[_Job, Window]) -> FloatArray:
         return _prepared(task[0])(task[1])
 
 
-def _prepare(given: Surface) -> tuple[Terrain, Grid, Any]:
+def _prepare(given: SurfaceOptions) -> tuple[Terrain, Grid, Any]:
     moves = Yearly.read(given.kernel, "kernel", known_kernel).only()
     study = read_positions(given.plots, given.captures, given.habitat, given, given)
     terrain, rows, ids, cell_size = study.terrain, study.rows, given.ids, given.cell_size

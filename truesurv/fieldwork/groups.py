@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..arrays import FloatArray, IntArray
-from ..messages import InputError
-from ..readers.covariates import stated_labels
+from truesurv.arrays import FloatArray, IntArray
+from truesurv.messages import InputError
+
+from .animals.covariates import stated_labels
 from .study import Study
 
 MOST_GROUPS = 12

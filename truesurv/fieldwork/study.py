@@ -7,20 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import BoolArray, FloatArray, IntArray
-from ..messages import InputError, note, warn
-from ..models.histories import Histories
-from ..models.structure import Structure
-from ..options import Maps, Modelling, Reading, as_list
-from ..readers.captures import Captures, read_captures
-from ..readers.histories import Animals
-from ..spatial.frame import near_longitude
-from ..spatial.plots import first_containing
-from .animals import read_animals
-from .ground import Terrain, read_terrain
-from .positions import checked_positions
-from .searched import Searched, plot_shapes, searched_ground
-from .sites import Sites
+from truesurv.arrays import BoolArray, FloatArray, IntArray
+from truesurv.messages import InputError, note, warn
+from truesurv.models.formulas.structure import Structure
+from truesurv.models.histories import Histories
+from truesurv.options.shared import Maps, Modelling, Reading, as_list
+from truesurv.readers.captures import Captures, read_captures
+from truesurv.spatial.ground.frame import near_longitude
+from truesurv.spatial.ground.plots import first_containing
+
+from .animals.building import Animals
+from .animals.reading import read_animals
+from .search.plots import Searched, plot_shapes, searched_ground
+from .space.positions import checked_positions
+from .space.sites import Sites
+from .space.terrain import Terrain, read_terrain
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,21 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import FloatArray, IntArray
-from ..messages import InputError, count, listing, logger, note, warn
-from ..options import Reading, comma_list, number_list
-from . import names
+from truesurv.arrays import FloatArray, IntArray
+from truesurv.messages import InputError, count, listing, logger, note, warn
+from truesurv.options.shared import Reading, comma_list, number_list
+
+from .columns.fates import codes_of, died_column, read_fates, without_recoveries
+from .columns.identities import read_ids
+from .columns.occasions import days_in_order, from_origin, in_short_periods
+from .columns.sessions import occasion_column, read_times, without_empty_sessions
 from .detectors import Detectors, read_detectors
-from .fates import codes_of, died_column, read_fates, without_recoveries
-from .identities import read_ids
-from .occasions import days_in_order, from_origin, in_short_periods
+from .files.tables import Table
+from .layouts.sources import read_sources
+from .layouts.stacking import Source
+from .layouts.unfolding import count_column, live_codes, unfold
+from .layouts.wide import Wide, is_known_fate, read_wide
 from .placing import read_positions
-from .sessions import occasion_column, read_times, without_empty_sessions
-from .sources import read_sources
-from .stacking import Source
-from .tables import Table
-from .unfolding import count_column, live_codes, unfold
-from .wide import Wide, is_known_fate, read_wide
+from .spelling import names
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import FloatArray, IntArray
-from ..messages import InputError, listing, note, warn
-from ..options import Reading
-from .coordinates import read_coordinates
-from .files import existing, is_path, read_text
-from .names import plain
-from .occasions import days_in_order, read_occasions
-from .tables import Table, read_table
+from truesurv.arrays import FloatArray, IntArray
+from truesurv.messages import InputError, listing, note, warn
+from truesurv.options.shared import Reading
+
+from .columns.coordinates import read_coordinates
+from .columns.occasions import days_in_order, read_occasions
+from .files.opening import existing, is_path, read_text
+from .files.tables import Table, read_table
+from .spelling.names import plain
 
 TRAP_NAMES = (
     "trap trapid trapname trapno detector detectorid",

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import BoolArray, FloatArray, IntArray
-from ..messages import InputError
-from ..options import Moving
-from ..spatial.kernel_spec import known_kernel, read_kernel
-from ..spatial.kernels import Kernel, UnknownKernel
+from truesurv.arrays import BoolArray, FloatArray, IntArray
+from truesurv.messages import InputError
+from truesurv.options.shared import Moving
+from truesurv.spatial.kernels.kernel import Kernel, UnknownKernel
+from truesurv.spatial.kernels.specs import known_kernel, read_kernel
+
 from .yearly import Yearly, by_occasion
 
 Families = tuple[UnknownKernel, ...]  # to estimate, and to average over

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..messages import InputError, listing, warn
-from ..options import Reading
-from .coordinates import Positions, read_coordinates
+from truesurv.messages import InputError, listing, warn
+from truesurv.options.shared import Reading
+
+from .columns.coordinates import Positions, read_coordinates
 from .detectors import Detectors
-from .names import ROLES, plain
-from .tables import Table
+from .files.tables import Table
+from .spelling.names import ROLES, plain
 
 _PLACES = ("site", "location", "locality", "locid", "plot", "nest", "nestid")
 

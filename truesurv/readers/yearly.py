@@ -7,8 +7,8 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from ..arrays import FloatArray, IntArray
-from ..messages import InputError, listing, warn
+from truesurv.arrays import FloatArray, IntArray
+from truesurv.messages import InputError, listing, warn
 
 Item = TypeVar("Item")
 

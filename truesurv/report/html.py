@@ -8,9 +8,10 @@ from importlib.resources import files
 import jinja2
 import pandas as pd
 
-from ..results.outcome import Outcome
-from .layout import Checklist, Figure, Folded
-from .pages import page_of
+from truesurv.results.outcome import Outcome
+
+from .pages.blocks import Checklist, Figure, Folded
+from .pages.catalogue import page_of
 
 _MOST_ROWS = 1000
 
@@ -35,7 +36,7 @@ def _messages(result: Outcome) -> dict[str, list[str]]:
 
 
 def report(result: Outcome) -> str:
-    from .figures import render
+    from .figures.catalogue import render
 
     def picture(kind: str) -> str:
         buffer = io.BytesIO()

@@ -4,9 +4,10 @@ import textwrap
 
 import pandas as pd
 
-from ..messages import Message
-from ..results.outcome import Outcome
-from .pages import page_of
+from truesurv.messages import Message
+from truesurv.results.outcome import Outcome
+
+from .pages.catalogue import page_of
 
 _MOST_ROWS = 40
 

@@ -20,7 +20,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..messages import InputError, listing, logger
+from truesurv.messages import InputError, listing, logger
 
 RECORD = "run.json"
 _STAGING, _COMMITTED = ".truesurv-staging", ".truesurv-committed"

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ..messages import Message, listing
+from truesurv.messages import Message, listing
+
 from .posteriors import Posterior
 from .summaries import Summary
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import FloatArray
-from ..messages import InputError
+from truesurv.arrays import FloatArray
+from truesurv.messages import InputError
 
 
 class Scratch:

@@ -9,7 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..messages import InputError, Message, listing, warn
+from truesurv.messages import InputError, Message, listing, warn
+
 from . import folders
 from .home_ranges import RangeSummary
 from .outcome import Outcome, Provenance

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 import shapely
 
-from ..analysis.moves import moves_of_age
-from ..fieldwork.ground import read_terrain
-from ..messages import InputError
-from ..options import Maps, Moving
-from ..readers.kernels import read_kernels
-from ..spatial.families import Distance
-from ..spatial.kernel_fit import fit_family
-from ..spatial.kernels import Kernel
-from .simulation import Population, simulate_study
+from truesurv.analysis.kernels.displacements import moves_of_age
+from truesurv.analysis.kernels.maximum_likelihood import fit_family
+from truesurv.fieldwork.space.terrain import read_terrain
+from truesurv.messages import InputError
+from truesurv.options.shared import Maps, Moving
+from truesurv.readers.kernels import read_kernels
+from truesurv.spatial.kernels.families import Distance
+from truesurv.spatial.kernels.kernel import Kernel
+
+from .simulation.plots import Population, simulate_study
 from .trials import Asked, Row, Trial, brief_sampling
 
 OCCASIONS, JUVENILES, ADULT_SURVIVAL = 6, 100, 0.6

@@ -12,13 +12,14 @@ import rasterio
 import shapely
 from scipy import ndimage
 
-from ..arrays import FloatArray
-from ..fieldwork.ground import read_terrain
-from ..options import Maps, Moving
-from ..readers.kernels import kernels_by_group
-from ..spatial.families import Distance
-from ..spatial.kernels import Kernel
-from .simulation import Population, simulate_study
+from truesurv.arrays import FloatArray
+from truesurv.fieldwork.space.terrain import read_terrain
+from truesurv.options.shared import Maps, Moving
+from truesurv.readers.kernels import kernels_by_group
+from truesurv.spatial.kernels.families import Distance
+from truesurv.spatial.kernels.kernel import Kernel
+
+from .simulation.plots import Population, simulate_study
 from .trials import Asked, Row, Trial, brief_sampling
 
 Spoiler = Callable[[Any, np.random.Generator], Any]  # changes the captures

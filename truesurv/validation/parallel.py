@@ -13,7 +13,7 @@ from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from ..messages import InputError, logger
+from truesurv.messages import InputError, logger
 
 _MOST_ON_WINDOWS = 61  # what a process pool can wait for there
 _WORKER_WAIT = 30.0  # seconds, unless TRUESURV_WORKER_WAIT gives others

@@ -7,7 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from ..messages import collect
+from truesurv.messages import collect
+
 from . import gilroy_study, movement_study
 from .trials import Row
 

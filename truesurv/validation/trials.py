@@ -7,22 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.appraisal import PRIOR_DECIDES, prior_influence
-from ..analysis.assumptions import check_assumptions
-from ..analysis.assumptions.verdicts import FAILED
-from ..analysis.averaging import Analysis, fit_hypotheses
-from ..analysis.fitting import Fitting, structures
-from ..analysis.goodness import check_fit
-from ..analysis.learning import Learner
-from ..analysis.moves import Precision
-from ..analysis.ways import Request, plan_movement, way_of_moving
-from ..fieldwork.study import Study, read_study
-from ..messages import InputError
-from ..models.engines import Sampling
-from ..models.fits import SurvivalClass
-from ..models.structure import Priors
-from ..options import Maps, Modelling, Moving, Reading
-from ..readers.kernels import read_choices
+from truesurv.analysis.assumptions import check_assumptions
+from truesurv.analysis.assumptions.verdicts import FAILED
+from truesurv.analysis.fitting import Fitting, structures
+from truesurv.analysis.kernels.displacements import Precision
+from truesurv.analysis.kernels.learning import Learner
+from truesurv.analysis.movement.choice import Request, plan_movement, way_of_moving
+from truesurv.analysis.multistate.appraisal import PRIOR_DECIDES, prior_influence
+from truesurv.analysis.multistate.goodness import check_fit
+from truesurv.analysis.multistate.hypotheses import Analysis, fit_hypotheses
+from truesurv.fieldwork.study import Study, read_study
+from truesurv.messages import InputError
+from truesurv.models.formulas.structure import Priors
+from truesurv.models.inference.engines import Sampling
+from truesurv.models.multistate.fits import SurvivalClass
+from truesurv.options.shared import Maps, Modelling, Moving, Reading
+from truesurv.readers.kernels import read_choices
 
 Row = dict[str, Any]
 

@@ -1,6 +1,7 @@
 """Testing what a run assumed. docs/assumptions.md gives each test."""
 
-from ..averaging import Analysis
+from truesurv.analysis.multistate.hypotheses import Analysis
+
 from .ages import adults_stay, juveniles_survive_less
 from .direction import no_direction
 from .habitat import habitat_steers

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...readers.kernels import AVERAGED
-from ...results.names import class_name
-from ..averaging import Analysis
-from ..learning import FEWEST_TO_AVERAGE, typical_plan
-from ..moves import distances, single_moves
+from truesurv.analysis.kernels.displacements import distances, single_moves
+from truesurv.analysis.kernels.learning import FEWEST_TO_AVERAGE, typical_plan
+from truesurv.analysis.multistate.hypotheses import Analysis
+from truesurv.readers.kernels import AVERAGED
+from truesurv.results.names import class_name
+
 from .inquiry import Inquiry
 from .verdicts import DOUBTFUL, OK, UNTESTABLE, Verdict, judged, too_few
 

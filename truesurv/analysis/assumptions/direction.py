@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import optimize, special
 
-from ...arrays import FloatArray
-from ..moves import MAP_ERROR, displacements
-from ..residuals import ground_at, maps_of
+from truesurv.analysis.kernels.displacements import MAP_ERROR, displacements
+from truesurv.analysis.kernels.residuals import ground_at, maps_of
+from truesurv.arrays import FloatArray
+
 from .inquiry import Inquiry
 from .verdicts import OK, Breach, Verdict, judged, too_few
 
@@ -44,7 +45,7 @@ def _directed(inquiry: Inquiry, role: str, drift: complex, axis: complex) -> Bre
     else:
         angle, shape = np.angle(axis) / 2, {"elongation": round(min(np.exp(abs(axis)), 20), 2)}
     shape["bearing"] = round((90 - np.degrees(angle) - north) % 360)
-    turned = [mover.role == role for mover in plan.movers]
+    turned = [slot.role == role for slot in plan.slots]
     kernels = [
         replace(k, **shape) if turn else k for k, turn in zip(plan.kernels, turned, strict=True)
     ]

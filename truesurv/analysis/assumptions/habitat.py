@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ..averaging import Analysis
-from ..refits import MATTERS
+from truesurv.analysis.movement.refits import MATTERS
+from truesurv.analysis.multistate.hypotheses import Analysis
+
 from .verdicts import DOUBTFUL, FAILED, LEVEL, OK, UNTESTABLE, Verdict
 
 

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ...readers.kernels import Families
-from ..averaging import Analysis
-from ..kernel_plan import MAIN, KernelPlan, Mover
-from ..learning import Learner, typical_plan
-from ..movement import Layout
-from ..refits import Refits
-from ..residuals import Expectation, expectation
+from truesurv.analysis.kernels.learning import Learner, typical_plan
+from truesurv.analysis.kernels.plan import MAIN, KernelPlan, KernelSlot
+from truesurv.analysis.kernels.residuals import Expectation, expectation
+from truesurv.analysis.movement.refits import Refits
+from truesurv.analysis.movement.setting import Layout
+from truesurv.analysis.multistate.hypotheses import Analysis
+from truesurv.readers.kernels import Families
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Inquiry:
     @cached_property
     def expected(self) -> dict[str, Expectation]:
         """By role, for those that move."""
-        roles = dict.fromkeys(mover.role for mover in self.plan.movers)
+        roles = dict.fromkeys(slot.role for slot in self.plan.slots)
         by_habitat = self.refits.part.by_habitat
         return {role: expectation(self.learner, self.plan, role, by_habitat) for role in roles}
 
@@ -46,17 +46,17 @@ class Inquiry:
 
     def afresh(self, role: str, families: Families) -> KernelPlan:
         """The fitted plan, with one role's kernels to be learnt from these families."""
-        movers, table, given = list(self.plan.movers), self.plan.table.copy(), []
-        for i, mover in enumerate(self.analysis.plan.movers):
-            if mover.role == role and mover.evidence is None:
+        slots, table, given = list(self.plan.slots), self.plan.table.copy(), []
+        for i, slot in enumerate(self.analysis.plan.slots):
+            if slot.role == role and slot.evidence is None:
                 given.append(i)
-            elif mover.role == role:
-                movers[i] = replace(mover, kernel=families)
+            elif slot.role == role:
+                slots[i] = replace(slot, kernel=families)
         groups, of_role = self.plan.groups, self.analysis.study.by_main == (role == MAIN)
         masks = [of_role & (groups.learnt == group) for group in range(len(groups.names))]
         if not all(self.learner.can_learn(mask, families, self.plan.roams) for mask in masks):
             masks = [of_role] * len(masks)
         for group, mask in enumerate(masks if given else ()):
-            table[:, group][np.isin(table[:, group], given)] = len(movers)
-            movers.append(Mover(role, groups.names[group], families, mask))
-        return replace(self.plan, movers=movers, table=table)
+            table[:, group][np.isin(table[:, group], given)] = len(slots)
+            slots.append(KernelSlot(role, groups.names[group], families, mask))
+        return replace(self.plan, slots=slots, table=table)

@@ -5,14 +5,15 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from ...messages import count, note
-from ...readers.kernels import AVERAGED
-from ...spatial.kernels import Kernel
-from ..kernel_plan import MAIN, KernelPlan
-from ..learning import FEWEST_TO_AVERAGE, typical_plan
-from ..moves import distances, single_moves
-from ..release_sites import sites_of_role
-from ..residuals import Expectation
+from truesurv.analysis.kernels.displacements import distances, single_moves
+from truesurv.analysis.kernels.learning import FEWEST_TO_AVERAGE, typical_plan
+from truesurv.analysis.kernels.plan import MAIN, KernelPlan
+from truesurv.analysis.kernels.release_sites import sites_of_role
+from truesurv.analysis.kernels.residuals import Expectation
+from truesurv.messages import count, note
+from truesurv.readers.kernels import AVERAGED
+from truesurv.spatial.kernels.kernel import Kernel
+
 from .inquiry import Inquiry
 from .verdicts import DOUBTFUL, LEVEL, Breach, Verdict, judged, too_few
 
@@ -33,7 +34,7 @@ def kernel_fits(inquiry: Inquiry, role: str) -> Verdict:
     flags = "--kernel" if role == MAIN else "--kernel and --adult-kernel"
     mend = f"Leave out {flags}, to learn movement from the captures and average over families."
 
-    asked = next(mover.kernel for mover in inquiry.analysis.plan.movers if mover.role == role)
+    asked = next(slot.kernel for slot in inquiry.analysis.plan.slots if slot.role == role)
     refits, learner, other = inquiry.refits, inquiry.learner, inquiry.afresh(role, AVERAGED)
     if isinstance(asked, tuple) and len(asked) > 1:
         return judged(name, statistic, p, holds, lambda: _by_longer_half(inquiry, other, seen))

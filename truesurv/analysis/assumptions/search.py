@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from ...arrays import BoolArray, FloatArray
-from ...fieldwork.searched import plot_shapes
-from ...fieldwork.study import Study
-from ...messages import listing
-from ...models.indexing import distinct
-from ..refits import Refits
+from truesurv.analysis.movement.refits import Refits
+from truesurv.arrays import BoolArray, FloatArray
+from truesurv.fieldwork.search.plots import plot_shapes
+from truesurv.fieldwork.study import Study
+from truesurv.messages import listing
+from truesurv.models.indexing import distinct
+
 from .verdicts import DOUBTFUL, LEVEL, OK, UNTESTABLE, Breach, Verdict, judged
 
 MOST_PLOTS = 30

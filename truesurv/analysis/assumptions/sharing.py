@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...arrays import IntArray
-from ...fieldwork.groups import Groups, read_groups
-from ...messages import InputError, collect
-from ...readers.kernels import AVERAGED, Choice
-from ...spatial.kernels import UnknownKernel
-from ..kernel_plan import ADULT, MAIN, plan_kernels
+from truesurv.analysis.kernels.plan import ADULT, MAIN, plan_kernels
+from truesurv.arrays import IntArray
+from truesurv.fieldwork.groups import Groups, read_groups
+from truesurv.messages import InputError, collect
+from truesurv.readers.kernels import AVERAGED, Choice
+from truesurv.spatial.kernels.kernel import UnknownKernel
+
 from .inquiry import Inquiry
 from .verdicts import OK, UNTESTABLE, Breach, Verdict, judged
 
@@ -79,8 +80,8 @@ def _by_group(inquiry: Inquiry, groups: Groups) -> Breach:
 
 
 def one_kernel_for_years(inquiry: Inquiry) -> Verdict:
-    name, movers = "kernel_by_year", inquiry.plan.table[0, 0]
-    if len(np.unique(movers[movers >= 0])) > 1:
+    name, slots = "kernel_by_year", inquiry.plan.table[0, 0]
+    if len(np.unique(slots[slots >= 0])) > 1:
         return Verdict(name, OK, "Not assumed: the kernel differs between occasions.")
     statistic, p = _differences(inquiry, inquiry.learner.study.histories.fragments.time)
     if np.isnan(p):

@@ -6,8 +6,8 @@ from dataclasses import astuple, dataclass
 import numpy as np
 import pandas as pd
 
-from ...messages import warn
-from ..refits import Change
+from truesurv.analysis.movement.refits import Change
+from truesurv.messages import warn
 
 LEVEL = 0.01  # below this P value, the data contradict an assumption
 EVERY_CLASS = "*"

@@ -1,0 +1,1 @@
+"""The m-array and the tests of fit."""

@@ -1,0 +1,1 @@
+"""The spatial Cormack-Jolly-Seber model, with the centres of home ranges summed out."""

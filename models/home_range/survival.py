@@ -1,0 +1,146 @@
+"""The part of the home-range likelihood that holds survival, in NumPy and as Stan's data."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.special import log_expit, logsumexp
+
+from truesurv.arrays import FloatArray
+from truesurv.messages import InputError
+from truesurv.models.formulas.linear_predictor import Cells, Predictor
+from truesurv.models.formulas.structure import Priors
+
+from .design import RangeDesign
+
+_LEAST = 1e-12  # of the chance of never being seen again, where round-off could take it to 0
+_TYPICAL_SD = 0.4  # of random effects, while a peak is sought
+_SD_NODES = (np.arange(60) + 0.5) / 15  # of the half-normal prior on an sd, in its scales
+
+
+class Coefficients:
+    """One predictor's fixed effects and then its random effects, with their priors.
+
+    A level is the logit of a beta-distributed rate, after `shift` is taken off.
+    """
+
+    def __init__(self, name: str, predictor: Predictor, priors: Priors, shift: float = 0.0) -> None:
+        self.predictor, self.random, self._sd_scale = predictor, predictor.random, priors.sd
+        self.betas = len(predictor.names)
+        self.size = self.betas + len(self.random.sd)
+        self.shapes = np.outer(predictor.levels, getattr(priors, name))
+        self.precision = ~predictor.levels / priors.effect**2
+        self.origin = np.append(shift * predictor.levels, np.zeros(len(self.random.sd)))
+        if name == "survival" and priors.juvenile_survival:
+            if not (own := predictor.levels & predictor.juvenile).any():
+                raise InputError("A juvenile_survival prior needs age in the survival formula.")
+            self.shapes[own] = priors.juvenile_survival
+        self.matrix = self.dense(predictor.cells)
+
+    def dense(self, cells: Cells) -> FloatArray:
+        """The cells' matrix, with each centred family of effects summing to 0."""
+        matrix, family = cells.matrix.toarray(), self.random.family
+        same = (family[:, None] == family) * self.random.centred[family]
+        effects = matrix[:, self.betas :]
+        effects -= effects @ (same / np.maximum(same.sum(axis=0), 1))
+        return matrix
+
+    def sd_weights(self, effects: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Values of an sd, and the joint log prior [sd, value] of each with its effects."""
+        values, sd = self._sd_scale * _SD_NODES, self.random.sd
+        squares, number = np.bincount(sd, effects**2)[:, None], np.bincount(sd)[:, None]
+        return values, -0.5 * (squares / values**2 + _SD_NODES**2) - number * np.log(values)
+
+    def log_prior(self, point: FloatArray, smooth: bool) -> float:
+        """The sds are summed out; that has a spike at 0, so with `smooth` they are held still."""
+        beta, effects = np.split(point - self.origin, [self.betas])
+        total = self.shapes[:, 0] @ log_expit(beta) + self.shapes[:, 1] @ log_expit(-beta)
+        total -= 0.5 * self.precision @ beta**2
+        if smooth or not len(effects):
+            return float(total - 0.5 * effects @ effects / (_TYPICAL_SD * self._sd_scale) ** 2)
+        return float(total + logsumexp(self.sd_weights(effects)[1], axis=1).sum())
+
+
+class RangeSurvival:
+    """Animals with the same survival cells after their last capture share a *track*."""
+
+    def __init__(self, design: RangeDesign, priors: Priors) -> None:
+        self.design, self.priors = design, priors
+        self.coefficients = Coefficients("survival", design.predictors["survival"], priors)
+        cell, cells = design.survival_cell, len(design.interval)
+        time = np.arange(cell.shape[1])
+        animal, when = np.nonzero((cell >= 0) & (time < design.last[:, None]))
+        shape = len(cell), cells
+        self._lived = sparse.csr_array((np.ones(len(when)), (animal, cell[animal, when])), shape)
+        self._lived_count = self._lived.sum(axis=0)
+        self.lost = np.flatnonzero(design.released)
+        ahead = np.minimum(design.last[self.lost, None] + time[:-1], time[-1])
+        tracks, track = np.unique(cell[self.lost[:, None], ahead], axis=0, return_inverse=True)
+        self._tracks, self._track = tracks % (cells + 1), track.ravel()  # past the end: `cells`
+        row, lag = np.nonzero(ahead < time[-1])
+        self._entries, columns = (self.lost[row], lag), self._track[row] * ahead.shape[1] + lag
+        self._ahead = sparse.csr_array(
+            (np.ones(len(row)), (row, columns)), (len(ahead), tracks.size)
+        )
+        self._fixed = design.predictors["survival"].cells.fixed
+        if self._lived_count[self._fixed == 0].any():
+            raise InputError("Survival is fixed at 0 where animals survived. Free it.")
+
+    def chances(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """For points [coefficient, draw]: each cell's log survival over its interval, and the
+        chance [track and lag, draw] of being alive."""
+        free = np.isnan(self._fixed)[:, None]
+        given = np.log(np.maximum(self._fixed, 1e-300))[:, None]
+        logs = np.where(free, log_expit(self.coefficients.matrix @ points), given)
+        logs *= self.design.interval[:, None]
+        padded = np.vstack([logs, np.zeros_like(logs[:1])])
+        return logs, np.exp(np.cumsum(padded[self._tracks], axis=1)).reshape(-1, logs.shape[1])
+
+    def _log_unseen(self, alive: FloatArray, again: FloatArray) -> FloatArray:
+        self._ahead.data = again[self._entries]
+        unseen = 1 - self._ahead @ alive
+        return np.log(np.maximum(unseen, _LEAST, out=unseen), out=unseen)
+
+    def pointwise(self, point: FloatArray, again: FloatArray) -> FloatArray:
+        """Each animal's log likelihood, apart from the chance of its captures."""
+        logs, alive = self.chances(point[:, None])
+        values = self._lived @ logs[:, 0]
+        seen = (alive.reshape(self._tracks.shape)[self._track] * again[self.lost]).sum(axis=1)
+        values[self.lost] += np.log(np.maximum(1 - seen, _LEAST))
+        return values
+
+    def total(self, chances: tuple[FloatArray, FloatArray], again: FloatArray) -> FloatArray:
+        """The same summed over animals, for each draw."""
+        return self._lived_count @ chances[0] + self._log_unseen(chances[1], again).sum(axis=0)
+
+    def stan_data(
+        self, anchors: list[FloatArray], offsets: FloatArray, power: float
+    ) -> dict[str, Any]:
+        """The data of stan/home_range.stan. Each anchor is `again` under one geometry."""
+        part, again = self.coefficients, np.array(anchors)[:, self.lost]
+        lags = again.shape[2]
+        return {
+            "n_beta": part.betas,
+            "n_effect": len(part.random.sd),
+            "n_sd": len(part.random.sd_names),
+            "effect_sd": part.random.sd + 1,
+            "prior_a": part.shapes[:, 0],
+            "prior_b": part.shapes[:, 1],
+            "prior_precision": part.precision,
+            "sd_scale": self.priors.sd,
+            "n_cell": len(self._fixed),
+            "x": part.matrix,
+            "free": np.isnan(self._fixed) * 1.0,
+            "log_fixed": np.log(np.maximum(np.nan_to_num(self._fixed, nan=1.0), 1e-300)),
+            "interval": self.design.interval,
+            "lived": self._lived_count,
+            "n_lag": lags,
+            "n_track": len(self._tracks),
+            "track_cell": self._tracks.T + 1,
+            "n_lost": len(self.lost),
+            "n_anchor": len(anchors),
+            "track": np.tile(self._track + 1, len(anchors)),
+            "again": again.reshape(-1, lags).T,
+            "anchor_offset": offsets,
+            "power": power,
+        }

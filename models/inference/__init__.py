@@ -1,0 +1,1 @@
+"""What every model is fitted with: Stan's engines, optimisers and importance sampling."""

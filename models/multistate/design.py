@@ -1,0 +1,327 @@
+"""A model laid out on a set of histories, as the arrays that its likelihood indexes.
+
+An animal's state is known whenever it is caught, so a history factors into fragments from one
+capture to the next. Releases that share every rate form a class, and the chances of a class's
+next capture (a row of an m-array) are computed once for all its members.
+"""
+
+import copy
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from truesurv import limits
+from truesurv.arrays import BoolArray, FloatArray, IntArray
+from truesurv.messages import InputError
+from truesurv.models.formulas.linear_predictor import Predictor, build_predictor, read_formula
+from truesurv.models.formulas.structure import Structure
+from truesurv.models.formulas.variables import Situations, Variables
+from truesurv.models.histories import NOT_LOOKED_FOR, Histories
+from truesurv.models.indexing import distinct
+
+from .dispersal import Dispersal, Whereabouts
+from .place_transitions import PlaceTransitions, place_transitions
+
+
+class Design:
+    """Classes, nodes (see stan/functions/recapture.stan), visits, and the cells of each rate.
+
+    `survival_by` names variables that survival cells must tell apart, whatever the formula.
+    Where detection differs by plot, `node_visit` has a run of nodes for each, and `seen_node`
+    counts through the nodes of any plot and then through those runs.
+    """
+
+    def __init__(
+        self,
+        histories: Histories,
+        structure: Structure,
+        movement: Dispersal | Whereabouts | None = None,
+        survival_by: Sequence[str] = (),
+    ) -> None:
+        if structure.model != "multistate":
+            histories = histories.without_states()
+        self.histories, self.structure = histories, structure
+        self.dispersal = movement if isinstance(movement, Dispersal) else None
+        self.whereabouts = movement if isinstance(movement, Whereabouts) else None
+        self.plots = self.whereabouts.searched.shape[2] if self.whereabouts else 1
+        self.variables = Variables(histories, structure)
+        self.states = len(self.variables.state_names)
+        parameters = ["survival", "detection", *["transition"] * structure.moves]
+        if unused := [fix.text for fix in structure.fixed if fix.parameter not in parameters]:
+            raise InputError(f"The model '{structure.model}' has no moves to fix ('{unused[0]}').")
+        self._names = {name: read_formula(name, self.variables)[2] for name in parameters}
+        self._names["survival"] += list(survival_by)
+        # A long interval is several short steps, between which an animal may change state.
+        self.moves = (
+            histories.moves if structure.moves and not survival_by else 0 * histories.moves + 1
+        )
+        self.predictors: dict[str, Predictor] = {}
+
+        steps, looked_for = self._lay_out_classes()
+        nodes = np.repeat(np.arange(len(steps)), self.states)
+        arrival = steps.take(nodes, state=np.tile(np.arange(self.states), len(steps)))
+        self.node_state, self.node_time = arrival.state, arrival.time + 1
+        self._lay_out_survival(steps, nodes)
+        visible = looked_for[nodes] & ~(structure.unobservable & (arrival.state == 1))
+        self._lay_out_detection(arrival.take(slice(None), time=self.node_time), visible)
+        self.arc_transition = np.zeros_like(self.arc_survival)
+        if structure.moves:
+            self._lay_out_transitions(steps, nodes)
+        self._join_predictors()
+
+    def moved(self, movement: Dispersal | Whereabouts) -> "Design":
+        """The same design under other kernels. The zones or clusters must be the same."""
+        other = copy.copy(self)
+        setattr(other, "dispersal" if self.dispersal else "whereabouts", movement)
+        vars(other).pop("geometry", None)
+        return other
+
+    @cached_property
+    def geometry(self) -> PlaceTransitions:
+        assert self.whereabouts
+        fragment = np.append(self.seen, self.unseen.repeat(self.guess.shape[1]))
+        count = self.histories.fragments.count[fragment] * np.append(
+            0.0 * self.seen + 1, self.guess_share
+        )
+        member, guess = (
+            np.append(self.seen_class, self.unseen_class),
+            np.append(0 * self.seen - 1, self.guess),
+        )
+        return place_transitions(self.whereabouts, fragment, guess, member, count + 1e-300)
+
+    @property
+    def members(self) -> tuple[IntArray, IntArray]:
+        """The fragments that were released, and the class of each."""
+        return np.append(self.seen, self.unseen), np.append(
+            self.seen_class, self.unseen_class[:, 0]
+        )
+
+    def releases(self, fragment: IntArray) -> Situations:
+        return self.variables.releases(fragment)
+
+    def _lay_out_classes(self) -> tuple[Situations, BoolArray]:
+        """Set the classes, and return each class's steps and whether anyone looked after them."""
+        f, occasions = self.histories.fragments, len(self.histories.occasions)
+        zone_open = self.dispersal.zone_open if self.dispersal else np.ones((1, occasions), bool)
+        # A recaptured animal is in the zone where it was found. An unseen one may be in any.
+        self.seen = np.flatnonzero(f.recaptured)
+        self.unseen = np.flatnonzero(f.released & ~f.recaptured)
+        found_in = self.dispersal.zone[self.seen + 1] if self.dispersal else 0 * self.seen
+        guess, self.guess_share = self._guesses()  # and in any class, if that is hidden
+        options = guess.shape[1] * len(zone_open)
+        fragment = np.append(self.seen, np.repeat(self.unseen, options))
+        zone = np.append(found_in, np.tile(np.arange(len(zone_open)), guess.size))
+        self.guess = guess
+        guess = np.append(0 * self.seen - 1, guess.repeat(len(zone_open)))
+        zone_open = np.vstack([zone_open, zone_open.any(axis=0)])  # for zone −1
+
+        releases = self.releases(fragment).take(slice(None), guess=guess)
+        dots = self.histories.states == NOT_LOOKED_FOR
+        pattern = distinct(list(dots.T[dots.any(axis=0)]), len(dots))[1][f.animal[fragment]]
+        used = {name for names in self._names.values() for name in names}
+        by = sorted(
+            used & {"age", "newly_marked", *self.variables.individual} - {*self.variables.temporal}
+        )
+        if self.plots > 1 and not any(
+            "plot" in self._names.get(p, ()) for p in ("survival", "transition")
+        ):
+            by.remove("plot")  # detection asks where an animal is, not where it was released
+        keys = [releases.time, releases.state, zone, pattern, *self.variables.keys(by, releases)]
+        where = self.whereabouts
+        keys += [releases.years] * ("age" in used)
+        walk = where.walk[fragment] if where else 0 * fragment
+        if where and where.by_hidden_class:
+            walk = np.where(guess < 0, walk, guess)
+        keys += [where.cluster[fragment], walk] if where else []
+        example, member = distinct(keys, len(fragment))
+        self.class_walk = walk[example]
+        self.class_time, self.class_state = releases.time[example], releases.state[example]
+        self.seen_class = member[: len(self.seen)]
+        self.unseen_class = member[len(self.seen) :].reshape(-1, options)
+
+        lags = np.arange(1, occasions - self.class_time.min())
+        active = np.searchsorted(self.class_time, occasions - lags)
+        limits.enforce(
+            active.sum() * self.states**2 * (where.searched.shape[1] if where else 1),
+            limits.MODEL_CELLS,
+            "Cells in the model",
+            "Round the individual covariates, or use fewer states.",
+        )
+        self.width = active * self.states
+        self.lag_start = np.cumsum(self.width) - self.width
+        step_class, lag = np.concatenate([np.arange(n) for n in active]), np.repeat(lags, active)
+        self.node_class = np.repeat(step_class, self.states)
+        rows, time = example[step_class], self.class_time[step_class] + lag - 1
+        steps = releases.take(
+            rows,
+            time=time,
+            juvenile=releases.juvenile[rows] & (lag == 1),
+            newly_marked=releases.newly_marked[rows] & (lag == 1),
+            trap=lag == 1,
+            years=releases.years[rows] + lag - 1,
+        )
+        lag_seen = f.next_time[self.seen] - f.time[self.seen]
+        self.seen_node = self.node(self.seen_class, lag_seen, f.state[self.seen + 1])
+        if where and self.plots > 1:
+            self.seen_node += len(self.node_class) * (where.plot[self.seen + 1] + 1)
+        looked_for = self.histories.surveyed[time + 1] & zone_open[zone[rows], time + 1]
+        return steps, looked_for & ~dots[f.animal[steps.fragment], time + 1]
+
+    def _guesses(self) -> tuple[IntArray, FloatArray]:
+        """[unseen fragment, guess]: the classes to suppose (−1 for its own), and their chances."""
+        hidden, size = self.histories.hidden, len(self.unseen)
+        if not hidden:
+            return np.full((size, 1), -1), np.ones((size, 1))
+        own = self.histories.covariates[hidden.covariates[0]].cat.codes.to_numpy(int)[self.unseen]
+        turns, unknown = np.arange(hidden.shares.shape[1]), hidden.unknown[self.unseen, None]
+        guess = (own[:, None] + turns) % len(turns)  # the first is its stand-in
+        shares = hidden.shares[self.histories.fragments.juvenile[self.unseen, None] * 1, guess]
+        return np.where(unknown, guess, -1), np.where(unknown, shares, turns == 0)
+
+    def node(self, group: IntArray, lag: IntArray | int, state: IntArray | int) -> IntArray:
+        return np.asarray(self.lag_start[lag - 1] + group * self.states + state, int)
+
+    def _from_each_state(self, steps: Situations) -> Situations:
+        rows = np.tile(np.arange(len(steps)), self.states)
+        return steps.take(rows, state=np.repeat(np.arange(self.states), len(steps)))
+
+    def _lay_out_survival(self, steps: Situations, nodes: IntArray) -> None:
+        where = self._from_each_state(steps)
+        interval = (self.histories.intervals / self.moves)[where.time]
+        keys = [*self.variables.keys(self._names["survival"], where), interval]
+        example, cell = distinct(keys, len(where))
+        self.survival_cells, self.interval = where.take(example), interval[example]
+        self.predictors["survival"] = build_predictor(
+            "survival", self.variables, self.survival_cells
+        )
+        self.arc_survival = cell.reshape(self.states, -1)[:, nodes]
+
+    def _lay_out_detection(self, arrival: Situations, visible: BoolArray) -> None:
+        f, robust = self.histories.fragments, self.structure.model == "robust"
+        sessions = self.histories.sessions
+        marking = self.releases(np.flatnonzero(f.first))
+        if self.whereabouts and self.plots > 1:
+            plot = np.arange(self.plots).repeat(len(arrival))
+            arrival = arrival.take(np.tile(np.arange(len(arrival)), self.plots), plot=plot)
+            searched = self.whereabouts.searched[arrival.time, :, plot].any(axis=1)
+            visible = np.tile(visible, self.plots) & searched
+            marking = marking.take(slice(None), plot=self._plot_caught()[f.first])
+        where = arrival.take(visible)
+        number = np.ones(len(self.histories.occasions), int)
+        if robust and sessions:
+            # Sessions are seen on the occasion of marking too, so classes are as on the occasion.
+            where = where.take(
+                slice(None), juvenile=False, newly_marked=False, years=where.years + 1
+            )
+            where, number = (
+                where.then(marking),
+                sessions.per_occasion,
+            )
+        names = self._names["detection"]
+        example, visit = distinct(
+            [*self.variables.keys(names, where), number[where.time]], len(where)
+        )
+        self.node_visit = np.full(len(arrival), len(example))
+        self.node_visit[visible] = visit[: visible.sum()]
+
+        # Cells [first detection or recapture, session, visit]; the last visit detects nothing.
+        shape = (1 + robust, number.max(), len(example) + 1)
+        again, session, index = np.indices(shape)
+        held = session < np.append(number[where.time[example]], 0)[index]
+        held &= (again == 0) | (session > 0)
+        cells = where.take(
+            example[index[held]], secondary=session[held], recapture=again[held] == 1
+        )
+        first, cell = distinct(self.variables.keys(names, cells), len(cells))
+        self.predictors["detection"] = build_predictor(
+            "detection", self.variables, cells.take(first)
+        )
+        self.visit_cells = np.full(shape, len(first))
+        self.visit_cells[held] = cell
+        self.fragment_visit = np.zeros(0, int)
+        if robust:
+            self.fragment_visit = np.empty(len(f.time), int)
+            self.fragment_visit[f.first] = visit[visible.sum() :]
+            nodes = len(self.node_class)
+            run = self._plot_caught()[self.seen + 1] * nodes if self.plots > 1 else 0
+            self.fragment_visit[self.seen + 1] = self.node_visit[self.seen_node % nodes + run]
+
+    def _plot_caught(self) -> IntArray:
+        return self.histories.covariates["plot"].cat.codes.to_numpy(int)
+
+    def _lay_out_transitions(self, steps: Situations, nodes: IntArray) -> None:
+        where, size = self._from_each_state(steps), self.states
+        if self.structure.unobservable and self.structure.emigration == "random":
+            where = where.take(slice(None), state=0)  # absent animals move as present ones do
+        example, origin = distinct(
+            self.variables.keys(self._names["transition"], where), len(where)
+        )
+        onward = np.repeat(np.arange(1, size), len(example))
+        moves = where.take(np.tile(example, size - 1))
+        moves = moves.take(slice(None), to_state=(moves.state + onward) % size)
+        self.predictors["transition"] = build_predictor(
+            "transition", self.variables, moves, size - 1
+        )
+        shift = (self.node_state - where.state.reshape(size, -1)[:, nodes]) % size
+        self.arc_transition = origin.reshape(size, -1)[:, nodes] + shift * len(example)
+        fixed = self.predictors["transition"].cells.fixed.reshape(size - 1, -1)
+        if (np.nansum(fixed, axis=0) > 1 + 1e-12).any():
+            raise InputError("The fixed moves out of one state add up to more than 1. Lower them.")
+
+    def _join_predictors(self) -> None:
+        """Order the coefficients: every parameter's fixed effects, then the random effects."""
+        parts = list(self.predictors.values())
+        betas = np.cumsum([0, *(len(part.names) for part in parts)])
+        effects = betas[-1] + np.cumsum([0, *(len(part.random.sd) for part in parts)])
+        self.columns = {
+            name: np.r_[betas[i] : betas[i + 1], effects[i] : effects[i + 1]]
+            for i, name in enumerate(self.predictors)
+        }
+        self.betas, self.size = int(betas[-1]), int(effects[-1])
+        limits.enforce(self.size, limits.COEFFICIENTS, "Coefficients", "Use simpler formulas.")
+        if not self.betas:
+            raise InputError("Every rate is fixed, so there is nothing to estimate. Free one.")
+        random = [part.random for part in parts]
+        sds = np.cumsum([0, *(len(one.sd_names) for one in random)])
+        families = np.cumsum([0, *(len(one.centred) for one in random)])
+        self.effect_sd = np.concatenate([one.sd + sds[i] for i, one in enumerate(random)])
+        self.effect_family = np.concatenate(
+            [one.family + families[i] for i, one in enumerate(random)]
+        )
+        members = self.effect_family == np.arange(families[-1])[:, None]
+        centred = np.concatenate([one.centred for one in random])
+        self.family_mean = members * (centred / members.sum(axis=1))[:, None]  # [family, effect]
+        blocks = sparse.block_diag([part.cells.matrix for part in parts], format="csr")
+        self.matrix = blocks[:, np.argsort(np.concatenate(list(self.columns.values())))]
+
+    def further_moves(self) -> tuple[IntArray, IntArray]:
+        """How to lengthen the arcs [previous state, node] by one step, as a sum over the state
+        in between: the arc so far [between, arc], and the last step [move, between, arc].
+
+        Past the arcs stand a 1 and a 0, for the intervals that have had all their moves.
+        """
+        states, nodes = self.arc_survival.shape
+        between, before, node = np.indices((states, states, nodes))
+        so_far = before * nodes + node - self.node_state[node] + between
+        done = states * nodes + (between != self.node_state[node])
+        more = np.arange(1, self.moves.max())[:, None, None, None] < self.moves[self.node_time - 1]
+        last = np.where(more, between * nodes + node, done)
+        return so_far.reshape(states, -1), last.reshape(-1, states, states * nodes)
+
+    def within_occasions(self) -> tuple[IntArray, IntArray, BoolArray]:
+        """(fragment, detection cell, detected) for each session of each capture's occasion."""
+        sessions = self.histories.sessions
+        if self.structure.model != "robust" or sessions is None:
+            return np.zeros(0, int), np.zeros(0, int), np.zeros(0, bool)
+        hit = sessions.detected == 1
+        fragment, session = np.nonzero(sessions.detected != NOT_LOOKED_FOR)
+        again = (np.cumsum(hit, axis=1) - hit > 0)[fragment, session].astype(int)
+        cell = self.visit_cells[again, session, self.fragment_visit[fragment]]
+        return fragment, cell, hit[fragment, session]
+
+    def class_releases(self) -> FloatArray:
+        fragment, member = self.members
+        count = self.histories.fragments.count[fragment]
+        return np.bincount(member, count, len(self.class_time)).astype(float)

@@ -1,0 +1,145 @@
+"""A design's probabilities in NumPy, for many coefficient vectors at once.
+
+Stan fits the model. These serve what comes before and after: identifiability, estimates, LOO and
+predictive checks. Coefficients are [coefficient, draw], and may be complex for derivatives.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from truesurv.arrays import FloatArray
+from truesurv.models.formulas.linear_predictor import Cells
+from truesurv.models.indexing import distinct
+
+from .design import Design
+
+
+def rates(design: Design, parameter: str, cells: Cells, coefficients: Any) -> Any:
+    """Probabilities [cell, draw]. For transitions: staying at each origin, then the moves."""
+    eta = cells.matrix @ coefficients[design.columns[parameter]]
+    odds = np.exp(np.where(eta.real > 300, 300, eta)) * cells.free[:, None]
+    fixed = np.nan_to_num(cells.fixed)[:, None]
+    if parameter != "transition":
+        return odds / (1 + odds) + fixed
+    moves = design.states - 1
+    odds, fixed = odds.reshape(moves, -1, odds.shape[1]), fixed.reshape(moves, -1, 1)
+    stay = (1 - fixed.sum(axis=0)) / (1 + odds.sum(axis=0))
+    return np.vstack([stay, *(odds * stay + fixed)])
+
+
+@dataclass(frozen=True, eq=False)
+class Probabilities:
+    seen: Any  # [node, draw]: the next capture is at this node
+    detection: Any  # [cell, draw]
+    missed: Any  # [visit, draw]
+
+
+def probabilities(design: Design, coefficients: Any, scores: Any = None) -> Probabilities:
+    """Estimated kernels are at the given normal `scores`, and by default at their middle."""
+    value = {
+        name: rates(design, name, predictor.cells, coefficients)
+        for name, predictor in design.predictors.items()
+    }
+    draws, states = coefficients.shape[1], design.states
+    move = (value["survival"] ** design.interval[:, None])[design.arc_survival]
+    if states > 1:
+        move = move * value["transition"][design.arc_transition]
+    if design.moves.max() > 1:
+        so_far, last = design.further_moves()
+        shape, move = move.shape, move.reshape(-1, draws)
+        single = np.vstack([move, np.ones(draws), np.zeros(draws)])
+        for step in last:
+            move = (move[so_far] * single[step]).sum(axis=0)
+        move = move.reshape(shape)
+    detection = np.vstack([value["detection"], np.zeros((1, draws))])
+    missed = (1 - detection[design.visit_cells[0]]).prod(axis=0)
+    if design.whereabouts:
+        return Probabilities(_seen_among_places(design, move, missed, scores), detection, missed)
+    unseen = (design.class_state[:, None] == np.arange(states))[:, :, None] * np.ones(draws)
+    seen = []
+    for start, width in zip(design.lag_start, design.width, strict=True):
+        nodes, classes = slice(start, start + width), width // states
+        step = move[:, nodes].reshape(states, classes, states, draws)
+        here = np.einsum("cad,acbd->cbd", unseen[:classes], step).reshape(width, draws)
+        miss = missed[design.node_visit[nodes]]
+        seen.append(here * (1 - miss))
+        unseen = (here * miss).reshape(classes, states, draws)
+    return Probabilities(np.vstack(seen), detection, missed)
+
+
+def _seen_among_places(design: Design, move: Any, missed: Any, scores: Any) -> Any:
+    where, states, draws = design.whereabouts, design.states, move.shape[2]
+    assert where
+    first, later = design.geometry.at(np.zeros(where.scores) if scores is None else scores)
+    caught = 1 - missed[design.node_visit].reshape(design.plots, -1, draws)
+    begun = design.class_state[:, None] == np.arange(states)
+    unseen = begun[:, :, None, None] * first[:, None, None, :] * np.ones((draws, 1))
+    seen = []
+    for lag, (start, width) in enumerate(zip(design.lag_start, design.width, strict=True)):
+        nodes, classes = slice(start, start + width), width // states
+        time, unseen = design.class_time[:classes] + lag, unseen[:classes]
+        if lag and where.walks:
+            unseen = unseen @ later[design.geometry.regime[design.class_walk[:classes], time], None]
+        step = move[:, nodes].reshape(states, classes, states, draws)
+        here = np.einsum("cadp,acbd->cbdp", unseen, step)
+        chance = caught[:, nodes].reshape(-1, classes, states, draws).transpose(1, 2, 3, 0)
+        searched = where.searched[time + 1, None] * 1.0
+        seen.append((here @ searched * chance).reshape(width, draws, -1))
+        unseen = here * (1 - chance @ searched.swapaxes(2, 3))
+    by_plot = np.vstack(seen).transpose(2, 0, 1)
+    return np.vstack([by_plot.sum(axis=0), *(by_plot if design.plots > 1 else ())])
+
+
+def in_batches(design: Design, coefficients: Any) -> Iterator[Probabilities]:
+    """The probabilities of a few draws at a time, in bounded memory."""
+    places = design.geometry.places if design.whereabouts else 1
+    batch = max(1, 2_000_000 // (design.arc_survival.size * places))
+    for start in range(0, coefficients.shape[1], batch):
+        yield probabilities(design, coefficients[:, start : start + batch])
+
+
+def summing(target: Any, source: Any, shape: tuple[int, int]) -> Any:
+    """A sparse matrix that adds row `source[i]` into row `target[i]`."""
+    return sparse.csr_array((np.ones(len(target)), (target, source)), shape)
+
+
+def animal_log_likelihoods(design: Design, coefficients: FloatArray, animals: Any) -> FloatArray:
+    """Log likelihood [animal, draw] of the chosen histories, in a model without residence."""
+    f, nodes = design.histories.fragments, len(design.node_class)
+    by_class = summing(design.node_class, np.arange(nodes), (len(design.class_time), nodes))
+    fragment, cell, hit = design.within_occasions()
+    options, unseen = distinct([*design.unseen_class.T, *design.guess_share.T], len(design.unseen))
+    mixing = sparse.csr_array(
+        (
+            design.guess_share[options].ravel(),
+            (
+                np.arange(len(options)).repeat(design.guess.shape[1]),
+                design.unseen_class[options].ravel(),
+            ),
+        ),
+        (len(options), len(design.class_time)),
+    )
+    uses = [
+        (design.seen, design.seen_node),
+        (design.unseen, unseen),
+        (fragment[hit], cell[hit]),
+        (fragment[~hit], cell[~hit]),
+        (np.arange(len(design.fragment_visit)), design.fragment_visit),
+    ]
+    out, tally = [], None
+    for p in in_batches(design, coefficients):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            terms = [np.log(p.seen), np.log1p(-(mixing @ (by_class @ p.seen)))]
+            terms += [np.log(p.detection), np.log1p(-p.detection), -np.log1p(-p.missed)]
+        if tally is None:
+            blocks = [
+                summing(f.animal[used], column, (len(design.histories.counts), len(term)))
+                for (used, column), term in zip(uses, terms, strict=True)
+            ]
+            tally = sparse.hstack(blocks, format="csr")[animals]
+        out.append(tally @ np.vstack(terms))
+    return np.hstack(out)

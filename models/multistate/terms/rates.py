@@ -1,0 +1,35 @@
+"""The linear predictors of survival, detection and moves."""
+
+import numpy as np
+
+from truesurv.models.inference.engines import Data
+from truesurv.models.multistate.design import Design
+
+from .sums import padded
+
+
+def rate_data(design: Design) -> Data:
+    fixed = {name: part.cells.fixed for name, part in design.predictors.items()}
+    free = np.isnan(np.concatenate(list(fixed.values())))
+    fixed["survival"] = fixed["survival"] ** design.interval
+    moves, matrix = len(fixed.get("transition", ())), design.matrix.tocoo()
+    slots = padded(matrix.row, matrix.shape[0])
+    return {
+        "n_beta": design.betas,
+        "n_effect": len(design.effect_sd),
+        "n_sd": int(design.effect_sd.max(initial=-1)) + 1,
+        "effect_sd": design.effect_sd + 1,
+        "n_family": len(design.family_mean),
+        "effect_family": design.effect_family + 1,
+        "family_mean": design.family_mean,
+        "n_survival": len(fixed["survival"]),
+        "n_detection": len(fixed["detection"]),
+        "n_move": moves,
+        "n_origin": moves // max(design.states - 1, 1),
+        "n_x": len(slots),
+        "x_value": np.append(matrix.data, 0.0)[slots],
+        "x_column": matrix.col[slots] + 1,
+        "free": free * 1.0,
+        "fixed": np.nan_to_num(np.concatenate(list(fixed.values()))),
+        "interval": design.interval,
+    }

@@ -1,0 +1,1 @@
+"""The ground: a frame in metres, the plots, and habitat maps."""

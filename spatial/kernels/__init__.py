@@ -1,0 +1,1 @@
+"""Dispersal kernels: their families, their specs, and look-up tables of them."""

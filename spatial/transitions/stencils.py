@@ -1,0 +1,80 @@
+"""Stencils: an even spread of a kernel's moves, to lay around many points.
+
+Each point gets its own shift of one lattice of distances and directions, so errors cancel over
+points. A stencil needs no grid, so it serves plots and kernels of any size and any spacing.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from truesurv.arrays import FloatArray, IntArray
+from truesurv.spatial.integration.landscape import Landscape
+from truesurv.spatial.kernels.kernel import Kernel
+
+from .bands import Bands
+from .rings import WIDTH, RingKernels
+
+_SHARES = (np.arange(4096) + 0.5) / 4096
+_GOLDEN, _PLASTIC = (np.sqrt(5) - 1) / 2, 1.324717957244746
+
+
+@dataclass(frozen=True, eq=False)
+class Stencil:
+    """Quantiles of distance and direction. Weighing the rings turns one kernel into several."""
+
+    distance: FloatArray
+    angle: FloatArray
+    stretch: FloatArray  # 2 by 2
+    ring: IntArray  # of each distance
+    weight: FloatArray  # [kernel, ring]
+    stay: FloatArray  # [kernel]
+
+    @classmethod
+    def of(cls, kernel: Kernel) -> "Stencil":
+        angle = 2 * np.pi * _SHARES - np.pi
+        density = np.exp(kernel.concentration * (np.cos(angle) - 1))
+        return cls(
+            kernel.distance.ppf(_SHARES * kernel.cutoff),
+            np.interp(_SHARES, (np.cumsum(density) - density / 2) / density.sum(), angle),
+            np.linalg.inv(kernel.whitening()),
+            np.zeros(len(_SHARES), int),
+            np.ones((1, 1)),
+            np.array([kernel.stay]),
+        )
+
+    @classmethod
+    def of_rings(cls, kernels: RingKernels) -> "Stencil":
+        spread = np.sqrt(kernels.mass.mean(axis=0))  # thin rings get more than their share
+        total = np.append(0, np.cumsum(spread)) / spread.sum()
+        position = np.interp(_SHARES, total, np.arange(len(total)))
+        ring = np.minimum(position.astype(int), len(spread) - 1)
+        # The last ring has no end, so its moves go far enough to leave.
+        distance = kernels.edges[0] * np.exp(WIDTH * (position - 1) + 3 * (ring == len(spread) - 1))
+        weight = kernels.mass / np.maximum(np.bincount(ring, minlength=len(spread)), 1)
+        return cls(distance, 2 * np.pi * _SHARES, np.eye(2), ring, weight, kernels.stay)
+
+    def around(self, points: int, size: int) -> tuple[FloatArray, IntArray]:
+        """Moves [point, move, east or north], and the ring of each."""
+        shift = np.arange(1, points + 1)[:, None] / _PLASTIC ** np.array([[[1]], [[2]]]) % 1
+        step, last = np.arange(size), len(_SHARES) - 1
+        far = np.minimum(((step + shift[0]) / size * len(_SHARES)).astype(int), last)
+        way = np.minimum(((step * _GOLDEN + shift[1]) % 1 * len(_SHARES)).astype(int), last)
+        heading = np.column_stack([np.cos(self.angle), np.sin(self.angle)]) @ self.stretch.T
+        return self.distance[far][..., None] * heading[way], self.ring[far]
+
+    def destinations(
+        self, points: FloatArray, size: int, bands: Bands, landscape: Landscape | None
+    ) -> FloatArray:
+        """The chance [kernel, point, band] of settling in each band, from `size` moves a point."""
+        moves, ring = self.around(len(points), size)
+        ends = (points[:, None] + moves).reshape(-1, 2)
+        shape = len(points), len(bands), self.weight.shape[1]
+        band = bands.containing(ends).reshape(ring.shape)
+        cell = np.ravel_multi_index((np.arange(len(points))[:, None], band, ring), shape)
+        habitat = landscape.weight_at(ends) if landscape else None
+        tally = np.bincount(cell.ravel(), habitat, int(np.prod(shape))).reshape(shape)
+        moved = np.moveaxis(tally @ self.weight.T, -1, 0)
+        here, total = np.eye(len(bands))[bands.containing(points)], moved.sum(axis=2)[..., None]
+        moved = np.where(total > 0, moved / np.maximum(total, 1e-300), here)
+        return self.stay[:, None, None] * here + (1 - self.stay[:, None, None]) * moved

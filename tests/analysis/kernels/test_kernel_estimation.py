@@ -1,0 +1,175 @@
+import geopandas
+import numpy as np
+import pytest
+import shapely
+from helpers import covers, north_up, patchy, said, star, value
+from test_kernels import REFERENCES
+
+import truesurv
+from truesurv import InputError
+from truesurv.fieldwork.space.terrain import read_terrain
+from truesurv.options.shared import Maps
+from truesurv.spatial.residence import residence_in
+from truesurv.spatial.transitions.rings import (
+    profile_residence,
+    ring_edges,
+    ring_masses,
+    ring_profiles,
+)
+
+pytestmark = pytest.mark.usefixtures("no_sensitivity")
+PLOTS = [shapely.box(0, 0, 600, 600), shapely.box(1200, -900, 2400, 1500)]
+TRUTH = "lognormal:mu=5.8,sigma=1.1"
+CONSTANT = {"survival": "~age", "detection": "~1"}
+JUVENILE = {"parameter": "S", "age": "juvenile"}
+
+
+@pytest.fixture(scope="module")
+def habitat():
+    return patchy(np.random.default_rng(1), 200), north_up(-9000, 10_000, 100)
+
+
+@pytest.fixture(scope="module")
+def captures():
+    return truesurv.simulate(PLOTS, TRUTH, juveniles=300, marked_in="1", detection=0.7).captures
+
+
+@pytest.mark.parametrize("with_habitat", [False, True])
+def test_ring_profiles_give_r_for_every_family(habitat, with_habitat):
+    rng = np.random.default_rng(2)
+    ground = read_terrain(star(rng, radius=600), habitat, Maps()).ground
+    landscape, points, edges = (
+        ground.landscape() if with_habitat else None,
+        rng.uniform(-500, 500, (200, 2)),
+        ring_edges(1, 1e5),
+    )
+    points = points[ground.landscape().weight_at(points) > 0][:20]
+    inside, total = ring_profiles([ground.area], points, edges, landscape)
+    for kernel in map(truesurv.kernel, REFERENCES):
+        found = profile_residence(inside[0], total, ring_masses(kernel.distance, edges))
+        assert found == pytest.approx(
+            residence_in([ground.area], points, [kernel], landscape)[0, 0], abs=1e-3
+        )
+
+
+def test_the_joint_model_recovers_survival_and_the_kernel_and_carries_its_doubt(captures):
+    joint, known = (
+        truesurv.run(PLOTS, captures, kernel, **CONSTANT) for kernel in ("lognormal", TRUTH)
+    )
+    table = joint.estimates
+    assert (
+        covers(table, 0.4, **JUVENILE)
+        and covers(table, 5.8, parameter="kernel_mu")
+        and covers(table, 1.1, parameter="kernel_sigma")
+    )
+    assert value(table, "sd", **JUVENILE) > 1.2 * value(known.estimates, "sd", **JUVENILE)
+    assert "prior decides" not in said(joint) and "kernel_mu" in joint.to_arviz().posterior
+    tight = truesurv.run(PLOTS, captures, "lognormal:mu=5.8±0.001,sigma=1.1", **CONSTANT).estimates
+    assert value(tight, **JUVENILE) == pytest.approx(value(known.estimates, **JUVENILE), abs=0.004)
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        "gaussian:median=350",
+        "exponential:median=350",
+        "cauchy:median=350",
+        "weibull:median=350,shape=1.4",
+        "gamma:median=350,shape=2",
+        "2dt:median=350,shape=1.5",
+        "logsech:median=350,shape=0.7",
+    ],
+)
+def test_the_joint_model_covers_every_family(spec):
+    captures = truesurv.simulate(PLOTS, spec, juveniles=150, marked_in="1", detection=0.7).captures
+    result = truesurv.run(PLOTS, captures, spec.split(":")[0], draws=300, warmup=300, **CONSTANT)
+    assert (
+        covers(result.estimates, 350, parameter="kernel_median")
+        and covers(result.estimates, 0.4, **JUVENILE)
+        and not result.failed
+    )
+
+
+def test_the_joint_model_with_habitat_and_animals_that_do_not_move(habitat):
+    captures = truesurv.simulate(
+        PLOTS, "exponential:mean=500,stay=0.2", habitat, juveniles=200, detection=0.7
+    ).captures
+    table = truesurv.run(PLOTS, captures, "exponential", habitat, **CONSTANT).estimates.query(
+        "model == 'habitat_dependent'"
+    )
+    assert (
+        covers(table, 0.4, **JUVENILE)
+        and covers(table, 500, parameter="kernel_mean")
+        and covers(table, 0.2, parameter="kernel_stay")
+    )
+
+
+def test_a_plot_too_small_to_show_the_tail_is_called_out(tmp_path):
+    plot = shapely.box(0, 0, 150, 150)
+    result = truesurv.run(
+        plot, truesurv.simulate(plot, "lognormal:mu=5,sigma=2").captures, "lognormal", **CONSTANT
+    )
+    assert "the prior decides" in repr(result) and "the prior decides" in (
+        result.save(tmp_path) / "report.html"
+    ).read_text("utf-8")
+
+
+def test_the_conditional_fit_finds_the_kernel_and_the_naive_fit_is_short():
+    captures = truesurv.simulate(
+        PLOTS, TRUTH, juveniles=1500, marked_in="1", juvenile_survival=0.8
+    ).captures
+    result = truesurv.fit_kernel(PLOTS, captures)
+    rows = result.kernel_estimates.set_index(["family", "fit", "parameter"]).loc["lognormal"]
+    for name, truth in (("mu", 5.8), ("sigma", 1.1)):
+        assert (
+            abs(rows["estimate"]["conditional", name] - truth) < 3 * rows["sd"]["conditional", name]
+        )
+    assert rows["upper"]["naive", "mu"] < 5.5 and result.kernels["family"][0] == "lognormal"
+    assert (result.distances["observed"] - result.distances["expected"]).abs().max() < 0.03
+    assert truesurv.kernel(result.kernels["kernel"][0]).median == pytest.approx(
+        result.kernels["median"][0]
+    )
+
+
+def test_in_a_vast_plot_both_fits_are_the_textbook_estimates():
+    plot = shapely.box(-1e5, -1e5, 1e5, 1e5)
+    captures = truesurv.simulate(
+        [shapely.box(0, 0, 999, 999), plot],
+        "gaussian:sigma=10",
+        adult_kernel="exponential:mean=80",
+        juveniles=0,
+        adults=80,
+        detection=1,
+        marked_in="1",
+    ).captures
+    moves = np.hypot(*captures.groupby("id")[["x", "y"]].diff().dropna().to_numpy().T)
+    rows = truesurv.fit_kernel(
+        plot, captures, age="adult", families="exponential"
+    ).kernel_estimates.query("parameter == 'mean'")
+    assert rows["estimate"].tolist() == pytest.approx([moves.mean()] * 2, rel=1e-5)
+    assert rows["sd"].tolist() == pytest.approx([moves.mean() / np.sqrt(len(moves))] * 2, rel=1e-3)
+
+
+def test_gilroys_method_cannot_estimate_a_kernel(captures):
+    with pytest.raises(InputError, match="treats r as known"):
+        truesurv.run(PLOTS, captures, "lognormal", method="gilroy")
+
+
+def test_the_joint_model_with_a_far_plot_that_is_searched_only_in_some_years():
+    plots = geopandas.GeoDataFrame({"plot": ["1", "2"], "years": ["", "2, 5-6"]}, geometry=PLOTS)
+    shared = {"plot_occasions": "years"}
+    captures = truesurv.simulate(
+        plots, TRUTH, juveniles=300, marked_in="1", detection=0.7, **shared
+    ).captures
+    table = truesurv.run(plots, captures, "lognormal", **shared, **CONSTANT).estimates
+    assert covers(table, 0.4, **JUVENILE) and covers(table, 5.8, parameter="kernel_mu")
+
+
+def test_the_joint_model_without_ages_estimates_the_kernel_of_every_interval():
+    captures = truesurv.simulate(
+        PLOTS[1], TRUTH, adult_kernel="gaussian:sigma=40", juveniles=0, adults=100, detection=0.9
+    ).captures
+    table = truesurv.run(
+        PLOTS[1], captures, "gaussian", age_column="none", survival="~1", detection="~1"
+    ).estimates
+    assert covers(table, 0.6, parameter="S") and covers(table, 40, parameter="kernel_sigma")

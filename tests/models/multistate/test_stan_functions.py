@@ -1,0 +1,120 @@
+"""Each Stan function by itself, against scipy or a hand calculation."""
+
+import numpy as np
+import pytest
+import stanli
+from scipy import stats
+from scipy.special import expit, logit, softmax
+
+from truesurv.models.inference.engines import program
+from truesurv.models.multistate.dispersal import ANCHOR_WIDTH, ANCHORS
+
+V = np.array
+
+
+@pytest.fixture(scope="module")
+def call():
+    compiled = stanli.stan_to_mir(program())
+    return lambda name, **arguments: stanli.Function(name, mir=compiled)(**arguments)
+
+
+def test_row_sums(call):
+    assert call("row_sums", values=np.arange(6.0), count=2) == pytest.approx([6, 9])
+
+
+def test_random_effects_are_scaled_and_centred(call):
+    found = call(
+        "coefficients",
+        beta=V([7.0]),
+        effect=V([1.0, 3.0]),
+        sd=V([0.5]),
+        effect_sd=[1, 1],
+        family_mean=V([[0.5, 0.5]]),
+        effect_family=[1, 1],
+    )
+    assert found == pytest.approx([7, -0.5, 0.5])
+
+
+def test_rates_are_free_or_fixed(call):
+    cells = {"logit_rate": logit([0.6, 0.6]), "free": V([1.0, 0.0]), "fixed": V([0.0, 0.9])}
+    assert call("interval_survival", interval=V([2.0, 1.0]), **cells) == pytest.approx([0.36, 0.9])
+    assert call("detection_probabilities", **cells) == pytest.approx([0.6, 0.9, 0])
+
+
+def test_moves_are_a_multinomial_logit(call):
+    odds = V([0.3, -1.0])
+    found = call("transition_probabilities", log_odds=odds, free=odds**0, fixed=0 * odds, origins=1)
+    assert found == pytest.approx(softmax([0, *odds]))
+
+
+def test_the_priors_are_beta_normal_and_half_normal(call):
+    def gap(x):
+        fixed = call(
+            "fixed_effects_prior", beta=x, a=V([6.0, 0]), b=V([4.0, 0]), precision=V([0, 4.0])
+        )
+        random = call("random_effects_prior", effect=x, sd=np.abs(x), sd_scale=0.4)
+        rate = expit(x[0])
+        expected = stats.beta.logpdf(rate, 6, 4) + np.log(rate * (1 - rate))
+        expected += stats.norm.logpdf(x[1], 0, 0.5) + stats.norm.logpdf(x).sum()
+        return fixed + random - expected - stats.halfnorm.logpdf(np.abs(x), 0, 0.4).sum()
+
+    assert gap(V([0.2, -1.0])) == pytest.approx(gap(V([-1.5, 0.3])))
+
+
+def test_sessions_within_a_visit(call):
+    detection = V([0.2, 0.5, 0.0])
+    missed = call("missed_visits", detection=detection, visit_cell=V([[1, 1], [2, 3]]))
+    assert missed == pytest.approx([0.4, 0.8])
+    counts = dict.fromkeys(("hit_count", "miss_count", "given_count"), V([3.0]))
+    cells = {"hit_cell": [1], "miss_cell": [2], "given_visit": [1]}
+    found = call("within_visits", detection=detection, missed=missed, **cells, **counts)
+    assert found == pytest.approx(3 * np.log(0.2 * 0.5 / 0.6))
+
+
+def test_arrivals_and_both_fates_are_those_of_an_m_array_row(call):
+    layout = {"start": V([1.0]), "width": [1, 1], "source": V([[1]])}
+    arrive = call("arrivals", **layout, move=V([0.5, 0.8]), missed=V([0.3, 0.1]))
+    assert arrive == pytest.approx([0.5, 0.5 * 0.3 * 0.8])
+    seen = arrive * [0.7, 0.9]
+    assert call("seen_again", seen=seen, node=[2], count=V([4.0])) == pytest.approx(
+        4 * np.log(0.108)
+    )
+    assert call("never_seen_again", entry=seen, count=V([5.0])) == pytest.approx(5 * np.log(0.542))
+
+
+def test_two_moves_are_a_matrix_product(call):
+    once = V([[0.7, 0.2], [0.1, 0.5]])  # arcs run by previous state, then by node
+    layout = {"so_far": [1, 1, 3, 3, 2, 2, 4, 4], "last": V([[1, 2, 1, 2, 3, 4, 3, 4]])}
+    assert call("several_moves", one_move=once.ravel(), **layout) == pytest.approx(
+        (once @ once).ravel()
+    )
+
+
+def test_gilroys_r_values_are_normal(call):
+    r = V([0.3, 0.5, 0.7])
+    stratum = {"stratum_size": V([3.0]), "stratum_mean": V([0.5]), "squares": 0.08}
+    found = call("residence_values", logit_r=logit([0.4]), log_sd=np.log(0.2), **stratum)
+    expected = stats.norm.logpdf(r, 0.4, 0.2).sum() + 1.5 * np.log(2 * np.pi) + np.log(0.24)
+    assert found == pytest.approx(expected)
+
+
+def test_anchor_weights_give_back_their_score(call):
+    for score in (-2.9, 0.07, 1.0):
+        weights = call("anchor_weights", score=score, anchor=ANCHORS, width=ANCHOR_WIDTH)
+        assert (weights.sum(), weights @ ANCHORS) == pytest.approx((1, score), abs=1e-3)
+
+
+def test_an_animal_that_left_is_seen_when_it_comes_back(call):
+    seen = call(
+        "sightings",
+        first=V([[0.6, 0.4]]),
+        active=[1, 1],
+        source=V([[1]]),
+        move=V([[0.5], [0.5]]),
+        caught=V([[0.9], [0.9]]),
+        searched=V([[[1.0], [0.0]]] * 2),
+        geometry=V([0.7, 0.3, 0.2, 0.8]),
+        later=V([[1], [1]]),
+        walker=V([[1.0]]),
+    )
+    assert seen.ravel() == pytest.approx([0.27, 0.25 * (0.06 * 0.7 + 0.4 * 0.2) * 0.9])

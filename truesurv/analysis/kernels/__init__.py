@@ -1,0 +1,1 @@
+"""Which kernel moves whom, and learning kernels from the distances between captures."""

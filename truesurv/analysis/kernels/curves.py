@@ -1,0 +1,77 @@
+"""Kernels and observed moves as curves, which a result keeps for its figures."""
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from truesurv.analysis.movement.setting import MovementFit
+from truesurv.arrays import FloatArray
+from truesurv.results.names import AS_GIVEN
+from truesurv.spatial.kernels.kernel import Kernel
+
+from .displacements import displacements
+from .learning import Learner
+from .plan import KernelPlan
+from .residuals import expectation, tested_moves
+
+_MOVES = 500  # for a predicted curve
+
+
+def kernel_curves(plan: KernelPlan) -> pd.DataFrame:
+    """The share of survivors that settle within each distance, for each kernel."""
+    curves = []
+    for slot, kernel in zip(plan.slots, plan.kernels, strict=True):
+        low, high = kernel.distance.ppf(np.array([0.005, 0.995]) * kernel.cutoff)
+        distance = np.geomspace(max(low, kernel.median / 1e4), high, 80)
+        share = _share_within(kernel, distance)
+        curves.append(
+            pd.DataFrame({"kernel": slot.name, "distance": distance, "share_within": share})
+        )
+    return pd.concat(curves, ignore_index=True)
+
+
+def _share_within(kernel: Kernel, distance: FloatArray) -> FloatArray:
+    return kernel.stay + (1 - kernel.stay) * kernel.cdf(distance)
+
+
+def move_curves(learner: Learner, part: MovementFit) -> pd.DataFrame:
+    """For each kernel and family, the share within each distance: of the observed moves, of those
+    that the family predicts within the plots, and of all survivors. `in_sight` is the share of
+    releases that had any searched ground so far away."""
+    study, plan, tables = learner.study, part.plan, []
+    corners = shapely.get_coordinates(study.terrain.ground.area.convex_hull)
+    for role in dict.fromkeys(slot.role for slot in plan.slots):
+        fragment, slot, resolution = tested_moves(learner, plan, role, len(study.by_main))
+        if not len(fragment):
+            continue
+        seen, origins = (
+            np.hypot(*displacements(study, fragment).T),
+            study.points[fragment[:: 1 + len(fragment) // 500]],
+        )
+        sight = np.linalg.norm(origins[:, None] - corners[:: 1 + len(corners) // 500], axis=2).max(
+            axis=1
+        )
+        distance = np.geomspace(min(resolution, sight.min()) / 2, 8 * sight.max(), 70)
+        best = {
+            i: draws.posterior.best
+            for i, draws in part.estimated.items()
+            if plan.slots[i].role == role
+        }
+        for family in next(iter(best.values()), [AS_GIVEN]):
+            kernels = [best.get(i, {}).get(family, kernel) for i, kernel in enumerate(plan.kernels)]
+            expected = expectation(
+                learner, plan.with_kernels(kernels), role, part.by_habitat, _MOVES
+            )
+            of_all = [_share_within(kernel, distance) for kernel in kernels]
+            columns = {
+                "observed": np.searchsorted(np.sort(seen), distance) / len(seen),
+                "within_plots": expected.share_within(distance),
+                "of_all": np.average(
+                    of_all, axis=0, weights=np.bincount(slot, minlength=len(kernels))
+                ),
+                "in_sight": (sight[:, None] > distance).mean(axis=0),
+            }
+            tables.append(
+                pd.DataFrame({"kernel": role, "family": family, "distance": distance, **columns})
+            )
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()

@@ -1,0 +1,127 @@
+"""The moves that were seen, and where else each animal could have been found."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from truesurv.arrays import BoolArray, FloatArray, IntArray
+from truesurv.fieldwork.study import Study
+from truesurv.messages import InputError, note
+from truesurv.models.indexing import distinct
+
+from .likelihood import Displacements
+from .release_sites import ReleaseSites, release_sites
+
+FEWEST_MOVES = 5
+MAP_ERROR = 0.02  # the weight, beside the best habitat's, of unsuitable ground where one was found
+_FITTED_SITES = 20_000
+_ERROR_SDS = 6  # two fixes of one spot are further apart than this many sds once in 8,000
+
+
+@dataclass(frozen=True)
+class Precision:
+    """How short a move can be measured, in metres. Shorter ones count only as being short."""
+
+    resolution: float | None = None
+    position_error: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.resolution is not None and not 0 < self.resolution < np.inf:
+            raise InputError(
+                f"--resolution is {self.resolution}. Give a positive distance in metres."
+            )
+        if self.position_error is not None and not 0 <= self.position_error < np.inf:
+            raise InputError(
+                f"--position-error is {self.position_error}. Give an sd in metres, 0 or more."
+            )
+
+    @property
+    def noise(self) -> float:
+        """The longest move that position error alone can fake."""
+        return _ERROR_SDS * (self.position_error or 0)
+
+    def shortest(self, distance: FloatArray) -> float:
+        """Unless it is given, a twelfth of a long move. The tail matters and the very shortest
+        moves do not, yet their faults (rounding, position error) would choose the family."""
+        if self.resolution is not None or not (distance > 0).any():
+            return max(self.resolution or 1.0, self.noise)
+        moved = distance[distance > 0]
+        return float(max(np.quantile(moved, 0.9) / 12, moved.min() / 2, self.noise))
+
+
+def single_moves(study: Study, roams: bool) -> BoolArray:
+    """The fragments that show one move, from a known place to searched ground.
+
+    A juvenile's shows until its first recapture, unless it `roams` on as an adult.
+    """
+    f = study.histories.fragments
+    single = f.recaptured & ((f.next_time == f.time + 1) | (f.juvenile & (not roams)))
+    return single & study.places.located & (np.roll(study.searched.holding, -1) >= 0)
+
+
+def displacements(study: Study, fragment: IntArray) -> FloatArray:
+    """Metres east and north from each fragment to the animal's next."""
+    step = study.points[fragment + 1] - study.points[fragment]
+    return np.where(np.hypot(*step.T)[:, None] < 1e-6, 0.0, step)
+
+
+def distances(study: Study, chosen: BoolArray) -> FloatArray:
+    return np.hypot(*displacements(study, np.flatnonzero(chosen)).T)
+
+
+def findable(study: Study, fragment: IntArray) -> BoolArray:
+    """[fragment, area]: where each animal would have been found just as it was."""
+    f = study.histories.fragments
+    return study.searched.alike(fragment + 1, f.time[fragment], f.next_time[fragment])
+
+
+def weight_found(study: Study, fragment: IntArray, maps: IntArray) -> FloatArray:
+    """The habitat weight where each was found again, relative to the greatest; 1 for map −1."""
+    weight = np.ones(len(fragment))
+    for index in np.unique(maps[maps >= 0]):
+        landscape = study.terrain.ground.landscape(index)
+        there = landscape.weight_at(study.points[fragment[maps == index] + 1])
+        weight[maps == index] = np.where(there > 0, there / landscape.greatest, MAP_ERROR)
+    return weight
+
+
+def observed_moves(sites: ReleaseSites, chosen: BoolArray, resolution: float) -> Displacements:
+    study, fragment = sites.study, np.flatnonzero(chosen)
+    site, areas = sites.site[fragment], findable(study, fragment)
+    example, kind = distinct([site, *areas.T], len(site))
+    return Displacements(
+        distances(study, chosen),
+        study.histories.fragments.count[fragment],
+        kind,
+        weight_found(study, fragment, sites.map[site]),
+        resolution,
+        sites.profiles(site[example], areas[example]),
+    )
+
+
+def moves_of_age(study: Study, age: str, resolution: float | None) -> Displacements:
+    """Juveniles' moves to their first recapture; others' between successive occasions.
+
+    The resolution defaults to half the shortest move.
+    """
+    f = study.histories.fragments
+    if age != "all" and not study.aged:
+        raise InputError(
+            f"--age is '{age}'. Choose all or, if the captures have ages, juvenile or adult."
+        )
+    chosen = f.recaptured & ((f.juvenile == (age == "juvenile")) | (age == "all"))
+    usable = chosen & single_moves(study, roams=False)
+    if usable.sum() < FEWEST_MOVES:
+        raise InputError(
+            f"Only {usable.sum()} usable moves were seen ({age}); a kernel needs {FEWEST_MOVES} "
+            "at the very least. Use a published one."
+        )
+    if left := int((chosen & ~usable).sum()):
+        note(
+            f"{left:,} of {chosen.sum():,} recaptures were not used: a position is missing or "
+            "outside the plots, or an adult's move spans several intervals."
+        )
+    sites = release_sites(study, usable, bool(study.terrain.habitat), _FITTED_SITES)
+    seen = distances(study, usable)
+    shortest = float(np.min(seen[seen > 0], initial=sites.plot_side)) / 2
+    return observed_moves(sites, usable, Precision(resolution).resolution or shortest)

@@ -1,0 +1,131 @@
+"""Each observed move beside the moves that its kernel would have made, and that could be seen.
+
+Given that an animal was found, its move follows the kernel cut down to the searched ground. None
+of this involves survival.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from truesurv.arrays import BoolArray, FloatArray, IntArray
+from truesurv.fieldwork.study import Study
+from truesurv.spatial.ground.plots import first_containing
+from truesurv.spatial.kernels.kernel import Kernel
+from truesurv.spatial.representatives import evenly
+from truesurv.spatial.transitions.stencils import Stencil
+
+from .displacements import displacements, findable, weight_found
+from .learning import Learner
+from .plan import MAIN, KernelPlan
+from .release_sites import on_ground
+
+MOST_MOVES = 2000
+_TRIES = 233
+
+
+@dataclass(frozen=True, eq=False)
+class Expectation:
+    """Arrays [move], or [move, try] for the moves that the kernel would have made."""
+
+    fragment: IntArray
+    distance: FloatArray
+    resolution: float
+    tried: FloatArray  # the first try is not to move
+    chance: FloatArray  # of making that move, and ending where it could be found
+    appeal: FloatArray  # habitat weight where it did end, over the mean within the kernel's reach
+
+    @property
+    def near(self) -> BoolArray:
+        return self.distance < self.resolution
+
+    def quantiles(self) -> FloatArray:
+        """Uniform if the kernel is right. Ties, as among the short moves, are broken at random."""
+        short = self.chance * (self.tried < self.resolution)
+        shorter = (self.chance * (self.tried < self.distance[:, None])).sum(axis=1)
+        one = np.maximum(self.chance[:, 1:].max(axis=1, initial=0), 1e-12)  # the move's own weight
+        luck = np.random.default_rng(0).random(len(one))
+        rank = np.where(self.near, luck * (short.sum(axis=1) + one), shorter + luck * one)
+        return rank / (self.chance.sum(axis=1) + one)
+
+    def log_likelihood(self) -> float:
+        """Less the kernel's own density, which the two habitat hypotheses share."""
+        short = (self.chance * (self.tried < self.resolution)).sum(axis=1)
+        found = self.chance.sum(axis=1)
+        # A short move that no try matched is weighed like a long one, by where it ended.
+        density = np.where(self.near & (short > 0), short, self.appeal)
+        return float(np.log(density[found > 0] / found[found > 0]).sum())
+
+    def share_within(self, distance: FloatArray) -> FloatArray:
+        """The share of recaptures expected within each distance."""
+        weight = self.chance / np.maximum(self.chance.sum(axis=1, keepdims=True), 1e-300)
+        order = np.argsort(self.tried, axis=None)
+        total = np.append(0, np.cumsum(weight.ravel()[order]))
+        return total[np.searchsorted(self.tried.ravel()[order], distance)] / max(total[-1], 1e-300)
+
+
+def tested_moves(
+    learner: Learner, plan: KernelPlan, role: str, most: int, roams: bool = False
+) -> tuple[IntArray, IntArray, float]:
+    """An even sample of a role's moves, the slot of each, and their resolution."""
+    study, group = learner.study, plan.groups.learnt
+    slot = plan.table[int(role != MAIN), group, study.histories.fragments.time]
+    chosen = (study.by_main == (role == MAIN)) & (group >= 0) & (slot >= 0)
+    usable, resolution, _ = learner.usable(chosen, roams or plan.roams)
+    fragment = np.flatnonzero(usable)
+    if len(fragment) > most:
+        fragment = fragment[evenly(np.ones(len(fragment)), most)]
+    return fragment, slot[fragment], resolution
+
+
+def maps_of(study: Study, fragment: IntArray, by_habitat: bool) -> IntArray:
+    occasion = study.histories.occasions[study.histories.fragments.time[fragment]] * 1.0
+    maps = study.habitat_index(occasion, np.ones(len(fragment), bool), by_habitat)
+    return np.full(len(fragment), -1) if maps is None else maps
+
+
+def ground_at(
+    study: Study, fragment: IntArray, ends: FloatArray, maps: IntArray
+) -> tuple[BoolArray, FloatArray]:
+    """For other ends [move, try] of each move: if it would be found, and the habitat weight."""
+    area = first_containing(
+        np.array(study.searched.areas, object), ends.reshape(-1, 2), roughly=True
+    )
+    areas = np.column_stack([findable(study, fragment), np.zeros(len(fragment), bool)])
+    found = np.take_along_axis(areas, area.reshape(ends.shape[:2]), axis=1)
+    weight = np.ones(found.shape)
+    for index in np.unique(maps[maps >= 0]):
+        landscape, rows = study.terrain.ground.landscape(index), maps == index
+        there = landscape.weight_at(ends[rows].reshape(-1, 2)) / landscape.greatest
+        weight[rows] = there.reshape(-1, found.shape[1])
+    return found, weight
+
+
+def expectation(
+    learner: Learner,
+    plan: KernelPlan,
+    role: str,
+    by_habitat: bool,
+    most: int = MOST_MOVES,
+    roams: bool = False,
+) -> Expectation:
+    study = learner.study
+    fragment, slot, resolution = tested_moves(learner, plan, role, most, roams)
+    moves, stay = np.zeros((len(fragment), 1 + _TRIES, 2)), np.zeros(len(fragment))
+    for number in np.unique(slot):
+        kernel: Kernel = on_ground(study, plan.kernels[number])
+        moves[slot == number, 1:] = Stencil.of(kernel).around((slot == number).sum(), _TRIES)[0]
+        stay[slot == number] = kernel.stay
+    maps, moves = maps_of(study, fragment, by_habitat), np.clip(moves, -1e9, 1e9)
+    found, weight = ground_at(study, fragment, study.points[fragment, None] + moves, maps)
+    reach = np.maximum(weight[:, 1:].mean(axis=1), 0.1 / _TRIES)
+    chance = weight * ((1 - stay) / reach / _TRIES)[:, None]
+    chance[:, 0] = stay
+    return Expectation(
+        fragment,
+        np.hypot(*displacements(study, fragment).T),
+        resolution,
+        np.linalg.norm(moves, axis=2),
+        chance * found,
+        weight_found(study, fragment, maps) / reach,
+    )

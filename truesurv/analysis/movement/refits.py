@@ -1,0 +1,109 @@
+"""What survival would be under a changed assumption, by a short refit."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from truesurv.analysis.fitting import Fitting
+from truesurv.analysis.kernels.plan import KernelPlan
+from truesurv.arrays import FloatArray
+from truesurv.fieldwork.study import Study
+from truesurv.models.formulas.structure import Structure
+from truesurv.models.multistate.fits import SurvivalClass
+from truesurv.models.multistate.refits import quick_draws
+from truesurv.models.multistate.reporting import cell_values, reported
+from truesurv.results.names import class_name
+
+from .choice import way_of_moving
+from .setting import Layout, MovementFit, Setting
+
+MATTERS = 0.03  # a change in S
+_FEWEST_RECAPTURES = 10  # in a class whose change is worth judging
+
+
+@dataclass(frozen=True)
+class Change:
+    """The class whose survival moves most, and all those that it is `felt` by."""
+
+    name: str
+    before: float
+    after: float
+    felt: tuple[str, ...] = ()
+
+    @property
+    def matters(self) -> bool:
+        return abs(self.after - self.before) >= MATTERS
+
+    def __str__(self) -> str:
+        if not self.matters:
+            return f"moves survival by only {abs(self.after - self.before):.3f}"
+        return f"moves {self.name} from {self.before:.2f} to {self.after:.2f}"
+
+
+@dataclass(frozen=True, eq=False)
+class Refits:
+    """Variations on one fit, with its kernels held at their given or typical values."""
+
+    study: Study
+    fitting: Fitting
+    method: str
+    part: MovementFit
+
+    @cached_property
+    def classes(self) -> list[SurvivalClass]:
+        return self.part.fit.survival_classes()
+
+    @cached_property
+    def layout(self) -> Layout:
+        return self.lay_out(self.part.plan)
+
+    @cached_property
+    def coefficients(self) -> FloatArray:
+        """Draws for `layout`, with nothing changed."""
+        return self.sample(self.layout)
+
+    def lay_out(
+        self,
+        plan: KernelPlan,
+        study: Study | None = None,
+        structure: Structure | None = None,
+        like: Layout | None = None,
+    ) -> Layout:
+        study, structure = study or self.study, structure or self.fitting.structure
+        setting = Setting(study, structure, plan, self.part.by_habitat, rough=True, like=like)
+        return way_of_moving(plan, self.method).lay_out(setting)
+
+    def sample(self, layout: Layout) -> FloatArray:
+        priors, seed = self.fitting.priors, self.fitting.sampling.seed
+        return quick_draws(layout.design, priors, layout.gilroy_r, self.part.fit, seed)
+
+    def survival(self, layout: Layout, coefficients: FloatArray) -> FloatArray:
+        """Draws [class, draw]."""
+        rows = reported(
+            layout.design, "survival", self.part.fit.identifiability.estimable["survival"]
+        )
+        rates = rows.weights @ cell_values(layout.design, "survival", coefficients)
+        return rates[[one.row for one in self.classes]]
+
+    def change(self, other: Layout, base: Layout | None = None) -> Change:
+        """From this fit to `other`, or from `base` to it."""
+        f = self.study.histories.fragments
+        before = self.survival(
+            base or self.layout, self.sample(base) if base else self.coefficients
+        )
+        shift = np.median(self.survival(other, self.sample(other)), 1) - np.median(before, 1)
+        seen = np.array([f.count[one.members & f.recaptured].sum() for one in self.classes])
+        if not len(seen):
+            return Change("survival", 0.0, 0.0)
+        most = int(np.argmax(np.abs(shift) * (seen >= min(_FEWEST_RECAPTURES, seen.max()))))
+        names = [class_name(one.keys) for one in self.classes]
+        felt = tuple(name for name, by in zip(names, shift, strict=True) if abs(by) >= MATTERS / 2)
+        now = float(np.median(self.classes[most].draws))
+        return Change(names[most], now, float(np.clip(now + shift[most], 0, 1)), felt)
+
+    def with_detection_by_plot(self) -> Layout:
+        structure = replace(
+            self.fitting.structure, detection=self.fitting.structure.detection + " + plot"
+        )
+        return self.lay_out(self.part.plan, self.study.with_plots_apart(), structure)

@@ -1,0 +1,106 @@
+"""The interface that every way of moving has, and fitting true survival through it."""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from truesurv.analysis.fitting import Fitting
+from truesurv.analysis.kernels.draws import KernelDraws
+from truesurv.analysis.kernels.learning import Learner, typical_plan
+from truesurv.analysis.kernels.plan import KernelPlan
+from truesurv.arrays import FloatArray
+from truesurv.fieldwork.study import Study
+from truesurv.models.formulas.structure import Structure
+from truesurv.models.multistate.design import Design
+from truesurv.models.multistate.dispersal import ANCHORS, Dispersal, Whereabouts
+from truesurv.models.multistate.fits import Fit
+from truesurv.spatial.kernels.kernel import Kernel
+from truesurv.spatial.transitions.rings import RingKernels
+
+from .residence import Residence, residence_of
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A model that is ready to sample."""
+
+    design: Design
+    gilroy_r: FloatArray | None = None
+    residence: Residence | None = None  # if it was needed
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """What a way of moving lays out. The plan's kernels are known, or typical if they have anchors.
+
+    A `rough` layout is for a quick refit. One `like` it, under other kernels, lends its design.
+    """
+
+    study: Study
+    structure: Structure
+    plan: KernelPlan
+    by_habitat: bool
+    anchors: dict[int, RingKernels] = field(default_factory=dict)
+    rough: bool = False
+    like: Layout | None = None
+
+    def kernel(self, slot: int) -> Kernel | RingKernels:
+        return self.anchors.get(slot) or self.plan.kernels[slot]
+
+    def score(self, slot: int) -> int:
+        """The number of a slot's normal score; −1 if its kernel is known."""
+        return list(self.anchors).index(slot) if slot in self.anchors else -1
+
+    def searched(self, area: np.ndarray) -> np.ndarray:
+        """[occasion, place, plot], for places that lie in the given areas, or in none (−1)."""
+        ground = self.study.searched
+        plot = ground.plot[area, None] == np.arange(ground.plot.max() + 1)
+        return (ground.open[area].T & (area >= 0))[:, :, None] & plot
+
+    def laid_out(self, where: Dispersal | Whereabouts) -> Layout:
+        if self.like:
+            return Layout(self.like.design.moved(where))
+        return Layout(Design(self.study.histories, self.structure, where))
+
+    @property
+    def plot_caught(self) -> np.ndarray:
+        ground = self.study.searched
+        return np.append(ground.plot, -1)[ground.holding]
+
+
+class Movement(Protocol):
+    """A way of moving: it turns kernels and ground into what the survival model is told."""
+
+    name: str
+
+    def lay_out(self, setting: Setting) -> Layout: ...
+
+
+@dataclass(frozen=True, eq=False)
+class MovementFit:
+    """True survival under one habitat hypothesis. Estimated kernels are typical ones in `plan`."""
+
+    fit: Fit
+    by_habitat: bool
+    plan: KernelPlan
+    residence: Residence
+    estimated: dict[int, KernelDraws]  # by slot
+
+
+def fit_movement(
+    movement: Movement, plan: KernelPlan, learner: Learner, fitting: Fitting, by_habitat: bool
+) -> MovementFit:
+    study, posteriors = learner.study, learner.learn(plan, by_habitat)
+    anchors = {slot: posterior.anchors(ANCHORS) for slot, posterior in posteriors.items()}
+    known = typical_plan(plan, posteriors)
+    layout = movement.lay_out(Setting(study, fitting.structure, known, by_habitat, anchors))
+    fit = fitting.fit(layout.design, layout.gilroy_r)
+    assert fit.draws
+    scores, kernels, estimated = fit.draws.values["kernel_z"], known.kernels, {}
+    for score, (slot, posterior) in enumerate(posteriors.items()):
+        estimated[slot] = KernelDraws(plan.slots[slot], posterior, scores[..., score])
+        kernels[slot] = estimated[slot].typical()
+    known = plan.with_kernels(kernels)
+    residence = layout.residence or residence_of(study, known, by_habitat)
+    return MovementFit(fit, by_habitat, known, residence, estimated)

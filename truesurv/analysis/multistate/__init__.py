@@ -1,0 +1,1 @@
+"""The multistate model, for captures in plots, as a member of the one path."""

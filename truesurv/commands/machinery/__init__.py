@@ -1,0 +1,1 @@
+"""What the commands share: signatures, provenance and the checks on a destination."""

@@ -1,0 +1,70 @@
+"""Giving a function the signature and help that its class of arguments declares."""
+
+import difflib
+import inspect
+import textwrap
+from collections.abc import Callable, Mapping
+from dataclasses import MISSING, fields
+from typing import Any, ParamSpec, TypeVar
+
+from truesurv.options.commands import Command
+from truesurv.options.shared import Options
+
+Keywords = ParamSpec("Keywords")
+Arguments = TypeVar("Arguments", bound=Command)
+Value = TypeVar("Value")
+
+
+def sections(command: Any) -> dict[str, list[Any]]:
+    """A command's fields under headings: its own under '', then each shared group's."""
+    groups = [base for base in command.__mro__ if base.__module__ == Options.__module__]
+    shared = {group.__doc__: list(fields(group)) for group in groups if fields(group)}
+    taken = {item.name for items in shared.values() for item in items}
+    own = [item for item in fields(command) if item.name not in taken]
+    return {"": sorted(own, key=lambda item: item.kw_only), **shared}
+
+
+def bind(command: Any, values: tuple[Any, ...], named: Mapping[str, Any]) -> dict[str, Any]:
+    """A call's arguments by name. None stands for an option's default."""
+    known = {item.name: item for item in fields(command)}
+    if unknown := [name for name in named if name not in known]:
+        close = difflib.get_close_matches(unknown[0], known, 1)
+        hint = f"Did you mean '{close[0]}'?" if close else f"The options are {', '.join(known)}."
+        raise TypeError(f"There is no option '{unknown[0]}'. {hint}")
+    given = inspect.signature(command).bind(*values, **named).arguments
+    return {k: v for k, v in given.items() if v is not None or known[k].default is MISSING}
+
+
+def dress(public: Any, body: Callable[..., Any], command: Any, returns: str) -> None:
+    """Name `public` after `body`, and explain every keyword in its help."""
+    lines, order = [inspect.cleandoc(body.__doc__ or "")], []
+    for heading, items in sections(command).items():
+        lines += ["", f"{heading or 'Arguments'}:"]
+        for item in items:
+            choices = item.metadata.get("choices")
+            text = f"{item.name}: {item.metadata['help']}"
+            text += f" [{', '.join(choices)}]" if choices else ""
+            lines += textwrap.wrap(text, 92, initial_indent="    ", subsequent_indent=" " * 8)
+            order.append(item.name)
+    for name in ("__name__", "__qualname__", "__module__"):
+        setattr(public, name, getattr(body, name))
+    parameters = inspect.signature(command).parameters
+    public.__doc__ = "\n".join(lines)
+    public.__signature__ = inspect.Signature(
+        [parameters[name] for name in order], return_annotation=returns
+    )
+
+
+def takes(
+    command: Callable[Keywords, Arguments], returns: str
+) -> Callable[[Callable[[Arguments], Value]], Callable[Keywords, Value]]:
+    """Turn a function of one object of arguments into a function of its fields."""
+
+    def decorate(body: Callable[[Arguments], Value]) -> Callable[Keywords, Value]:
+        def public(*values: Keywords.args, **named: Keywords.kwargs) -> Value:
+            return body(command(**bind(command, values, named)))  # type: ignore[call-arg]
+
+        dress(public, body, command, returns)
+        return public
+
+    return decorate

@@ -1,0 +1,1 @@
+"""Captures become capture histories, with their covariates and checks of sense."""

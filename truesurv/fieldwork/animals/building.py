@@ -1,0 +1,189 @@
+"""From captures to capture histories."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from truesurv import limits
+from truesurv.arrays import IntArray
+from truesurv.messages import InputError, count, listing, note, warn
+from truesurv.models.formulas.variables import RESERVED
+from truesurv.models.histories import NOT_LOOKED_FOR, Histories, Sessions
+from truesurv.options.shared import Reading
+from truesurv.readers.captures import Captures
+from truesurv.readers.spelling.names import plain
+
+from .biology import check_biology
+from .covariates import read_covariates
+from .plausibility import doubt_histories, doubt_table, say_what_was_read
+
+
+@dataclass(frozen=True, eq=False)
+class Animals:
+    histories: Histories
+    ids: Any
+    fragment: IntArray  # for each capture; −1 if it has no id
+
+
+def build_histories(captures: Captures, options: Reading, formulas: Iterable[str] = ()) -> Animals:
+    """Columns that the formulas mention become covariates."""
+    if captures.known_fate:
+        raise InputError(
+            f"{captures.table.name} is in MARK's live-dead coding, with two digits an occasion "
+            "(known fate or dead recovery). These models need live recaptures, one digit an "
+            "occasion. If they are live recaptures after all, pass --found-dead none."
+        )
+    words = re.findall(r"`([^`]+)`|([^\W\d]\w*)", " ".join(formulas))
+    wanted = [name for name in dict.fromkeys(a or b for a, b in words) if name not in RESERVED]
+    for name in wanted:
+        if roles := [
+            captures.roles[c] for c in captures.table.matching(name) if c in captures.roles
+        ]:
+            raise InputError(
+                f"In formulas, the column '{name}' is called {roles[0]}. Write {roles[0]} in its "
+                "place."
+            )
+    frame = _identified(captures, options)
+    doubt_table(captures, frame, wanted, options)
+    check_biology(captures, frame, options, uses_sex="sex" in map(plain, wanted))
+    occasions, surveyed = _occasions(captures, frame)
+    frame["time"] = frame["occasion"].astype(int) - occasions[0]
+    order = [name for name in ("animal", "time", "secondary", "day", "source") if name in frame]
+    frame = frame.sort_values(order)
+    frame["fragment"] = frame.groupby(["animal", "time"]).ngroup()
+    last = frame.drop_duplicates("fragment", keep="last")
+    by_animal = frame.groupby("animal")
+    ids = by_animal["id"].first().to_numpy(object)
+    limits.enforce(
+        len(ids) * len(occasions),
+        limits.HISTORY_CELLS,
+        "Animals times occasions",
+        "Split the study.",
+    )
+    if len(last) < len(frame):
+        rules = ["Between occasions it counts once"]
+        rules += ["with the mean r of its captures"] * bool(frame["x"].notna().any())
+        rules += ["in the state of its last"] * ("state" in frame)
+        note(
+            f"{count(len(frame) - len(last), 'capture')} repeated an animal within an occasion. "
+            f"{', '.join(rules)}."
+        )
+
+    states = np.zeros((len(ids), len(occasions)), np.int8)
+    dots = captures.dots[captures.dots["id"].isin(ids)]
+    states[pd.Index(ids).get_indexer(dots["id"]), dots["occasion"].to_numpy(int) - occasions[0]] = (
+        NOT_LOOKED_FOR
+    )
+    states[:, ~surveyed] = 0
+    codes, state_names = pd.factorize(last.get("state", pd.Series([""] * len(last))), sort=True)
+    limits.enforce(len(state_names), limits.STATES, "States", "Pool them, or check --state.")
+    states[last["animal"], last["time"]] = codes + 1
+    juvenile = _juveniles(frame, options)
+    individual, temporal, hidden = read_covariates(
+        captures, frame, occasions, wanted, options, juvenile
+    )
+    histories = Histories(
+        states,
+        by_animal["count"].first().to_numpy(float),
+        by_animal["died"].any().to_numpy(bool),
+        occasions,
+        _intervals(captures.intervals, occasions, surveyed),
+        surveyed,
+        tuple(state_names),
+        juvenile,
+        individual,
+        temporal,
+        _sessions(frame, len(occasions)),
+        hidden,
+    )
+    say_what_was_read(captures, histories, wanted, options)
+    doubt_histories(captures.table.name, histories, options)
+    return Animals(
+        histories, ids, frame["fragment"].reindex(captures.frame.index, fill_value=-1).to_numpy()
+    )
+
+
+def _identified(captures: Captures, options: Reading) -> pd.DataFrame:
+    nameless = (captures.frame["id"] == "").to_numpy()
+    if nameless.all():
+        raise InputError(f"No row of {captures.table.name} has an id. Check --id-column.")
+    if nameless.any():
+        (warn if options.unmarked is None else note)(
+            f"{captures.where(nameless)}: no id, so left out of the capture histories."
+        )
+    frame = captures.frame[~nameless].copy()
+    # Sorting by id makes the histories, and so the draws, independent of the order of rows.
+    frame["animal"] = pd.factorize(frame["id"], sort=captures.occasions is None)[0]
+    return frame
+
+
+def _occasions(captures: Captures, frame: pd.DataFrame) -> tuple[IntArray, Any]:
+    caught = frame["occasion"].unique().astype(int)
+    listed = caught if captures.occasions is None else captures.occasions
+    occasions = np.arange(listed.min(), listed.max() + 1)
+    surveyed = np.isin(occasions, caught)
+    if not surveyed.all():
+        note(
+            f"Nothing was caught on occasion {listing(occasions[~surveyed])}. That is taken as no "
+            f"fieldwork: detection is 0, and animals still have to survive it."
+        )
+    return occasions, surveyed
+
+
+def _intervals(given: list[float] | None, occasions: IntArray, surveyed: Any) -> Any:
+    if given is None:
+        return np.ones(len(occasions) - 1)
+    if len(given) != len(occasions) - 1 or not all(0 < interval < np.inf for interval in given):
+        raise InputError(
+            f"Occasions {occasions[0]} to {occasions[-1]} need {len(occasions) - 1} positive "
+            f"intervals, but --intervals has {listing(given, 30)}."
+            + " Occasions without fieldwork already count as time passed."
+            * (not surveyed.all())
+        )
+    return np.array(given)
+
+
+def _juveniles(frame: pd.DataFrame, options: Reading) -> Any:
+    if "juvenile" not in frame:
+        return None
+    first = frame["time"] == frame.groupby("animal")["time"].transform("min")
+    ages = frame[first].groupby("animal")["juvenile"].agg(["min", "max"])
+    if mixed := int((ages["min"] < ages["max"]).sum()):
+        note(
+            f"{count(mixed, 'animal')} had both ages on the occasion of marking, and were taken "
+            "as juvenile."
+        )
+    if unknown := int(ages["max"].isna().sum()):
+        note(
+            f"{count(unknown, 'animal')} had no age at marking, and were taken as "
+            f"{options.unknown_age}."
+        )
+    return ages["max"].fillna(float(options.unknown_age == "juvenile")).to_numpy() == 1
+
+
+def _sessions(frame: pd.DataFrame, occasions: int) -> Sessions | None:
+    """An occasion's sessions are those on which anything was caught."""
+    if "secondary" not in frame or not np.isfinite(frame["secondary"]).all():
+        return None
+    session = frame.groupby("time")["secondary"].rank(method="dense").astype(int) - 1
+    number = (
+        (session.groupby(frame["time"]).max() + 1)
+        .reindex(range(occasions), fill_value=1)
+        .to_numpy()
+    )
+    limits.enforce(
+        number.max(),
+        limits.OCCASIONS,
+        "Sessions in one occasion",
+        "Pool them, or check --secondary-column.",
+    )
+    end = session.where(frame["died"], number[frame["time"]] - 1).groupby(frame["fragment"]).min()
+    detected = np.where(
+        np.arange(number.max()) <= end.to_numpy()[:, None], 0, NOT_LOOKED_FOR
+    ).astype(np.int8)
+    detected[frame["fragment"], session] = 1
+    return Sessions(number, detected)

@@ -1,0 +1,50 @@
+"""Captures and their histories, with the covariates that a model names."""
+
+from dataclasses import replace
+from typing import Any
+
+from truesurv import limits
+from truesurv.messages import InputError, count, note
+from truesurv.models.histories import Histories
+from truesurv.options.shared import Modelling, Reading, Values, as_list, number_list
+from truesurv.readers.captures import Captures, read_captures
+
+from .building import Animals, build_histories
+from .empty_sessions import with_all_sessions
+
+
+def read_animals(source: Any, reading: Reading, modelling: Modelling) -> tuple[Captures, Animals]:
+    captures = read_captures(source, reading, states="multistate" in as_list(modelling.model))
+    formulas = [
+        text
+        for given in (modelling.survival, modelling.detection, modelling.transition)
+        for text in as_list(given)
+    ]
+    animals = build_histories(captures, reading, [*formulas, *modelling.fixes])
+    histories = with_all_sessions(captures, animals, reading.secondary_count)
+    return captures, replace(animals, histories=with_ages(histories, modelling.ages))
+
+
+def with_ages(histories: Histories, ages: Values | None) -> Histories:
+    """The histories with the age classes of --ages."""
+    if ages is None:
+        return histories
+    starts = number_list(ages, "--ages")
+    whole = all(start in range(limits.OCCASIONS) for start in starts)
+    if len(starts) < 2 or starts[0] or not whole or starts != sorted(set(starts)):
+        raise InputError(
+            f"--ages is {ages}. List where two or more classes start, in whole intervals since "
+            "birth and rising from 0, as in --ages 0,1,2."
+        )
+    if histories.juvenile is None or not histories.juvenile.any():
+        raise InputError(
+            "--ages counts from birth, so it needs animals marked as juveniles. Name the column "
+            "that tells them with --age-column, and their codes with --juvenile."
+        )
+    histories = replace(histories, ages=tuple(map(int, starts)), ages_numbered=True)
+    if starts[-1] > 1 and (adults := histories.counts[~histories.juvenile].sum()):  # type: ignore[operator]
+        note(
+            f"{count(adults, 'animal')} marked as adults have no known age, and were put in the "
+            f"class {histories.age_names[-1]}."
+        )
+    return histories

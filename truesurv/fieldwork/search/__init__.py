@@ -1,0 +1,1 @@
+"""How animals were looked for: in plots, or at fixed detectors."""

@@ -1,0 +1,1 @@
+"""Where animals can be, and where a kernel takes them from a position."""

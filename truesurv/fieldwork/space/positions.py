@@ -1,0 +1,113 @@
+"""Catching capture positions that cannot be right, and naming the likely slip."""
+
+import numpy as np
+import shapely
+
+from truesurv.arrays import BoolArray, FloatArray
+from truesurv.messages import InputError, count, note, warn
+from truesurv.readers.captures import Captures
+from truesurv.readers.gis.shapes import crs_name, read_crs
+
+from .terrain import Terrain
+
+FAR_SPANS = 5  # times the span of the plots
+FAR_METRES = 1000.0, 100_000.0  # the least and the most that counts as far
+
+
+def _gaps(terrain: Terrain, xy: FloatArray, crs: object) -> FloatArray:
+    """Metres from each position to the nearest plot's bounding box; infinite if it is nowhere."""
+    ground, gaps = terrain.ground, np.full(len(xy), np.inf)
+    points = ground.frame.to_ground(xy, crs)  # type: ignore[arg-type]
+    left, bottom, right, top = ground.plots[shapely.area(ground.plots).argmax()].bounds
+    x, y = points.T
+    gaps[(left <= x) & (x <= right) & (bottom <= y) & (y <= top)] = 0  # spares making these points
+    real = np.flatnonzero((gaps > 0) & (np.abs(x) + np.abs(y) < 1e12))
+    boxes = shapely.STRtree(shapely.envelope(ground.plots))
+    (found, _), distance = boxes.query_nearest(
+        shapely.points(points[real]), all_matches=False, return_distance=True
+    )
+    gaps[real[found]] = distance
+    return gaps
+
+
+def checked_positions(
+    captures: Captures, terrain: Terrain, far: str | None, *, strict: bool
+) -> FloatArray:
+    """The captures' positions, NaN where there is none.
+
+    A position far from every plot is refused if a known slip explains it, or if `strict`.
+    """
+    xy, crs = captures.xy.copy(), terrain.captures_crs
+    located = np.isfinite(xy).all(axis=1)
+    if not located.any():
+        raise InputError(
+            f"No row of {captures.table.name} has a position. Name the columns with --x-column and "
+            f"--y-column, or use `truesurv fit`, which needs none."
+        )
+    left, bottom, right, top = terrain.ground.area.bounds
+    reach = np.clip(FAR_SPANS * np.hypot(right - left, top - bottom), *FAR_METRES)
+    gaps = np.zeros(len(xy))
+    gaps[located] = _gaps(terrain, xy[located], crs)
+    distant = gaps > reach
+    if not distant.any() or (far == "keep" and np.isfinite(gaps).all()):
+        return xy
+    if far == "blank" and (located & ~distant).any():
+        note(f"{captures.where(distant)}: far from every plot, so the position was set aside.")
+        xy[distant] = np.nan
+        return xy
+
+    def near_if(other_xy: FloatArray, other_crs: object) -> BoolArray:
+        near = np.zeros(len(xy), bool)
+        near[distant] = _gaps(terrain, other_xy[distant], other_crs) <= reach
+        return near
+
+    plots = terrain.plots
+    units = (
+        "metres"
+        if plots.crs is None
+        else f"{plots.crs.axis_info[0].unit_name}s ({crs_name(plots.crs)})"
+    )
+    small = distant & (np.abs(xy) <= 180).all(axis=1) & (crs is None or not crs.is_geographic)
+    slips = [
+        (
+            distant & (xy == 0).all(axis=1),
+            "looks like a placeholder. Leave x and y empty, or pass --far blank.",
+        ),
+        (
+            near_if(xy[:, ::-1], crs),
+            "is far from every plot, but would be near with x and y swapped. Swap them back.",
+        ),
+        (
+            small & near_if(xy[:, ::-1], read_crs(4326)) & ~near_if(xy, read_crs(4326)),
+            "looks like a latitude and longitude, swapped. Swap them back and pass --crs "
+            "EPSG:4326.",
+        ),
+        (
+            small & (np.hypot(left, bottom) > 1e4 + reach),
+            f"looks like a longitude and latitude, but {plots.source} is in {units}. If the "
+            "captures are in degrees, pass --crs EPSG:4326.",
+        ),
+        (
+            np.isinf(gaps),
+            "is not a place in the captures' CRS. Correct it, or give their true CRS with --crs.",
+        ),
+    ]
+    problems, left_over = [], distant.copy()
+    for rows, text in slips:
+        if (rows := rows & left_over).any():
+            problems.append(
+                f"{captures.where(rows)}: ({xy[rows][0, 0]:.10g}, {xy[rows][0, 1]:.10g}) {text}"
+            )
+            left_over &= ~rows
+    if left_over.any():
+        text = (
+            f"{captures.where(left_over)}: {count(left_over.sum(), 'capture')} far from every "
+            f"plot, up to {gaps[left_over].max() / 1000:,.1f} km. Check the coordinates and "
+            "--crs. Pass --far keep if they are right, or --far blank to treat them as having no "
+            "position."
+        )
+        if not (strict or problems or (gaps[located] > FAR_METRES[1]).all()):
+            warn(text)
+            return xy
+        problems.append(text)
+    raise InputError("\n".join(problems))

@@ -1,0 +1,142 @@
+"""Plots and habitat brought into one plane of ground metres."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+
+from truesurv.arrays import FloatArray, IntArray
+from truesurv.messages import InputError, note, warn
+from truesurv.options.shared import Maps
+from truesurv.readers.columns.grids import Zone
+from truesurv.readers.files.tables import Table
+from truesurv.readers.files.vectors import read_geometries
+from truesurv.readers.gis.habitat import read_habitat, stated_crs, with_crs
+from truesurv.readers.gis.plots import read_plots
+from truesurv.readers.gis.shapes import LOCAL, crs_name, read_crs
+from truesurv.readers.yearly import Yearly
+from truesurv.spatial.ground.frame import SCALE_TOLERANCE, Frame, frame_for, regions, reproject
+from truesurv.spatial.ground.habitat import Habitat
+from truesurv.spatial.ground.plots import Plots, union
+from truesurv.spatial.integration.landscape import Landscape, landscape_of
+
+
+class Ground:
+    """The plots and habitat in one frame."""
+
+    def __init__(self, terrain: "Terrain", frame: Frame) -> None:
+        self.frame, self._habitat = frame, terrain.habitat
+        self.plots = frame.project(terrain.plots.geometries, terrain.plots.crs)
+        self.area = union(self.plots)
+        self._held: dict[int, Landscape] = {}
+
+    def landscape(self, index: int = 0) -> Landscape:
+        """The habitat map at an index. Only the latest is kept, to bound memory."""
+        assert self._habitat
+        if index not in self._held:
+            self._held = {index: landscape_of(self._habitat.items[index], self.frame)}
+        return self._held[index]
+
+    def only_landscape(self) -> Landscape | None:
+        """The habitat, if there is any, for work that has no occasions."""
+        return self.landscape() if self._habitat and self._habitat.only() else None
+
+
+@dataclass(frozen=True, eq=False)
+class Terrain:
+    plots: Plots
+    habitat: Yearly[Habitat] | None
+    captures_crs: Any
+
+    @cached_property
+    def _frame(self) -> tuple[Frame, float]:
+        return frame_for(shapely.get_coordinates(self.plots.geometries), self.plots.crs)
+
+    @cached_property
+    def ground(self) -> Ground:
+        """One frame for the whole study."""
+        return Ground(self, self._frame[0])
+
+    def check_habitat(self) -> None:
+        """Let faults in a map show before any long work."""
+        if self.habitat:
+            self.ground.landscape()
+
+    def single_ground(self) -> Ground:
+        """The same, for work that cannot be split by region."""
+        if self._frame[1] > SCALE_TOLERANCE:
+            warn(
+                "The plots span so much of the globe that distances are off by up to "
+                f"{self._frame[1]:.1%}."
+            )
+        return self.ground
+
+    def regions(self, xy: FloatArray) -> Iterator[tuple[IntArray, Ground, FloatArray]]:
+        """(rows, their ground, their positions on it) for the captures that have a position."""
+        located = np.flatnonzero(np.isfinite(xy).all(axis=1))
+        if self._frame[1] <= SCALE_TOLERANCE:
+            yield located, self.ground, self.ground.frame.to_ground(xy[located], self.captures_crs)
+            return
+        region = regions(xy[located], self.captures_crs)
+        for rows in (located[region == number] for number in np.unique(region)):
+            frame = frame_for(
+                reproject(xy[rows], self.captures_crs, self.plots.crs), self.plots.crs
+            )[0]
+            yield rows, Ground(self, frame), frame.to_ground(xy[rows], self.captures_crs)
+
+
+def read_terrain(plots: Any, habitat: Any, options: Maps, captures_crs: Any = None) -> Terrain:
+    """Read the maps. A layer without a CRS takes --crs or, failing that, another layer's."""
+    frame, name = read_geometries(plots, options.plots_layer, "plots")
+    maps = (
+        None
+        if habitat is None
+        else Yearly.read(habitat, "habitat map", lambda h: read_habitat(h, options))
+    )
+    if not maps and (options.suitable is not None or options.threshold is not None):
+        raise InputError("--suitable and --threshold describe a habitat map. Add --habitat.")
+    given, plots_crs = read_crs(options.crs), read_crs(options.plots_crs or frame.crs)
+    if isinstance(captures_crs, str):  # columns named longitude and latitude
+        geographic = getattr(plots_crs, "is_geographic", False)
+        captures_crs = given or (plots_crs if geographic else read_crs(4326))
+    if isinstance(captures_crs, Zone):  # a column of UTM zones
+        corner = shapely.get_coordinates(frame.geometry.array)[:1]
+        captures_crs = captures_crs.crs(given, plots_crs, corner)
+        given = given and (captures_crs or given) if plots_crs else given
+    captures_crs = read_crs(captures_crs)
+    if given and captures_crs and given != captures_crs and plots_crs:
+        warn(
+            f"The captures state their own CRS, {crs_name(captures_crs)}, so --crs does not apply "
+            "to them."
+        )
+    stated = [stated_crs(item) for item in maps.items] if maps else []
+
+    def settled(own: Any, layer: str, *others: Any) -> Any:
+        found = own or given or next((crs for crs in others if crs), None)
+        if not own and not given and found and found is not LOCAL:
+            note(
+                f"{layer} has no CRS, and was taken to be in {crs_name(found)} like the other "
+                "layers."
+            )
+        return found
+
+    plots_crs = settled(plots_crs, name, captures_crs, *stated)
+    if plots_crs is None:
+        note("No layer has a CRS, so coordinates are taken as metres on a local grid.")
+    layer = read_plots(Table(frame, name), plots_crs, options)
+    if maps:
+        items = [
+            with_crs(item, settled(stated_crs(item), item.name, plots_crs)) for item in maps.items
+        ]
+        maps = Yearly(maps.role, maps.keys, items)
+    captures_crs = captures_crs or given or plots_crs
+    terrain = Terrain(layer, maps, None if captures_crs is LOCAL else captures_crs)
+    if not np.isfinite(shapely.get_coordinates(terrain.ground.plots)).all():
+        raise InputError(
+            f"{name} lies outside its CRS, {crs_name(plots_crs)}. Give the true one with "
+            "--plots-crs."
+        )
+    return terrain

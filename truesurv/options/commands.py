@@ -1,0 +1,309 @@
+"""Each command's arguments, declared once.
+
+A class here is the signature of a public function, its help in Python, and its flags in the shell.
+Nothing heavy is imported, and no class gets methods that it does not need, so --help is quick.
+"""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass, field
+from typing import TYPE_CHECKING, ClassVar
+
+from .shared import (
+    FilePath,
+    Maps,
+    Modelling,
+    Moving,
+    Options,
+    Reading,
+    Sampler,
+    Texts,
+    Values,
+    flag,
+    option,
+)
+
+if TYPE_CHECKING:
+    from .shared import HabitatMaps, KernelSpecs, Rows, Shapes
+
+_PLOTS = flag("plot polygons: shapefile, GeoPackage, GeoJSON, KML or GPX", metavar="FILE")
+_CAPTURES = flag("captures: CSV, a workbook, a point layer or MARK .inp", metavar="FILE")
+_KERNEL = flag(
+    "such as lognormal:mu=5,sigma=2; repeat as 2006=SPEC for each occasion",
+    metavar="SPEC",
+    action="append",
+)
+_HABITAT = flag(
+    "habitat raster or polygons; repeat as 2006=FILE for each occasion",
+    metavar="FILE",
+    action="append",
+)
+_SCHEDULER = flag("address of a Dask scheduler to run on", metavar="ADDRESS")
+_DETECTOR_TYPE = flag(
+    "traps that hold many animals or one, or cameras and the like (multi, unless an animal is at "
+    "several in one session)",
+    choices=("multi", "single", "proximity"),
+)
+_WHOLE = {"type": int, "metavar": "N"}
+_REAL = {"type": float, "metavar": "X"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Command(Options):
+    """A subclass's docstring is its line in `truesurv --help`."""
+
+    name: ClassVar[str]
+    needs: ClassVar[str] = ""  # for the usage line, where there is a choice of inputs
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RunOptions(Command, Maps, Moving, Modelling, Sampler, Reading):
+    """true and apparent survival from captures in plots or at traps"""
+
+    name = "run"
+    needs = "--captures FILE (--plots FILE | --detectors FILE)"
+    plots: Shapes | None = field(default=None, metadata=_PLOTS)
+    captures: Rows | None = field(default=None, metadata=_CAPTURES)
+    kernel: KernelSpecs | None = option(
+        "a family to estimate, or a spec such as lognormal:mu=5,sigma=2; repeat as 2006=SPEC for "
+        "each occasion (learnt from the captures)",
+        metavar="SPEC",
+        action="append",
+    )
+    habitat: HabitatMaps | None = field(default=None, metadata=_HABITAT)
+    _: KW_ONLY
+    kernel_by: str | None = option(
+        "a kernel for each value of this column, or for each occasion; give them as F=SPEC",
+        metavar="COLUMN",
+    )
+    position_error: float | None = option(
+        "sd of a recorded position on each axis, in metres (0)", type=float, metavar="M"
+    )
+    method: str = option(
+        "gilroy is the published two-part model", "default", choices=("default", "gilroy")
+    )
+    mle: bool = option("home ranges: maximum likelihood, with AICc", False, action="store_true")
+    detector_type: str | None = field(default=None, metadata=_DETECTOR_TYPE)
+    cell_size: float | None = option("home ranges: grid cell in metres (from the data)", **_REAL)
+    buffer: float | None = option("home ranges: metres of grid past the detectors", **_REAL)
+    resolution: float | None = option(
+        "moves under this many metres count only as short (a twelfth of a long move)", **_REAL
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ResidenceOptions(Command, Maps, Moving, Reading):
+    """the residence probability r of each capture"""
+
+    name = "residence"
+    plots: Shapes = field(metadata=_PLOTS)
+    captures: Rows = field(metadata=_CAPTURES)
+    kernel: KernelSpecs = field(metadata=_KERNEL)
+    habitat: HabitatMaps | None = field(default=None, metadata=_HABITAT)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CheckOptions(Command, Reading):
+    """the m-array, closed-form estimates and goodness of fit"""
+
+    name = "check"
+    captures: Rows = field(metadata=_CAPTURES)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitOptions(Command, Modelling, Sampler, Reading):
+    """fit and compare models of apparent survival; repeat a formula's flag for several"""
+
+    name = "fit"
+    captures: Rows = field(metadata=_CAPTURES)
+    _: KW_ONLY
+    mle: bool = option(
+        "maximum likelihood in place of Bayesian sampling", False, action="store_true"
+    )
+    c_hat: float | str | None = option(
+        "overdispersion for QAICc and standard errors: a number, or auto", metavar="X"
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class IdentifiabilityOptions(Command, Modelling, Reading):
+    """which rates a model can separate"""
+
+    name = "identifiability"
+    captures: Rows | None = field(default=None, metadata=_CAPTURES)
+    _: KW_ONLY
+    occasions: int | None = option("occasions of a planned study, in place of --captures", **_WHOLE)
+    groups: int = option("its groups (1)", 1, **_WHOLE)
+    states: int = option("its states (1)", 1, **_WHOLE)
+    sessions: int = option("its secondary sessions in each occasion (1)", 1, **_WHOLE)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitKernelOptions(Command, Maps, Reading):
+    """fit and rank dispersal kernels"""
+
+    name = "fit-kernel"
+    plots: Shapes = field(metadata=_PLOTS)
+    captures: Rows = field(metadata=_CAPTURES)
+    habitat: HabitatMaps | None = field(default=None, metadata=_HABITAT)
+    _: KW_ONLY
+    age: str | None = option(
+        "whose moves (juvenile, if there are ages)", choices=("juvenile", "adult", "all")
+    )
+    families: Texts | None = option("families to fit (all)", metavar="A,B")
+    resolution: float | None = option(
+        "moves under this many metres count only as short (half the shortest move)", **_REAL
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SurfaceOptions(Command, Maps, Reading):
+    """a raster of r or, given captures, of where they would settle"""
+
+    name = "surface"
+    plots: Shapes = field(metadata=_PLOTS)
+    kernel: KernelSpecs = field(metadata=_KERNEL)
+    habitat: HabitatMaps | None = field(default=None, metadata=_HABITAT)
+    _: KW_ONLY
+    captures: Rows | None = field(default=None, metadata=_CAPTURES)
+    ids: Values | None = option("the animals whose captures to use (all)", metavar="A,B")
+    cell_size: float | None = option("cell width in metres, if there is no habitat raster", **_REAL)
+    scheduler: str | None = field(default=None, metadata=_SCHEDULER)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PlanOptions(Command, Maps, Reading):
+    """mean r by plot, where emigrants settle, and the gain from wider plots"""
+
+    name = "plan"
+    plots: Shapes = field(metadata=_PLOTS)
+    kernel: KernelSpecs = field(metadata=_KERNEL)
+    habitat: HabitatMaps | None = field(default=None, metadata=_HABITAT)
+    _: KW_ONLY
+    captures: Rows | None = field(default=None, metadata=_CAPTURES)
+    buffers: Values | None = option("buffer widths in metres", metavar="50,100")
+    moves: int = option("for animals that roam, the moves to follow them through (1)", 1, **_WHOLE)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DesignOptions(Command):
+    """bias, precision and power of a planned study with temporary emigration"""
+
+    name = "design"
+    survival: Values = option("survival; this and the rest take lists (0.7)", 0.7, metavar="X,Y")
+    detection: Values = option("detection (0.8)", 0.8, metavar="X")
+    psi_ou: Values = option("chance of leaving (0.1,0.5,0.9)", (0.1, 0.5, 0.9), metavar="X")
+    psi_uo: Values = option(
+        "chance of returning (0,0.1,...,1)",
+        (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1),
+        metavar="X",
+    )
+    occasions: Values = option("occasions (8)", 8, metavar="X")
+    releases: Values = option("animals newly marked on each occasion (500)", 500, metavar="X")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SimulateOptions(Command, Maps, Moving):
+    """synthetic captures on your plots or at your traps, from known rates"""
+
+    name = "simulate"
+    needs = "--kernel SPEC (--plots FILE | --detectors FILE)"
+    plots: Shapes | None = field(default=None, metadata=_PLOTS)
+    kernel: KernelSpecs | None = field(default=None, metadata=_KERNEL)
+    habitat: HabitatMaps | None = field(default=None, metadata=_HABITAT)
+    _: KW_ONLY
+    occasions: int = option("occasions (6)", 6, **_WHOLE)
+    first_occasion: int = option("number of the first, such as a year (1)", 1, **_WHOLE)
+    juveniles: int = option("juveniles marked on each occasion (100)", 100, **_WHOLE)
+    adults: int = option("adults marked on each occasion (0)", 0, **_WHOLE)
+    juvenile_survival: float = option("true juvenile survival (0.4)", 0.4, **_REAL)
+    adult_survival: float = option("true adult survival (0.6)", 0.6, **_REAL)
+    detection: float = option("detection (0.5)", 0.5, **_REAL)
+    year_sd: float = option("sd of logit survival between years (0)", 0.0, **_REAL)
+    marked_in: Values | None = option("plots in which animals are marked (all)", metavar="A,B")
+    seed: int = option("the same seed gives the same captures (1)", 1, **_WHOLE)
+    kernel_by: str | None = option(
+        "name for a column of groups, which are the labels in --kernel F=SPEC", metavar="COLUMN"
+    )
+    position_error: float = option(
+        "sd of a recorded position on each axis (0)", 0.0, type=float, metavar="M"
+    )
+    detectors: Rows | None = option("table of trap, x and y, in place of --plots", metavar="FILE")
+    detector_type: str | None = field(default=None, metadata=_DETECTOR_TYPE)
+    sessions: int = option("detectors: sessions in each occasion (5)", 5, **_WHOLE)
+    lambda0: float = option("detectors: hazard at the centre of a range (0.1)", 0.1, **_REAL)
+    sigma: float | None = option("detectors: scale of a range (0.8 of their spacing)", **_REAL)
+    density: float | None = option("detectors: animals a hectare (one to two detectors)", **_REAL)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StudyOptions(Command):
+    """the simulation study; run it again to resume"""
+
+    name = "study"
+    checkpoints: FilePath = field(metadata=flag("folder that keeps each finished replicate"))
+    _: KW_ONLY
+    replicates: int = option("data sets for each scenario (25)", 25, **_WHOLE)
+    scenarios: Texts | None = option(
+        "scenarios to run, or patterns such as 'roam-*' (all)", metavar="A,B"
+    )
+    seed: int = option("the same seed gives the same numbers (1)", 1, **_WHOLE)
+    workers: int | None = option("local processes (one a core)", **_WHOLE)
+    scheduler: str | None = field(default=None, metadata=_SCHEDULER)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ExportInpOptions(Command, Maps, Moving, Reading):
+    """histories for MARK, with r as a covariate"""
+
+    name = "export-inp"
+    captures: Rows = field(metadata=_CAPTURES)
+    plots: Shapes | None = field(default=None, metadata=_PLOTS)
+    kernel: KernelSpecs | None = field(default=None, metadata=_KERNEL)
+    habitat: HabitatMaps | None = field(default=None, metadata=_HABITAT)
+    _: KW_ONLY
+    sessions: bool = option(
+        "keep the secondary sessions of a robust design", False, action="store_true"
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class QgisInstallOptions(Command):
+    """add the Processing scripts to QGIS"""
+
+    name = "qgis-install"
+    profile: FilePath | None = option(
+        "a QGIS profile's folder (the default profile)", metavar="DIR"
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DoctorOptions(QgisInstallOptions):
+    """check the installation"""
+
+    name = "doctor"
+
+
+COMMANDS: dict[str, type[Command]] = {
+    command.name: command
+    for command in (
+        *(
+            RunOptions,
+            ResidenceOptions,
+            CheckOptions,
+            FitOptions,
+            IdentifiabilityOptions,
+            FitKernelOptions,
+            SurfaceOptions,
+            PlanOptions,
+        ),
+        *(
+            DesignOptions,
+            SimulateOptions,
+            StudyOptions,
+            ExportInpOptions,
+            QgisInstallOptions,
+            DoctorOptions,
+        ),
+    )
+}

@@ -1,0 +1,1 @@
+"""The meaning of single columns: ids, occasions, positions and deaths."""

@@ -1,0 +1,195 @@
+"""When each capture was made: its occasion, and its session within that."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from truesurv.arrays import BoolArray, FloatArray
+from truesurv.messages import InputError, collect, listing, note, warn
+from truesurv.options.shared import Reading
+from truesurv.readers.files.tables import Table
+from truesurv.readers.spelling.names import plain
+
+from .occasions import (
+    check_span,
+    days_in_order,
+    from_origin,
+    in_short_periods,
+    period_name,
+    read_occasions,
+)
+
+_SESSION, _NIGHT = ("session", "sess", "sessionid"), ("occasion", "occ", "so")
+_LONGER = (
+    *_SESSION,
+    "primary",
+    "primarysession",
+    "primaryperiod",
+    "year",
+    "yr",
+    "season",
+    "period",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """`origin` is the month, week or day before the first occasion, where occasions are such."""
+
+    column: str
+    occasion: FloatArray
+    secondary_column: str | None = None
+    secondary: FloatArray | None = None
+    lost: BoolArray | bool = False
+    origin: float | None = None
+
+
+def is_secr(table: Table) -> bool:
+    """secr's captures start with these three columns, in this order."""
+    names = [plain(name) for name in table.frame.columns if name]
+    return len(names) > 2 and names[0] in _SESSION and names[2] in _NIGHT
+
+
+def without_empty_sessions(table: Table) -> Table:
+    """secr lists a session that caught nothing under the id NONE."""
+    if not is_secr(table) or not (column := table.column("id")) or column not in table.fields:
+        return table
+    empty = table.text(column, set()) == "NONE"
+    if empty.all() or not empty.any():
+        return table
+    note(f"{table.where(empty)}: the id NONE marks a session without captures, and is no animal.")
+    return table.rows(~empty)
+
+
+def occasion_column(table: Table, options: Reading) -> str | None:
+    if in_short_periods(options) and not options.occasion_column and table.column("date"):
+        return table.column("date")
+    if is_secr(table) and not options.occasion_column:
+        return [name for name in table.frame.columns if name][2]
+    return table.column("occasion", options.occasion_column)
+
+
+def read_times(
+    table: Table, column: str, ids: Any, options: Reading, *, checked: bool = True
+) -> Times:
+    secondary = table.column("secondary", options.secondary_column)
+    if in_short_periods(options):
+        times = _periods(table, column, options)
+    elif column == _secr_session(table):
+        times = Times(column, _session_numbers(table, column, options))
+    else:
+        times = Times(column, read_occasions(table, column, options))
+    if is_secr(table) and plain(column) in _NIGHT:  # a minus marks a death, or a removal
+        times = replace(times, occasion=np.abs(times.occasion), lost=times.occasion < 0)
+    if plain(column) in _NIGHT and not options.occasion_column and secondary in (None, column):
+        times = _within_longer(table, times, ids, options)
+    if checked and secondary and not times.secondary_column:
+        number = table.numbers(secondary, strict=False)[0]
+        if np.isinf(number).any():
+            number = days_in_order(table, secondary, options, [times.occasion])
+        elif is_secr(table) and plain(secondary) in _NIGHT:
+            number, times = np.abs(number), replace(times, lost=number < 0)
+        times = replace(times, secondary_column=secondary, secondary=number)
+    if checked and is_secr(table) and plain(times.column) in _NIGHT and not options.occasion_column:
+        note(f"Survival is between the values of {times.column}, which secr takes as closed.")
+    if checked:
+        check_span(table, times.column, times.occasion)
+    return times
+
+
+def _secr_session(table: Table) -> str | None:
+    return next(filter(None, table.frame.columns)) if is_secr(table) else None
+
+
+def _periods(table: Table, column: str, options: Reading) -> Times:
+    """Months, weeks or days, numbered from the first that has a capture."""
+    unit, named = str(options.occasion_unit), column
+    parts = [next(iter(table.matching(name)), None) for name in ("month", "day")]
+    if plain(column) in ("year", "yr") and parts[0] and (parts[1] or unit == "month"):
+        day = table.text(parts[1]) if parts[1] else "15"
+        dates = table.text(column) + "-" + table.text(parts[0]) + "-" + day
+        column = ", ".join(filter(None, [column, *parts]))
+        table = replace(table, frame=table.frame.assign(**{column: dates}))
+    periods = read_occasions(table, column, options)
+    if np.isnan(periods).all():
+        return Times(named, periods)
+    origin = float(np.nanmin(periods)) - 1
+    occasions = from_origin(periods, origin)
+    if (occasions == periods).any():
+        raise InputError(
+            f"--occasion-unit {unit} needs dates, but {column} in {table.name} holds numbers. Name "
+            "the dates with --occasion-column, or leave the unit out."
+        )
+    note(
+        f"Occasions are the {unit}s of '{column}', and survival is for one {unit}. Occasion 1 is "
+        f"{period_name(origin + 1, unit)}."
+    )
+    return Times(named, occasions, origin=origin)
+
+
+def _session_numbers(table: Table, column: str, options: Reading) -> FloatArray:
+    """secr's sessions may be any words. Those that are no numbers count in the file's order."""
+    try:
+        return read_occasions(table, column, options)
+    except InputError:
+        if np.isfinite(table.numbers(column, strict=False)).any():
+            raise
+    codes, labels = pd.factorize(table.text(column))
+    warn(
+        f"{table.name}: the sessions {listing(labels, 30)} were taken to follow each other in that "
+        "order, at equal intervals. If they do not, number them, or give --intervals."
+    )
+    return np.where(labels[codes] == "", np.nan, codes + 1.0)
+
+
+def _within_longer(table: Table, times: Times, ids: Any, options: Reading) -> Times:
+    """An `occasion` that starts again in every session or year is a night within it, as in secr."""
+    if np.nanmax(times.occasion, initial=0) > 1800:
+        return times
+    for column in (name for name in table.fields if plain(name) in _LONGER):
+        labels = table.text(column)
+        rows = pd.DataFrame({"id": ids, "longer": labels, "occasion": times.occasion})
+        rows = rows[(rows["id"] != "") & (labels != "")]
+        span = rows.groupby("longer")["occasion"].agg(["min", "max"]).sort_values(["min", "max"])
+        again = span["min"].to_numpy()[1:] < span["max"].to_numpy()[:-1]
+        again |= (span["min"].to_numpy()[1:] == span["min"].min()) & (
+            column == _secr_session(table)
+        )
+        if len(span) < 2 or again.mean() <= 0.5:
+            continue
+        secr = column == _secr_session(table)
+        if not (rows.groupby("id")["longer"].nunique() > 1).any():
+            if secr and options.group is None:
+                warn(
+                    f"{table.name}: no animal is in two of the sessions {listing(span.index)}, so "
+                    f"they were taken for places, and pooled. The occasions are {times.column}. "
+                    f"--group {column} keeps the places apart."
+                )
+            continue
+        with collect(forward=False):
+            years = np.nanmin(_numbers_or_nothing(table, column, options), initial=np.inf)
+        if not (secr or 1800 < years < 3000 or plain(column).startswith("primary")):
+            if np.isfinite(years):
+                warn(
+                    f"{table.name}: {column} and {times.column} both start again within the other. "
+                    f"Survival is between the values of {times.column}. If those are nights within "
+                    f"a {column}, pass --occasion-column {column} --secondary-column "
+                    f"{times.column}; if not, --occasion-column {times.column}."
+                )
+            continue
+        note(
+            f"Survival is between the values of {column}, and {times.column} is the session within "
+            "each. --occasion-column changes that."
+        )
+        longer = _session_numbers(table, column, options)
+        return Times(column, longer, times.column, times.occasion, times.lost)
+    return times
+
+
+def _numbers_or_nothing(table: Table, column: str, options: Reading) -> FloatArray:
+    try:
+        return read_occasions(table, column, options)
+    except InputError:
+        return np.array([])

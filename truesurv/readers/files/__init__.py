@@ -1,0 +1,1 @@
+"""A file of any format becomes a `Table` with named columns."""

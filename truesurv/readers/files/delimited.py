@@ -1,0 +1,88 @@
+"""Text as rows of cells: finding what parts them."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Sequence
+from itertools import islice
+
+from truesurv.messages import InputError
+
+from .headers import find_header
+from .sheets import HEAD, Record, Sheet, check_width
+
+_DELIMITERS = ",;\t| "
+_CODES = r"[A-Za-z.]*\d[\dA-Za-z.]*|\w(,\w){2,}"
+_SAMPLE = 400_000  # characters that are split in every way
+_BLOCK_COMMENT = re.compile(r"/\*[^*]*(?:\*+[^*/][^*]*)*\*+/[ \t]*")
+
+
+def _split(text: str, delimiter: str, name: str, most: int | None = None) -> list[Record]:
+    if delimiter == " ":
+        text = "\n".join(line.rstrip(" ") for line in text.replace("\t", " ").split("\n"))
+        if " # " in text:  # R reads no further than a #
+            text = re.sub(r'(?m)^([^"#\n]*[^"#\s]) +# .*$', r"\1", text)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        return list(islice(reader, most))
+    except csv.Error as error:
+        raise InputError(
+            f"Cannot read {name} as a table ({error}). Look for a stray quote."
+        ) from None
+
+
+def _sheet(text: str, delimiter: str, name: str) -> Sheet:
+    head = Sheet(name, _split(text[:_SAMPLE], delimiter, name, HEAD), list)
+
+    def load() -> Sequence[Record]:
+        check_width(max(map(len, head.content.values()), default=0), name)
+        records = _split(text, delimiter, name)
+        if '"' in text and len(records) < text.count("\n") + (text[-1] != "\n"):
+            _refuse_open_quotes(records, delimiter, head.width, name)
+        return records
+
+    return Sheet(name, head.head, load, delimiter, text.lstrip()[:1] == '"')
+
+
+def _refuse_open_quotes(records: list[Record], delimiter: str, width: int, name: str) -> None:
+    for number, record in enumerate(records, 1):
+        if any("\n" in cell and cell.count(delimiter) >= width - 1 for cell in record):
+            raise InputError(
+                f"{name}, row {number}: a quote opens here and swallows the next rows. Close it "
+                "or remove it."
+            )
+
+
+def _support(sheet: Sheet, named: Callable[[str], bool]) -> tuple[int, bool, float]:
+    """How well a delimiter fits: the names it uncovers, then whether it is sure, then its cells."""
+    header, lines = find_header(sheet, named), list(sheet.content.values())
+    evidence = header.evidence if header else 0
+    if sheet.delimiter != " ":
+        # Commas also mark decimals, so another mark that parts every row comes first.
+        everywhere = sheet.width > 1 and all(len(sheet.head[i]) > 1 for i in sheet.content)
+        return evidence, everywhere and sheet.delimiter != ",", sheet.width
+    # Spaces part words as well as cells, so they need more: two names, or even rows of codes.
+    even = sheet.width > 1 and all(
+        len(cells) == sheet.width and re.fullmatch(_CODES, cells[0]) for cells in lines
+    )
+    return evidence * (evidence > 1), even, sheet.width if even else 1.5 * (sheet.width > 1)
+
+
+def text_sheet(text: str, name: str, named: Callable[[str], bool]) -> Sheet:
+    """`named` says whether a cell is a column's name that we know."""
+    if declared := re.match(r'"?sep=([^"\n])"?\n', text):
+        return _sheet(text[declared.end() - 1 :], declared[1], name)
+    if re.search(r"(?m)^[ \t]*/\*|\*/[ \t]*$", text[:_SAMPLE]):  # MARK's and E-SURGE's comments
+        end = text.rfind("*/") + 2
+        bare = _BLOCK_COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text[: end + 1])
+        text = bare + text[end + 1 :]
+    present = [mark for mark in _DELIMITERS if mark == "," or mark in text[:_SAMPLE]]
+    sheets, errors = [], []
+    for mark in present:
+        try:
+            sheets.append(_sheet(text, mark, name))
+        except InputError as error:  # a long line is one huge cell under the wrong delimiter
+            errors.append(error)
+    if not sheets:
+        raise errors[0]
+    return max(sheets, key=lambda sheet: _support(sheet, named))

@@ -1,0 +1,214 @@
+"""Vector files and geometry objects, as GeoDataFrames."""
+
+import re
+import shutil
+import tempfile
+import warnings
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import geopandas
+import numpy as np
+import pandas as pd
+import pyogrio
+import shapely
+
+from truesurv import limits
+from truesurv.messages import InputError, listing, note, warn
+
+from .opening import checked_archive, companions, existing, is_path
+from .sheets import check_width
+
+_IN_ARCHIVES = (".shp", ".gpkg", ".geojson", ".kml", ".gpx", ".fgb")
+
+
+def read_geometries(
+    source: Any, layer: str | None, role: str
+) -> tuple[geopandas.GeoDataFrame, str]:
+    """Plots or habitat polygons from a path or from objects, and a name for messages."""
+    if is_path(source):
+        path = existing(source, role)
+        frame, name = read_layer(path, layer, role), path.name
+    else:
+        if isinstance(source, geopandas.GeoSeries):
+            source = geopandas.GeoDataFrame(geometry=source)
+        elif not isinstance(source, pd.DataFrame):
+            items = np.atleast_1d(np.asarray(source, dtype=object))
+            if items.ndim == 1 and shapely.is_valid_input(items).all():
+                source = geopandas.GeoDataFrame(
+                    geometry=list(items), index=range(1, len(items) + 1)
+                )
+        frame, name = source, f"the {role} layer"
+    if not getattr(frame, "active_geometry_name", None):
+        raise InputError(
+            f"Found no geometry in {name}. Give a vector file, a GeoDataFrame or shapely polygons."
+        )
+    vertices = shapely.get_num_coordinates(frame.geometry.array).sum()
+    limits.enforce(vertices, limits.VERTICES, f"Vertices in {name}", "Simplify the polygons.")
+    return frame, name
+
+
+def read_layer(path: Path, layer: str | None, role: str) -> Any:
+    """One layer, indexed by feature number from 1. The file is never written to."""
+    suffix = path.suffix.lower()
+    if path.is_file() and suffix != ".gpkg":
+        limits.enforce(
+            path.stat().st_size,
+            limits.UNZIPPED_BYTES,
+            f"Bytes in {path.name}",
+            "Keep only what is needed.",
+        )
+    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about M values and open rings, both of which we mend
+        opened = path
+        try:
+            if suffix in (".zip", ".kmz"):
+                opened, layer = _unzip(path, layer, role, Path(scratch))
+            frame = _read(opened, layer, role, Path(scratch))
+        except (
+            pyogrio.errors.DataSourceError,
+            pyogrio.errors.DataLayerError,
+            shapely.errors.ShapelyError,
+        ) as error:
+            reason = str(error).replace(str(opened), path.name).split(";")[0].rstrip(".")
+            raise InputError(
+                f"Cannot read the {role} from {path.name}: {reason}. Use a shapefile, GeoPackage, "
+                "GeoJSON, KML or GPX."
+            ) from None
+    if frame.empty:
+        raise InputError(f"{path.name} has no features. Check the file or the selection.")
+    return frame.set_axis(range(1, len(frame) + 1))
+
+
+def _unzip(path: Path, layer: str | None, role: str, scratch: Path) -> tuple[Path, str | None]:
+    entries = [name for name in checked_archive(path) if "__MACOSX" not in name]
+    found = {Path(name).stem: name for name in entries if name.lower().endswith(_IN_ARCHIVES)}
+    # A file geodatabase is a folder of tables, which a zip may hold at its top.
+    for name in (name for name in entries if name.lower().endswith(".gdbtable")):
+        found[Path(name).parent.stem or path.stem] = str(Path(name).parent / "*.gdb")
+    if len(found) != 1 and layer not in found:
+        advice = (
+            f"Choose one with --{role}-layer." if found else "Zip the .shp with its other files."
+        )
+        raise InputError(f"{path.name} holds {listing(found) or 'no vector file'}. {advice}")
+    chosen = Path(found.get(layer or "", next(iter(found.values()))))
+    folder = chosen.name == "*.gdb"
+    target = scratch / ("zip.gdb" if folder else "zip")
+    target.mkdir()
+    try:
+        with zipfile.ZipFile(path) as archive:
+            for name in entries:
+                beside = Path(name).parent == chosen.parent and not name.endswith("/")
+                if beside and (folder or Path(name).stem.lower() == chosen.stem.lower()):
+                    with (
+                        archive.open(name) as packed,
+                        open(target / Path(name).name, "wb") as out,
+                    ):
+                        shutil.copyfileobj(packed, out)
+    except (zipfile.BadZipFile, RuntimeError, NotImplementedError) as error:
+        raise InputError(f"Cannot unzip {path.name} ({error}). Unzip it yourself.") from None
+    opened = target if folder else target / chosen.name
+    # The name may have been of the file in the zip, of a layer in that file, or of both.
+    inner = (
+        layer not in found or chosen.suffix.lower() in (".gdb", ".gpkg") and layer in _kinds(opened)
+    )
+    return opened, layer if inner else None
+
+
+def _kinds(path: Path) -> dict[str, str]:
+    """Each layer's kind of geometry. Where a layer declares none, its first features show it."""
+    kinds = {name: kind or "" for name, kind in pyogrio.list_layers(path)}
+    for name, kind in kinds.items():
+        if len(kinds) > 1 and kind.startswith(("Unknown", "Geometry")):
+            first = pyogrio.read_dataframe(path, layer=name, columns=[], max_features=100)
+            parts = shapely.get_parts(np.array(first.geometry.array, object))
+            kinds[name] = " ".join({part.geom_type for part in parts})
+    return kinds
+
+
+def polygon_layers(path: Path) -> list[str]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return [name for name, kind in _kinds(path).items() if "Polygon" in kind]
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError):
+        return []
+
+
+def _read(path: Path, layer: str | None, role: str, scratch: Path) -> Any:
+    if path.suffix.lower() == ".shp":
+        if layer not in (None, path.stem):
+            warn(f"{path.name} is one layer, so --{role}-layer was not used.")
+        return _read_shapefile(path, scratch)
+    kinds = _kinds(path)
+    if layer is not None and layer not in kinds:
+        raise InputError(f"{path.name} has no layer '{layer}'. Its layers are {listing(kinds)}.")
+    chosen = [layer] if layer else list(kinds)
+    if not layer and path.suffix.lower() == ".gpx":
+        chosen = ["waypoints"] if role == "captures" else ["routes", "tracks"]
+    elif (
+        not layer and path.suffix.lower() != ".kml" and len(kinds) > 1
+    ):  # a KML's layers are folders
+        wanted = ["Point", ""] if role in ("captures", "detectors") else ["Polygon", "Line"]
+        fitting = [[name for name, kind in kinds.items() if want in kind] for want in wanted]
+        named = [name for name in (*fitting[0], *fitting[1]) if name.lower() == role]
+        chosen = named[:1] or fitting[0] or fitting[1] or chosen
+        if len(chosen) > 1:
+            raise InputError(
+                f"{path.name} has the layers {listing(chosen)}. Choose one with --{role}-layer."
+            )
+        # Other points may be more captures. Other polygons are seldom more plots, unless so named.
+        rivals = [name for name in fitting[0] or fitting[1] if name not in chosen]
+        pattern = (
+            "^(?!.*(trap|detector|station|camera))" if role == "captures" else role.rstrip("s")
+        )
+        rivals = [name for name in rivals if re.search(pattern, name.lower())]
+        (warn if rivals else note)(
+            f"The {role} are from the layer '{chosen[0]}' of {path.name}"
+            + f", and not {listing(rivals)}. --{role}-layer chooses" * bool(rivals)
+            + "."
+        )
+    frames = [_features(path, layer=name) for name in chosen]
+    return pd.concat(
+        [frame for frame in frames if len(frame)] or frames[:1] or [pd.DataFrame()],
+        ignore_index=True,
+    )
+
+
+def _features(path: Path, **settings: Any) -> Any:
+    if path.suffix.lower() not in (".geojson", ".json", ".kml", ".gml"):  # or read twice
+        check_width(len(pyogrio.read_info(path, **settings)["fields"]), path.name)
+    frame = pyogrio.read_dataframe(
+        path, force_2d=True, on_invalid="fix", max_features=limits.ROWS + 1, **settings
+    )
+    limits.enforce(len(frame), limits.ROWS, f"Features in {path.name}", "Split the study.")
+    return frame
+
+
+def _read_shapefile(path: Path, scratch: Path) -> Any:
+    parts = {".shp": path} | companions(path, (".shx", ".dbf", ".prj", ".cpg"))
+    # GDAL misses a part whose letter case differs. It can rebuild the index, but writes it beside
+    # the shapefile. For either, it gets a copy.
+    if ".shx" not in parts or any(file.name != path.stem + end for end, file in parts.items()):
+        for suffix, file in parts.items():
+            shutil.copyfile(file, scratch / (path.stem + suffix))
+        path = scratch / (path.stem + ".shp")
+    if ".shx" not in parts:
+        pyogrio.set_gdal_config_options({"SHAPE_RESTORE_SHX": True})
+        try:
+            pyogrio.read_info(path)
+        finally:
+            pyogrio.set_gdal_config_options({"SHAPE_RESTORE_SHX": None})
+    frame = _features(path)
+    if ".cpg" not in parts:  # GDAL then assumes Latin-1, but text that is valid UTF-8 is UTF-8
+        for column in frame.select_dtypes(["object", "string"]):
+            frame[column] = frame[column].map(_as_utf8, na_action="ignore")
+    return frame
+
+
+def _as_utf8(text: Any) -> Any:
+    try:
+        return text.encode("latin-1").decode("utf-8")
+    except (UnicodeError, AttributeError):
+        return text

@@ -1,0 +1,1 @@
+"""Layers of plots and habitat."""

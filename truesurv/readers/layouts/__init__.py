@@ -1,0 +1,1 @@
+"""Each way of laying out captures, turned into one row a capture."""

@@ -1,0 +1,114 @@
+"""Maps of plots, habitat, captures and surfaces."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib import colors, patheffects, ticker
+from matplotlib.collections import LineCollection
+from matplotlib.transforms import Affine2D
+
+from truesurv.results.outcome import Outcome
+
+from .style import literal
+
+_HABITAT = colors.LinearSegmentedColormap.from_list("habitat", ["#ffffff", "#c5d8b8"])
+
+
+def _image(ax: Any, path: Any, band: int = 1, **style: Any) -> tuple[Any, Any]:
+    """Draw a raster at no more than screen size, and return the image and its CRS."""
+    import rasterio
+
+    with rasterio.open(path) as file:
+        step = max(1, max(file.shape) // 1000)
+        values = file.read(
+            min(band, file.count), out_shape=(file.height // step, file.width // step)
+        )
+        placed = Affine2D(np.reshape(file.transform, (3, 3)))
+        extent, crs = (0, file.width, file.height, 0), file.crs and file.crs.to_wkt()
+    if isinstance(style.get("norm"), colors.LogNorm):
+        style["norm"].vmin, style["norm"].vmax = np.nanmax(values) * 1e-6, np.nanmax(values)
+    image = ax.imshow(
+        values, extent=extent, transform=placed + ax.transData, interpolation="nearest", **style
+    )
+    corners = placed.transform([(x, y) for x in extent[:2] for y in extent[2:]])
+    ax.set(
+        xlim=(corners[:, 0].min(), corners[:, 0].max()),
+        ylim=(corners[:, 1].min(), corners[:, 1].max()),
+    )
+    return image, crs or None
+
+
+def _finish(ax: Any, plots: Any) -> None:
+    rings = shapely.get_rings(shapely.get_parts(np.array(plots.geometry.array)))
+    outlines = [shapely.get_coordinates(ring) for ring in rings]
+    for colour, width in (("#ffffff", 2.2), ("#1d2327", 0.9)):  # to show on any ground
+        ax.add_collection(LineCollection(outlines, colors=colour, linewidths=width))
+    if len(plots) <= 30:
+        halo = [patheffects.withStroke(linewidth=2.5, foreground="white")]
+        for name, point in zip(plots["plot"], plots.representative_point(), strict=True):
+            ax.text(
+                point.x,
+                point.y,
+                literal(name),
+                ha="center",
+                va="center",
+                fontsize="small",
+                path_effects=halo,
+                clip_on=True,
+            )
+    unit = plots.crs.axis_info[0].unit_name if plots.crs else "metre"
+    ax.set(aspect="equal", xlabel=f"x ({unit})", ylabel=f"y ({unit})")
+    ax.ticklabel_format(style="plain", useOffset=False)
+    ax.tick_params(labelsize="small")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(ticker.MaxNLocator(4))
+
+
+def study_map(result: Outcome, ax: Any) -> None:
+    plots = result.map_plots
+    if "map_habitat" in result.rasters:
+        _image(ax, result.rasters["map_habitat"], cmap=_HABITAT, vmin=0)
+        ax.set_title("green: suitable habitat", loc="left", fontsize="small")
+    if result.command == "plan":
+        name = result.plot_residence.columns[-1]
+        values = plots["plot"].map(result.plot_residence.set_index("plot")[name])
+        plots.assign(r=values)[::-1].plot(
+            column="r",
+            ax=ax,
+            cmap="plasma",
+            legend=True,
+            legend_kwds={"label": name, "shrink": 0.7},
+        )
+    else:
+        rows = result.residence[result.residence["r_source"] == "kernel"]
+        if "moved_by" in rows and (rows["moved_by"] == "kernel").any():
+            rows = rows[rows["moved_by"] == "kernel"]
+        name = "r_dependent" if rows["r_dependent"].notna().any() else "r_independent"
+        rows = rows.drop_duplicates(["x", "y"])
+        rows = rows.iloc[:: 1 + len(rows) // 20_000]
+        xy = (
+            (rows.to_crs(plots.crs) if rows.crs and plots.crs else rows)
+            .get_coordinates()
+            .to_numpy()
+        )
+        dots = ax.scatter(
+            *xy.T, c=rows[name], s=np.clip(12_000 / len(rows), 2, 40), cmap="plasma", linewidths=0
+        )
+        ax.figure.colorbar(dots, ax=ax, label=name, shrink=0.7)
+    _finish(ax, plots)
+    if "map_habitat" not in result.rasters:
+        ax.autoscale_view()
+
+
+def surface(result: Outcome, ax: Any) -> None:
+    (name, path), *_ = result.rasters.items()
+    residence = name == "residence_surface"
+    image, crs = _image(
+        ax, path, 2, cmap="plasma", norm=colors.Normalize(0) if residence else colors.LogNorm()
+    )
+    ax.figure.colorbar(
+        image, ax=ax, label="r" if residence else "chance of settling in the cell", shrink=0.7
+    )
+    plots = result.map_plots
+    _finish(ax, plots.to_crs(crs) if crs and plots.crs else plots)

@@ -1,0 +1,1 @@
+"""The page of each command, as blocks of text, tables and figures."""

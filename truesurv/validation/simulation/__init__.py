@@ -1,0 +1,1 @@
+"""Synthetic captures from known rates."""
