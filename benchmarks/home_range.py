@@ -19,21 +19,17 @@ import pandas as pd
 from rows import Rows, print_table
 
 import truesurv
-from truesurv.analysis.home_range.grid import at_likelihood_peak, lay_out
+from truesurv.analysis.home_range.grid import at_maximum_likelihood, choose_grid
 from truesurv.analysis.home_range.shifts import ShiftCandidate
-from truesurv.commands.home_range import read_trap_study
+from truesurv.fieldwork.study import read_at_detectors
 from truesurv.models.formulas.structure import Priors, Structure
 from truesurv.models.home_range.design import RangeDesign
 from truesurv.options.commands import RunOptions
+from truesurv.validation.trap_study import trap_grid
 
 HERE = Path(__file__).resolve().parent
 DATA = HERE.parents[1] / "shared" / "data"
 SHIFT = 20.0
-
-
-def trap_grid(columns: int, rows: int) -> pd.DataFrame:
-    column, row = np.indices((columns, rows)).reshape(2, -1)
-    return pd.DataFrame({"trap": np.arange(len(row)) + 1, "x": 30.0 * column, "y": 30.0 * row})
 
 
 def write_study(folder: Path, traps: pd.DataFrame, density: float) -> dict[str, Any]:
@@ -67,16 +63,17 @@ def shell(folder: Path, *switches: str, **flags: Any) -> tuple[float, float]:
 
 def fit_alone(inputs: dict[str, Any], kernel: str) -> tuple[float, Any]:
     """What openCR.fit does: from data in memory to estimates with their Hessian."""
-    study, start = read_trap_study(RunOptions(**inputs)), time.process_time()
-    layout, pilot = lay_out(study, RangeDesign(study.trapping, Structure()), Priors(), None, None)
-    fitted = at_likelihood_peak(layout.climb(ShiftCandidate.read(kernel), pilot))
+    search, start = read_at_detectors(RunOptions(**inputs)).search, time.process_time()
+    design = RangeDesign(search.trapping, Structure())
+    gridded, pilot = choose_grid(search, design, Priors(), None, None)
+    fitted = at_maximum_likelihood(gridded.mode_of(ShiftCandidate.read(kernel), pilot))
     return time.process_time() - start, fitted
 
 
 def opencr(folder: Path) -> Rows:
     inputs = write_study(folder, trap_grid(10, 5), 7.5)
     ours, fitted = sorted((fit_alone(inputs, "gaussian") for _ in range(3)), key=lambda r: r[0])[1]
-    other, mask = fit_alone(inputs, "exponential")[0], fitted.layout.mask
+    other, mask = fit_alone(inputs, "exponential")[0], fitted.gridded.mask
     calls = []
     for _ in range(4):  # the first loads the libraries
         start = time.process_time()

@@ -13,7 +13,7 @@ import shapely
 from workloads import KERNEL, rscript
 
 import truesurv
-from truesurv.models.multistate.posterior import summarise
+from truesurv.models.inference.convergence import summarise
 
 SQUARE = shapely.box(0, 0, 1000, 1000)
 PEERS = {

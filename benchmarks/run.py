@@ -38,14 +38,14 @@ from workloads import (
 )
 
 import truesurv
+from truesurv.analysis.true_survival import fit_average
 from truesurv.fieldwork.space.terrain import read_terrain
-from truesurv.models.inference.engines import Sampling
 from truesurv.options.shared import Maps
 from truesurv.spatial.integration import fields, landscape
 from truesurv.spatial.integration.edges import edges_of, mass_within
 from truesurv.spatial.kernels.lookup import tabulate
 from truesurv.spatial.residence import residence_in
-from truesurv.validation.trials import Asked, Trial
+from truesurv.validation.trials import Trial
 
 SAMPLE = Path(__file__).resolve().parents[1] / "sample_gis"
 SQUARE = shapely.box(0, 0, 1000, 1000)
@@ -120,9 +120,10 @@ def exact_ratio(area: Any, patches: np.ndarray, xy: np.ndarray) -> np.ndarray:
 def sampling_time(captures: Any) -> tuple[float, float, np.ndarray]:
     """Wall and CPU seconds to lay out, load and sample the default model, and draws of mean S."""
 
-    trial, cpu = Trial.of(SQUARE, captures, TRUTH, Sampling(), ["juvenile"]), time.process_time()
-    seconds, analysis = best(lambda: trial.analysis(Asked(KERNEL)))
-    draws = next(one.draws for one in analysis.classes if one.keys["age"] == "juvenile")
+    trial = Trial({"plots": SQUARE, "captures": captures, "draws": 1000}, {})
+    _, cpu = trial.study, time.process_time()
+    seconds, average = best(lambda: fit_average(trial.model({"kernel": KERNEL})))
+    draws = next(one.draws for one in average.classes if one.keys["age"] == "juvenile")
     return seconds, (time.process_time() - cpu) / 3, np.reshape(draws, (1, 4, -1))
 
 

@@ -1,10 +1,11 @@
-"""Distinct rows of integer tables, fast enough for millions of rows."""
+"""Distinct rows of tables and sums over rows, fast enough for millions of them."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from truesurv.arrays import IntArray
 
@@ -18,3 +19,8 @@ def distinct(columns: Sequence[Any], size: int) -> tuple[IntArray, IntArray]:
     example = np.zeros(code.max(initial=-1) + 1, np.int64)
     example[code[::-1]] = np.arange(size)[::-1]
     return example, code
+
+
+def summing(target: Any, source: Any, shape: tuple[int, int]) -> Any:
+    """A sparse matrix that adds row `source[i]` into row `target[i]`."""
+    return sparse.csr_array((np.ones(len(target)), (target, source)), shape)

@@ -3,11 +3,18 @@
 // The sums depend on lambda0, sigma and the kernel, and are too costly to repeat at each step of
 // the sampler. They are given for a few values, the anchors, and this program samples survival
 // from the mixture of those posteriors, a little flattened by `power`. Importance weights against
-// the exact likelihood then correct it: see models/range_posterior.py.
+// the exact likelihood then correct it: see models/home_range/posterior.py.
 functions {
-  /** Log chance, for each anchor and animal, that the animal is never caught after its release. */
+  #include functions/sums.stan
+
+  /**
+   * Log chance, for each anchor and animal, that the animal is never caught after its release.
+   *
+   * `track` and `again` run by version, then anchor, then animal. An animal whose class is hidden
+   * has a version for each class, whose `again` is already scaled by that class's probability.
+   */
   vector log_never_again(vector log_survival, array[,] int track_cell, array[] int track,
-                         array[] vector again) {
+                         array[] vector again, int versions) {
     vector[rows(log_survival) + 1] padded = append_row(log_survival, 0);
     vector[size(track_cell[1])] log_alive = padded[track_cell[1]];
     vector[size(track)] seen = exp(log_alive)[track] .* again[1];
@@ -15,7 +22,7 @@ functions {
       log_alive += padded[track_cell[lag]];
       seen += exp(log_alive)[track] .* again[lag];
     }
-    return log1m(seen);
+    return log1m(row_sums(seen, size(track) %/% versions));
   }
 }
 data {
@@ -44,8 +51,9 @@ data {
   // Animals that were released and not caught again, once for each anchor
   int n_lost;
   int n_anchor;
-  array[n_lost * n_anchor] int track;
-  array[n_lag] vector[n_lost * n_anchor] again; // a survivor's chance of being next caught then
+  int n_version; // 1 unless a class is hidden
+  array[n_lost * n_anchor * n_version] int track;
+  array[n_lag] vector[n_lost * n_anchor * n_version] again; // a survivor's chance of next capture
   vector[n_anchor] anchor_offset;
   real power;
 }
@@ -67,6 +75,7 @@ model {
 
   vector[n_cell] log_survival = interval .* (free .* log_inv_logit(x * coefficient) + log_fixed);
   vector[n_anchor] unseen = (rep_row_vector(1, n_lost)
-      * to_matrix(log_never_again(log_survival, track_cell, track, again), n_lost, n_anchor))';
+      * to_matrix(log_never_again(log_survival, track_cell, track, again, n_version),
+                  n_lost, n_anchor))';
   target += log_sum_exp(power * (dot_product(lived, log_survival) + unseen) + anchor_offset);
 }

@@ -3,8 +3,8 @@
 // A history factors into fragments, each from a release to the next capture or to none. Data
 // switch on everything else: states, secondary sessions, residence probabilities (as weights on
 // the fragments that end unseen), Gilroy's two-part model, hidden places and estimated kernels.
-// Each file of functions has a namesake in models/terms that prepares its data. docs/method.md
-// gives the model.
+// Each file of functions has a namesake in models/multistate/terms that prepares its data.
+// docs/method.md gives the model.
 functions {
   #include functions/sums.stan
   #include functions/rates.stan

@@ -278,7 +278,7 @@ def test_inp_files_as_people_saved_them(data, file, animals, occasions, columns)
 
 def test_every_file_reads(data):
     for path in [*data.glob("*/*.inp"), *data.glob("*/captures.csv")]:
-        if path.name == "blckduck.inp":
+        if path.name in ("blckduck.inp", "ld1.inp"):
             with pytest.raises(InputError, match="known fate"):
                 truesurv.check(path)
         else:

@@ -1,6 +1,7 @@
-"""Keeping other programs' PROJ and GDAL settings away from the copies in our wheels."""
+"""Keeping the settings of the machine, and of other programs, from changing an answer."""
 
 import os
+from contextlib import AbstractContextManager
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -9,7 +10,20 @@ ignored: dict[str, str] = {}
 
 
 def drop_foreign_settings() -> None:
-    """Call before rasterio, pyproj or pyogrio load. Conda builds need them, and keep them."""
+    """Hide other programs' PROJ and GDAL settings from the copies in our wheels.
+
+    Call before rasterio, pyproj or pyogrio load. Conda builds need the settings, and keep them.
+    """
     rasterio = find_spec("rasterio")
     if rasterio and rasterio.origin and (Path(rasterio.origin).parent / "proj_data").is_dir():
         ignored.update({name: os.environ.pop(name) for name in _VARIABLES if name in os.environ})
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """Sums then round alike on any number of cores, and a sampler magnifies any difference.
+
+    The products here are small, so it is no slower.
+    """
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, "blas")

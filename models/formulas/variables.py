@@ -21,31 +21,43 @@ RESERVED = (
 
 @dataclass(frozen=True, eq=False)
 class Situations:
-    """Where a rate applies, as parallel arrays. `fragment` is a capture that lends covariates."""
+    """The circumstances of some animals at some times: all that a formula can depend on.
+
+    The fields are parallel arrays. Individual covariates are those recorded at `fragment`.
+    """
 
     fragment: IntArray
     time: IntArray
     juvenile: BoolArray
     newly_marked: BoolArray
-    trap: BoolArray
+    trap: BoolArray  # it was caught on the previous occasion
     state: IntArray
     to_state: IntArray
-    secondary: IntArray
-    recapture: BoolArray
-    plot: Any = -1  # where detection happens, if it differs by plot
-    years: Any = -1  # intervals since birth; without them, `juvenile` gives the age
-    guess: Any = -1  # the class to suppose, where it is hidden
+    secondary: IntArray  # the session within the occasion
+    recapture: BoolArray  # it was caught in an earlier session of this occasion
+    plot: IntArray  # where detection happens, if it differs by plot; otherwise −1
+    years: IntArray  # intervals since birth; where −1, `juvenile` gives the age
+    guess: IntArray  # the class to suppose, where it is hidden; otherwise −1
 
-    def __post_init__(self) -> None:
-        for name in ("plot", "years", "guess"):
-            object.__setattr__(self, name, np.broadcast_to(getattr(self, name), len(self.time)))
+    @classmethod
+    def of(cls, fragment: IntArray, time: IntArray, **given: Any) -> "Situations":
+        """With whatever is not given false, or 0, or −1 where that means unknown."""
+        values = {
+            **dict.fromkeys(("juvenile", "newly_marked", "trap", "recapture"), False),
+            **dict.fromkeys(("state", "to_state", "secondary"), 0),
+            **dict.fromkeys(("plot", "years", "guess"), -1),
+            **given,
+        }
+        return cls(fragment, time, **{k: np.broadcast_to(v, len(time)) for k, v in values.items()})
 
     def __len__(self) -> int:
         return len(self.time)
 
+    def changed(self, **changes: Any) -> "Situations":
+        return replace(self, **{k: np.broadcast_to(v, len(self)) for k, v in changes.items()})
+
     def take(self, rows: Any, **changes: Any) -> "Situations":
-        taken = Situations(*(values[rows] for values in vars(self).values()))
-        return replace(taken, **{k: np.broadcast_to(v, len(taken)) for k, v in changes.items()})
+        return Situations(*(values[rows] for values in vars(self).values())).changed(**changes)
 
     def then(self, other: "Situations") -> "Situations":
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
@@ -91,11 +103,17 @@ class Variables:
         return mean, np.sqrt(histories.counts @ (values - mean) ** 2 / (histories.counts.sum() - 1))
 
     def releases(self, fragment: IntArray) -> Situations:
-        f, zero = self.histories.fragments, np.zeros(len(fragment), int)
-        return Situations(
-            fragment, f.time[fragment], f.juvenile[fragment], f.first[fragment], zero == 0,
-            f.state[fragment], zero, zero, zero == 1, years=self.histories.years[fragment],
-        )  # fmt: skip
+        """Each fragment's animal at the moment of its release."""
+        f = self.histories.fragments
+        return Situations.of(
+            fragment,
+            f.time[fragment],
+            juvenile=f.juvenile[fragment],
+            newly_marked=f.first[fragment],
+            trap=True,
+            state=f.state[fragment],
+            years=self.histories.years[fragment],
+        )
 
     def spread(self, name: str, cells: pd.DataFrame) -> pd.DataFrame:
         """A measurement's mean and usual range (low, high) among the animals of each cell's class.

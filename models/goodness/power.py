@@ -29,7 +29,11 @@ class PlannedStudy:
 
 
 def expected_fragments(setting: PlannedStudy) -> Histories:
-    """The expected m-array, as histories that each run from one release to the next capture."""
+    """The expected m-array, as histories that each run from one release to the next capture.
+
+    Its few lines of recursion are apart from the model's on purpose: they are the truth against
+    which that model's bias is measured.
+    """
     size, p = setting.occasions, setting.detection
     step = setting.survival * np.array(
         [[1 - setting.psi_OU, setting.psi_OU], [setting.psi_UO, 1 - setting.psi_UO]]

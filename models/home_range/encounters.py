@@ -6,128 +6,90 @@ An animal is known to be alive from its first capture to its last, so its likeli
 
 where `seen` is the chance of its captures, given the first occasion on which it was caught, and
 `again[lag]` is the chance that a survivor is next caught that many occasions after the last.
+
+This forward recursion is apart from the multistate model's because a capture here does not reveal
+the hidden state. Histories therefore do not break into fragments, and a move among thousands of
+cells must be a convolution and not a matrix.
 """
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy.special import logsumexp
 
 from truesurv.arrays import FloatArray, IntArray
-from truesurv.models.indexing import distinct
 
 from .design import RangeDesign
+from .hazards import LOG_FLOOR, CentreGrid, CentreShift, Hazards, Observations, RangeParameters
 
 _BATCH_CELLS = 200_000  # animals times cells that are held at once
 _BATCH_ANIMALS = 64  # the least, which spreads the cost of what animals share
-_FLOOR = -300.0  # log of the least chance, relative to the best cell's, that is told from 0
-_UNLIKELY = np.log(1e-9)  # below this over two moves, a mover's round-off could show
-
-
-class CentreShift(Protocol):
-    """One interval's move of the centre, for fields [field, cell]."""
-
-    exact: bool
-
-    def forward(self, mass: FloatArray, careful: bool = False) -> FloatArray: ...
-
-    def backward(self, values: FloatArray, careful: bool = False) -> FloatArray: ...
-
-
-@dataclass(frozen=True, eq=False)
-class CentreGrid:
-    """The cells that a centre can be in."""
-
-    squared: FloatArray  # [trap, cell]: squared distances
-    weight: FloatArray  # [cell]: how densely centres lie, up to a factor
-
-
-@dataclass(frozen=True, eq=False)
-class RangeParameters:
-    """`seniority` is the share of adults that were already alive one unit of time earlier."""
-
-    lambda0: FloatArray  # by cell of its predictor
-    sigma: FloatArray  # by class
-    movers: Sequence[CentreShift]  # by class
-    seniority: float = 0.0
+_UNLIKELY = np.log(1e-9)  # below this over two moves, a convolution's round-off could show
+_LEAST_UNMARKED = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Encounters:
     log_seen: FloatArray  # [animal]
-    again: FloatArray  # [animal, lag − 1]
+    again: FloatArray  # [animal or copy, lag − 1]
 
 
-def _tally(row: IntArray, column: IntArray, shape: tuple[int, int]) -> Any:
-    return sparse.csr_array((np.ones(len(row)), (row, column)), shape)
-
-
-def _members(labels: IntArray) -> list[tuple[int, Any]]:
+def _rows_by_label(labels: IntArray) -> list[tuple[int, Any]]:
     found = np.unique(labels)
     return [(k, np.flatnonzero(labels == k) if len(found) > 1 else slice(None)) for k in found]
 
 
 class AnimalBatch:
-    """Animals whose recursions run together. The longest histories come first, so that those
-    still going after k intervals are the first few, and each *step* is a block of rows."""
+    """Animals whose recursions run together.
+
+    Step 0 is each animal's own first capture, step 1 the occasion after, and so on to its last
+    capture. Animals are sorted by falling length, so those still going at any step are the first
+    few, and a step is one product over a block of rows.
+    """
 
     def __init__(self, design: RangeDesign, animals: IntArray) -> None:
-        self.design, data = design, design.trapping
-        spans = (design.last - design.first)[animals]
-        self.animals = animals = animals[np.argsort(-spans, kind="stable")]
+        self.design = design
+        lengths = (design.last - design.first)[animals]
+        self.animals = animals = animals[np.argsort(-lengths, kind="stable")]
         self.first, self.last = design.first[animals], design.last[animals]
-        going = [int((spans >= step).sum()) for step in range(spans.max() + 1)]
-        animal = np.concatenate([animals[:n] for n in going])
-        time = design.first[animal] + np.repeat(np.arange(len(going)), going)
-        fragment = design.fragment[animal, time]
-        met = np.where((fragment >= 0)[:, None], design.met[fragment], design.missed[animal, time])
 
-        row_of = np.full(len(design.met), -1)
-        row_of[fragment[fragment >= 0]] = np.flatnonzero(fragment >= 0)
-        mine = row_of[data.fragment] >= 0
-        row, session, trap = row_of[data.fragment[mine]], data.session[mine], data.trap[mine]
-        missed = design.missed[animals]
-        self.exposures = np.setdiff1d(np.append(missed, met), [-1])
-        size, exposure = len(self.exposures), np.searchsorted(self.exposures, met[row, session])
-        effort = data.effort[time[row], session, trap]
-
-        # A row's log chance is a sum of rows of `_table`: hazards, then two kinds of capture term.
-        sigma = design.exposure_sigma[self.exposures][exposure]
-        example, near = distinct([sigma, trap, *[exposure, effort] * data.proximity], len(row))
-        self._near = sigma[example], trap[example], exposure[example], effort[example]
-        if not data.proximity:
-            met[row, session] = -1
-        rows, sessions = np.nonzero(met >= 0)
-        parts = [
-            -_tally(rows, np.searchsorted(self.exposures, met[rows, sessions]), (len(met), size)),
-            _tally(row, near, (len(met), len(example))),
-            *[_tally(row, exposure, (len(met), size))] * (not data.proximity),
+        # One observation for each animal at each of its steps, in order of step.
+        going = [int((lengths >= step).sum()) for step in range(lengths.max() + 1)]
+        row = np.concatenate([np.arange(size) for size in going])
+        time = self.first[row] + np.repeat(np.arange(len(going)), going)
+        self._observations = observations = Observations(design, animals[row], time)
+        self._terms = [
+            observations.terms[end - size : end]
+            for size, end in zip(going, np.cumsum(going), strict=True)
         ]
-        terms, ends = sparse.hstack(parts, format="csr"), np.cumsum(going)
-        self._steps = [terms[end - n : end] for n, end in zip(going, ends, strict=True)]
-        self._moves = [
-            _members(design.kernel.of[animals[:n], self.first[:n] + step])
-            for step, n in enumerate(going[1:])
+        self._log_effort = np.bincount(row, observations.log_effort, len(animals))
+        self._kernels = [
+            self._kernels_into(step, np.arange(n)) for step, n in enumerate(going) if step
         ]
-        self._log_effort: Any = np.zeros(len(animals))
-        if not data.proximity:
-            place = np.concatenate([np.arange(n) for n in going])
-            self._log_effort = np.bincount(place[row], np.log(effort), len(animals))
 
         # A visit is an occasion's exposures, for an animal that is not caught on it.
+        missed = design.missed[animals]
         visits, visit = np.unique(missed.reshape(-1, missed.shape[2]), axis=0, return_inverse=True)
-        rows, sessions = np.nonzero(visits >= 0)
-        columns = np.searchsorted(self.exposures, visits[rows, sessions])
-        self._visits = _tally(rows, columns, (len(visits), size))
-        self._lay_out_paths(visit.reshape(missed.shape[:2]))
+        self._visit_hazard = observations.hazard_sums(visits)
+        self._group_by_past_and_future(visit.reshape(missed.shape[:2]))
 
-    def _lay_out_paths(self, visit: IntArray) -> None:
-        """Animals that meet the same visits and moves before marking, or after their last capture,
-        share that work. A path is a tuple of (visit, kernel, interval), nearest first."""
-        design, pasts, futures = self.design, {}, {}  # type: Any, dict[Any, Any], dict[Any, Any]
+    def _kernels_into(self, step: int, rows: IntArray) -> list[tuple[int, Any]]:
+        """Each class of kernel that moves some of these rows to a step, with which of them."""
+        return _rows_by_label(
+            self.design.kernel.of[self.animals[rows], self.first[rows] + step - 1]
+        )
+
+    def _group_by_past_and_future(self, visit: IntArray) -> None:
+        """Animals that meet the same visits and kernels outside their histories share that work.
+
+        A past is (visit, kernel, interval) for each occasion before the first capture, and a future
+        is (visit, kernel) for each after the last. In both, the nearest occasion comes first.
+        """
+        design = self.design
+        pasts: dict[Any, list[int]] = {}
+        futures: dict[Any, list[int]] = {}
         kernel, intervals = design.kernel.of[self.animals], design.histories.intervals
         for i, animal in enumerate(self.animals):
             before = () if design.juvenile[animal] else range(self.first[i] - 1, -1, -1)
@@ -140,105 +102,81 @@ class AnimalBatch:
         self._pasts = {key: np.array(rows) for key, rows in pasts.items()}
         self._futures = {key: np.array(rows) for key, rows in futures.items()}
 
-    def _table(
-        self, space: CentreGrid, geometry: RangeParameters, reach: Callable[..., Any]
-    ) -> FloatArray:
-        design, size = self.design, len(self.exposures)
-        rate = geometry.lambda0[design.exposure_cell[self.exposures]]
-        keys = zip(
-            *(k[self.exposures] for k in (design.exposure_sigma, design.exposure_effort)),
-            strict=True,
-        )
-        around = np.array([reach(*key) for key in keys])
-        hazard = rate[:, None] * around
-        sigma, trap, exposure, effort = self._near
-        near = space.squared[trap]
-        near *= -0.5 / geometry.sigma[sigma, None] ** 2
-        if design.trapping.proximity:  # a detection swaps exp(−h) for 1 − exp(−h)
-            near += np.log(rate[exposure] * effort)[:, None]
-            close = near > -36
-            each = np.exp(near[close])
-            near[close] = each + np.log(-np.expm1(-each))
-            return np.vstack([hazard, near])
-        # A capture is 1 − exp(−H), times that trap's share of H.
-        return np.vstack([hazard, near, np.log(-np.expm1(-hazard[:size]) / around)])
+    def _tabulated(self, hazards: Hazards) -> tuple[FloatArray, FloatArray]:
+        """The table of terms, and the chance [visit, cell] of being caught at all on a visit."""
+        table = self._observations.table(hazards)
+        total_hazard = self._visit_hazard @ table[: len(self._observations.exposures)]
+        return table, -np.expm1(-total_hazard)
 
     def _chances(self, step: int, table: FloatArray, rows: Any) -> tuple[FloatArray, FloatArray]:
-        """Each cell's chance of what was seen at a step, over the best cell's; and that log."""
-        values = (self._steps[step] if rows is None else self._steps[step][rows]) @ table
-        top = values.max(axis=1)
-        values -= top[:, None]
-        return np.exp(np.maximum(values, _FLOOR, out=values), out=values), top
+        """Each cell's chance of a step's captures, over the best cell's; and that one's log."""
+        values = (self._terms[step] if rows is None else self._terms[step][rows]) @ table
+        best = values.max(axis=1)
+        values -= best[:, None]
+        return np.exp(np.maximum(values, LOG_FLOOR, out=values), out=values), best
 
-    def _starts(
-        self, space: CentreGrid, geometry: RangeParameters, caught: FloatArray
-    ) -> tuple[FloatArray, FloatArray]:
-        """Where unmarked animals live, and the chance that one is caught, at each first capture.
+    def _unmarked(self, hazards: Hazards, caught: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The density [animal, cell] of unmarked animals at each first capture, and their catch.
 
         Earlier occasions marked those that live near traps, so the rest lie further out.
         """
+        seniority, shifts = hazards.parameters.seniority, hazards.parameters.shifts
 
         @cache
         def marked(past: Any) -> Any:
-            if not past or not geometry.seniority:
+            if not past or not seniority:
                 return 0.0
             (visit, kernel, interval), before = past[0], marked(past[1:])
             after = before + (1 - before) * caught[visit]
-            return geometry.seniority**interval * geometry.movers[kernel].backward(after[None])[0]
+            return seniority**interval * shifts[kernel].backward(after[None])[0]
 
-        density, total = (
-            np.empty((len(self.animals), len(space.weight))),
-            np.empty(len(self.animals)),
-        )
+        weight = hazards.grid.weight
+        density, catch = np.empty((len(self.animals), len(weight))), np.empty(len(self.animals))
         for (visit, past), rows in self._pasts.items():
-            density[rows] = unmarked = space.weight * np.maximum(1 - marked(past), 1e-9)
-            total[rows] = unmarked @ caught[visit]
-        return density, total
+            density[rows] = unmarked = weight * np.maximum(1 - marked(past), _LEAST_UNMARKED)
+            catch[rows] = unmarked @ caught[visit]
+        return density, catch
 
-    def _filter(
-        self, mass: FloatArray, table: FloatArray, movers: Sequence[CentreShift], only: Any = None
+    def _forward(
+        self, mass: FloatArray, table: FloatArray, shifts: list[CentreShift], only: Any = None
     ) -> tuple[FloatArray, FloatArray]:
-        """Carry `mass`, in place, to each animal's last capture. Returns the log chance of the
-        captures, and of the least likely two moves. `only` redoes some animals with care."""
-        total, recent, worst = np.zeros(len(mass)), np.zeros((2, len(mass))), np.zeros(len(mass))
-        for step, terms in enumerate(self._steps):
-            rows = None if only is None else only[only < terms.shape[0]]
-            if not (n := terms.shape[0] if rows is None else len(rows)):
-                break
-            going = mass[:n]
-            if step:
-                kernel = self._moves[step - 1]
-                if rows is not None:
-                    kernel = _members(
-                        self.design.kernel.of[self.animals[rows], self.first[rows] + step - 1]
-                    )
-                for k, members in kernel:
-                    going[members] = movers[k].forward(going[members], rows is not None)
-            chances, top = self._chances(step, table, rows)
-            going *= chances
-            scale = np.maximum(going.sum(axis=1), 1e-300)
-            going *= 1 / scale[:, None]
-            total[:n] += top + np.log(scale)
-            if step:
-                recent[step % 2, :n] = np.log(scale)
-                worst = np.minimum(worst, recent.sum(axis=0))
-        return total, worst
+        """Carry `mass` [animal, cell], in place, from each animal's first capture to its last.
 
-    def encounters(
-        self,
-        space: CentreGrid,
-        geometry: RangeParameters,
-        reach: Callable[..., Any],
-        out: Encounters,
-    ) -> None:
-        table, movers = self._table(space, geometry, reach), geometry.movers
-        caught = -np.expm1(-(self._visits @ table[: len(self.exposures)]))
-        mass, first = self._starts(space, geometry, caught)
-        log_seen, worst = self._filter(mass, table, movers)
-        if not all(m.exact for m in movers) and len(odd := np.flatnonzero(worst < _UNLIKELY)):
-            redone = self._starts(space, geometry, caught)[0][odd]
-            log_seen[odd], mass[odd] = self._filter(redone, table, movers, odd)[0], redone
-        out.log_seen[self.animals] = log_seen + self._log_effort - np.log(first)
+        Returns the log chance of the captures, and of the least likely two successive steps.
+        `only` names some animals to do again, with sums that have no round-off.
+        """
+        log_seen, worst = np.zeros((2, len(mass)))
+        last_two = np.zeros((2, len(mass)))
+        for step, terms in enumerate(self._terms):
+            rows = None if only is None else only[only < terms.shape[0]]
+            if not (size := terms.shape[0] if rows is None else len(rows)):
+                break
+            going = mass[:size]
+            if step:
+                kernels = (
+                    self._kernels[step - 1] if rows is None else self._kernels_into(step, rows)
+                )
+                for kernel, members in kernels:
+                    going[members] = shifts[kernel].forward(going[members], rows is not None)
+            chances, log_best = self._chances(step, table, rows)
+            going *= chances
+            total = np.maximum(going.sum(axis=1), 1e-300)
+            going *= 1 / total[:, None]
+            log_seen[:size] += log_best + np.log(total)
+            if step:
+                last_two[step % 2, :size] = np.log(total)
+                worst = np.minimum(worst, last_two.sum(axis=0))
+        return log_seen, worst
+
+    def encounters(self, hazards: Hazards, out: Encounters) -> None:
+        """Fill these animals' rows of `out`."""
+        (table, caught), shifts = self._tabulated(hazards), hazards.parameters.shifts
+        mass, catch = self._unmarked(hazards, caught)
+        log_seen, worst = self._forward(mass, table, shifts)
+        if not all(s.exact for s in shifts) and len(odd := np.flatnonzero(worst < _UNLIKELY)):
+            redone = self._unmarked(hazards, caught)[0][odd]
+            log_seen[odd], mass[odd] = self._forward(redone, table, shifts, odd)[0], redone
+        out.log_seen[self.animals] = log_seen + self._log_effort - np.log(catch)
 
         @cache
         def next_caught(future: Any) -> FloatArray:
@@ -247,65 +185,64 @@ class AnimalBatch:
             arrived = caught[visit][None]
             if later:
                 arrived = np.vstack([arrived, (1 - arrived) * next_caught(later)])
-            return movers[kernel].backward(arrived)
+            return shifts[kernel].backward(arrived)
 
         for future, rows in self._futures.items():
             out.again[self.animals[rows], : len(future)] = mass[rows] @ next_caught(future).T
         next_caught.cache_clear()  # it refers to itself, and so would wait for the collector
 
-    def whereabouts(self, space: CentreGrid, geometry: RangeParameters) -> FloatArray:
-        """[step, cell]: where the one animal's centre was, given its first to last captures."""
-        table, movers = (
-            self._table(space, geometry, _reach(self.design, space, geometry)),
-            geometry.movers,
-        )
-        caught = -np.expm1(-(self._visits @ table[: len(self.exposures)]))
-        chances = [self._chances(step, table, None)[0] for step in range(len(self._steps))]
-        moves = [movers[members[0][0]] for members in self._moves]
-        found = [self._starts(space, geometry, caught)[0] * chances[0]]
-        ahead: FloatArray = np.ones((1, len(space.weight)))
-        for move, chance in zip(moves, chances[1:], strict=True):
-            found.append(move.forward(found[-1] / found[-1].sum(), True) * chance)
-        for step in range(len(moves) - 1, -1, -1):
-            ahead = moves[step].backward(ahead * chances[step + 1] / ahead.max(), True)
+    def centres(self, hazards: Hazards) -> FloatArray:
+        """[step, cell]: where a batch's one animal had its centre, given all its captures.
+
+        Only the map needs this, and only it needs the backward pass through a history.
+        """
+        table, caught = self._tabulated(hazards)
+        chances = [self._chances(step, table, None)[0] for step in range(len(self._terms))]
+        shifts = [hazards.parameters.shifts[kernels[0][0]] for kernels in self._kernels]
+        found = [self._unmarked(hazards, caught)[0] * chances[0]]
+        for shift, chance in zip(shifts, chances[1:], strict=True):
+            found.append(shift.forward(found[-1] / found[-1].sum(), True) * chance)
+        ahead: FloatArray = np.ones_like(found[0])
+        for step in reversed(range(len(shifts))):
+            ahead = shifts[step].backward(ahead * chances[step + 1] / ahead.max(), True)
             found[step] *= ahead
         return np.vstack([mass / mass.sum() for mass in found])
-
-
-def _reach(design: RangeDesign, space: CentreGrid, geometry: RangeParameters) -> Callable[..., Any]:
-    """For a sigma and a pattern of effort: each cell's hazard from all traps, over lambda0."""
-
-    @cache
-    def patterns(sigma: int) -> FloatArray:
-        nearness = np.maximum(space.squared * (-0.5 / geometry.sigma[sigma] ** 2), 2 * _FLOOR)
-        return design.efforts @ np.exp(nearness, out=nearness)
-
-    return lambda sigma, pattern: patterns(sigma)[pattern]
 
 
 class CentreSums:
     """The sums over centres for all the animals, in batches of bounded size."""
 
-    def __init__(self, design: RangeDesign, space: CentreGrid) -> None:
-        self.design, self.space = design, space
+    def __init__(self, design: RangeDesign, grid: CentreGrid) -> None:
+        self.design, self.grid = design, grid
         # Once a block this large has been freed, glibc keeps smaller ones instead of handing them
         # back to the system. That spares page faults which took nearly half of the time.
         np.empty(4_000_000)
         animals = np.arange(len(design.first))
-        keys = (
-            design.last,
-            design.first,
-            design.missed[:, -1, 0],
-            design.kernel.of[animals, design.first],
-        )
-        size = max(_BATCH_ANIMALS, _BATCH_CELLS // len(space.weight))
-        parts = np.array_split(np.lexsort(keys), -(-len(animals) // size))
+        kernel = design.kernel.of[animals, design.first]
+        alike_together = np.lexsort([design.last, design.first, design.missed[:, -1, 0], kernel])
+        size = max(_BATCH_ANIMALS, _BATCH_CELLS // len(grid.weight))
+        parts = np.array_split(alike_together, int(np.ceil(len(animals) / size)))
         self._batches = [AnimalBatch(design, part) for part in parts]
 
-    def __call__(self, geometry: RangeParameters) -> Encounters:
-        animals, occasions = self.design.fragment.shape
-        out = Encounters(np.empty(animals), np.zeros((animals, occasions - 1)))
-        reach = _reach(self.design, self.space, geometry)
+    def __call__(self, parameters: RangeParameters) -> Encounters:
+        rows, occasions = self.design.fragment.shape
+        out = Encounters(np.empty(rows), np.zeros((rows, occasions - 1)))
+        hazards = Hazards(self.design, self.grid, parameters)
         for batch in self._batches:
-            batch.encounters(self.space, geometry, reach, out)
-        return out
+            batch.encounters(hazards, out)
+        return self._over_hidden_classes(out)
+
+    def _over_hidden_classes(self, found: Encounters) -> Encounters:
+        """Sum over the versions c of each animal whose class is hidden.
+
+        It was caught on one occasion only, so its likelihood is Σ share_c · seen_c · (1 − A_c),
+        where A_c is the chance of being caught again. That is seen · (1 − Σ w_c · A_c), with
+        seen = Σ share_c · seen_c and w_c = share_c · seen_c / seen. So `again` is scaled by w.
+        """
+        versions = self.design.versions
+        if len(versions):
+            joint = found.log_seen[versions] + np.log(self.design.histories.counts[versions])
+            log_seen = logsumexp(joint, axis=1)
+            found.again[versions] *= np.exp(joint - log_seen[:, None])[:, :, None]
+            found.log_seen[versions[:, 0]] = log_seen
+        return Encounters(found.log_seen[: self.design.animals], found.again)

@@ -1,7 +1,5 @@
 """The part of the home-range likelihood that holds survival, in NumPy and as Stan's data."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 from scipy.special import log_expit, logsumexp
@@ -10,11 +8,13 @@ from truesurv.arrays import FloatArray
 from truesurv.messages import InputError
 from truesurv.models.formulas.linear_predictor import Cells, Predictor
 from truesurv.models.formulas.structure import Priors
+from truesurv.models.indexing import summing
+from truesurv.models.inference.engines import Data
 
 from .design import RangeDesign
 
 _LEAST = 1e-12  # of the chance of never being seen again, where round-off could take it to 0
-_TYPICAL_SD = 0.4  # of random effects, while a peak is sought
+_TYPICAL_SD = 0.4  # of random effects, while a mode is sought
 _SD_NODES = (np.arange(60) + 0.5) / 15  # of the half-normal prior on an sd, in its scales
 
 
@@ -62,7 +62,12 @@ class Coefficients:
 
 
 class RangeSurvival:
-    """Animals with the same survival cells after their last capture share a *track*."""
+    """Each animal's log of survival(first to last) · (1 − Σ_lag survival(last, lag) · again[lag]).
+
+    Animals with the same survival cells after their last capture share a *track*, along which the
+    chance of being alive is found once. `lost` [version, animal] holds the rows of `again` for each
+    animal that was released and not caught again: its own, then any copies, and then −1.
+    """
 
     def __init__(self, design: RangeDesign, priors: Priors) -> None:
         self.design, self.priors = design, priors
@@ -70,25 +75,32 @@ class RangeSurvival:
         cell, cells = design.survival_cell, len(design.interval)
         time = np.arange(cell.shape[1])
         animal, when = np.nonzero((cell >= 0) & (time < design.last[:, None]))
-        shape = len(cell), cells
-        self._lived = sparse.csr_array((np.ones(len(when)), (animal, cell[animal, when])), shape)
+        self._lived = summing(animal, cell[animal, when], (design.animals, cells))
         self._lived_count = self._lived.sum(axis=0)
-        self.lost = np.flatnonzero(design.released)
-        ahead = np.minimum(design.last[self.lost, None] + time[:-1], time[-1])
-        tracks, track = np.unique(cell[self.lost[:, None], ahead], axis=0, return_inverse=True)
-        self._tracks, self._track = tracks % (cells + 1), track.ravel()  # past the end: `cells`
-        row, lag = np.nonzero(ahead < time[-1])
-        self._entries, columns = (self.lost[row], lag), self._track[row] * ahead.shape[1] + lag
-        self._ahead = sparse.csr_array(
-            (np.ones(len(row)), (row, columns)), (len(ahead), tracks.size)
-        )
         self._fixed = design.predictors["survival"].cells.fixed
         if self._lived_count[self._fixed == 0].any():
             raise InputError("Survival is fixed at 0 where animals survived. Free it.")
 
+        rows = np.full((design.animals, design.versions.shape[1]), -1)
+        rows[:, 0] = np.arange(design.animals)
+        rows[design.versions[:, 0]] = design.versions
+        self.lost = rows[design.released[: design.animals]].T
+        ahead = np.minimum(design.last[self.lost, None] + time[:-1], time[-1])
+        ahead[self.lost < 0] = time[-1]
+        following = cell[self.lost[..., None], ahead].reshape(-1, len(time) - 1)
+        tracks, track = np.unique(following, axis=0, return_inverse=True)
+        self._tracks = np.where(tracks < 0, cells, tracks)  # past the study's end, nobody dies
+        self._track = track.reshape(self.lost.shape)
+
+        # The layout of a sparse matrix [lost animal, track and lag] that holds `again`.
+        animal, version, lag = np.nonzero((ahead < time[-1]).swapaxes(0, 1))
+        self._entries = self.lost[version, animal], lag
+        self._columns = self._track[version, animal] * ahead.shape[2] + lag
+        self._row_starts = np.searchsorted(animal, np.arange(self.lost.shape[1] + 1))
+
     def chances(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """For points [coefficient, draw]: each cell's log survival over its interval, and the
-        chance [track and lag, draw] of being alive."""
+        """Log survival [cell, draw] over each cell's interval, and the chance of being alive
+        [track and lag, draw], for points [coefficient, draw]."""
         free = np.isnan(self._fixed)[:, None]
         given = np.log(np.maximum(self._fixed, 1e-300))[:, None]
         logs = np.where(free, log_expit(self.coefficients.matrix @ points), given)
@@ -96,29 +108,28 @@ class RangeSurvival:
         padded = np.vstack([logs, np.zeros_like(logs[:1])])
         return logs, np.exp(np.cumsum(padded[self._tracks], axis=1)).reshape(-1, logs.shape[1])
 
-    def _log_unseen(self, alive: FloatArray, again: FloatArray) -> FloatArray:
-        self._ahead.data = again[self._entries]
-        unseen = 1 - self._ahead @ alive
-        return np.log(np.maximum(unseen, _LEAST, out=unseen), out=unseen)
+    def _log_never_again(self, alive: FloatArray, again: FloatArray) -> FloatArray:
+        """[lost animal, draw]."""
+        entries = again[self._entries], self._columns, self._row_starts
+        never = 1 - sparse.csr_array(entries, (self.lost.shape[1], len(alive))) @ alive
+        return np.log(np.maximum(never, _LEAST, out=never), out=never)
 
     def pointwise(self, point: FloatArray, again: FloatArray) -> FloatArray:
         """Each animal's log likelihood, apart from the chance of its captures."""
         logs, alive = self.chances(point[:, None])
         values = self._lived @ logs[:, 0]
-        seen = (alive.reshape(self._tracks.shape)[self._track] * again[self.lost]).sum(axis=1)
-        values[self.lost] += np.log(np.maximum(1 - seen, _LEAST))
+        values[self.lost[0]] += self._log_never_again(alive, again)[:, 0]
         return values
 
     def total(self, chances: tuple[FloatArray, FloatArray], again: FloatArray) -> FloatArray:
         """The same summed over animals, for each draw."""
-        return self._lived_count @ chances[0] + self._log_unseen(chances[1], again).sum(axis=0)
+        logs, alive = chances
+        return self._lived_count @ logs + self._log_never_again(alive, again).sum(axis=0)
 
-    def stan_data(
-        self, anchors: list[FloatArray], offsets: FloatArray, power: float
-    ) -> dict[str, Any]:
-        """The data of stan/home_range.stan. Each anchor is `again` under one geometry."""
-        part, again = self.coefficients, np.array(anchors)[:, self.lost]
-        lags = again.shape[2]
+    def stan_data(self, anchors: list[FloatArray], offsets: FloatArray, power: float) -> Data:
+        """The data of stan/home_range.stan. Each anchor is `again` at one value of the ranges."""
+        part, (versions, lost), lags = self.coefficients, self.lost.shape, self._tracks.shape[1]
+        again = np.array(anchors)[:, self.lost] * (self.lost >= 0)[:, :, None]
         return {
             "n_beta": part.betas,
             "n_effect": len(part.random.sd),
@@ -137,10 +148,11 @@ class RangeSurvival:
             "n_lag": lags,
             "n_track": len(self._tracks),
             "track_cell": self._tracks.T + 1,
-            "n_lost": len(self.lost),
+            "n_lost": lost,
             "n_anchor": len(anchors),
-            "track": np.tile(self._track + 1, len(anchors)),
-            "again": again.reshape(-1, lags).T,
+            "n_version": versions,
+            "track": np.tile(self._track + 1, len(anchors)).ravel(),
+            "again": again.swapaxes(0, 1).reshape(-1, lags).T,
             "anchor_offset": offsets,
             "power": power,
         }

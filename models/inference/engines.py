@@ -11,7 +11,7 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, redirect_stdout
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -25,6 +25,7 @@ from truesurv.messages import InputError, logger, ticker
 
 Data = dict[str, Any]  # a Stan program's data block
 
+CAREFUL_ADAPT_DELTA = 0.99
 ENGINES = ("embedded", "cmdstan")
 _SIZES = {
     "beta": "n_beta",
@@ -64,12 +65,27 @@ class Sampling:
                     f"{name} is {getattr(self, name)}, but must be {lowest} to {highest}."
                 )
 
+    def second_try(self, diverged: bool) -> "Sampling":
+        """For a fit that was not clean: twice as long and, if it diverged, in smaller steps."""
+        adapt_delta = CAREFUL_ADAPT_DELTA if diverged else self.adapt_delta
+        return replace(self, warmup=2 * self.warmup, draws=2 * self.draws, adapt_delta=adapt_delta)
+
 
 @dataclass(frozen=True, eq=False)
 class Draws:
     values: dict[str, FloatArray]  # [chain, draw, element]
     diverging: BoolArray  # [chain, draw]
     log_density: FloatArray
+    settings: Sampling
+
+    def then(self, more: "Draws") -> "Draws":
+        """Each chain followed by another of the same posterior."""
+        return Draws(
+            {name: np.hstack([values, more.values[name]]) for name, values in self.values.items()},
+            np.hstack([self.diverging, more.diverging]),
+            np.hstack([self.log_density, more.log_density]),
+            replace(self.settings, draws=self.settings.draws + more.settings.draws),
+        )
 
 
 @cache
@@ -108,7 +124,10 @@ def sample(data: Data, settings: Sampling, name: str = "multistate") -> Draws:
         for key, size in _SIZES.items()
     }
     return Draws(
-        values, variable("divergent__").reshape(shape) > 0, variable("lp__").reshape(shape)
+        values,
+        variable("divergent__").reshape(shape) > 0,
+        variable("lp__").reshape(shape),
+        settings,
     )
 
 

@@ -7,6 +7,7 @@ next capture (a row of an m-array) are computed once for all its members.
 
 import copy
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -22,7 +23,19 @@ from truesurv.models.histories import NOT_LOOKED_FOR, Histories
 from truesurv.models.indexing import distinct
 
 from .dispersal import Dispersal, Whereabouts
-from .place_transitions import PlaceTransitions, place_transitions
+from .place_transitions import ClassMembers, PlaceTransitions, place_transitions
+
+
+@dataclass(frozen=True, eq=False)
+class _Releases:
+    """Every release in each of its *alternatives*: first those seen again, then the unseen.
+
+    A recaptured animal has one alternative. An unseen one may have settled in any zone and, if its
+    class is hidden, be of any class, so it has a row for each such pair.
+    """
+
+    situations: Situations
+    zone: IntArray  # −1 for a recapture whose zone is not known
 
 
 class Design:
@@ -59,13 +72,14 @@ class Design:
         )
         self.predictors: dict[str, Predictor] = {}
 
-        steps, looked_for = self._lay_out_classes()
+        releases = self._releases_to_follow()
+        steps, looked_for = self._lay_out_nodes(releases, self._lay_out_classes(releases))
         nodes = np.repeat(np.arange(len(steps)), self.states)
         arrival = steps.take(nodes, state=np.tile(np.arange(self.states), len(steps)))
         self.node_state, self.node_time = arrival.state, arrival.time + 1
         self._lay_out_survival(steps, nodes)
         visible = looked_for[nodes] & ~(structure.unobservable & (arrival.state == 1))
-        self._lay_out_detection(arrival.take(slice(None), time=self.node_time), visible)
+        self._lay_out_detection(arrival.changed(time=self.node_time), visible)
         self.arc_transition = np.zeros_like(self.arc_survival)
         if structure.moves:
             self._lay_out_transitions(steps, nodes)
@@ -81,15 +95,21 @@ class Design:
     @cached_property
     def geometry(self) -> PlaceTransitions:
         assert self.whereabouts
-        fragment = np.append(self.seen, self.unseen.repeat(self.guess.shape[1]))
-        count = self.histories.fragments.count[fragment] * np.append(
-            0.0 * self.seen + 1, self.guess_share
+        count, guesses = self.histories.fragments.count, self.guess.shape[1]
+        members = ClassMembers(
+            fragment=np.append(self.seen, self.unseen.repeat(guesses)),
+            guess=np.append(np.full(len(self.seen), -1), self.guess),
+            of_class=np.append(self.seen_class, self.unseen_class),
+            count=np.append(count[self.seen], count[self.unseen, None] * self.guess_share),
         )
-        member, guess = (
-            np.append(self.seen_class, self.unseen_class),
-            np.append(0 * self.seen - 1, self.guess),
+        return place_transitions(self.whereabouts, members)
+
+    @property
+    def arcs(self) -> int:
+        """The steps of the likelihood's recursion, which its cost follows."""
+        return self.arc_survival.size * (
+            self.whereabouts.searched.shape[1] if self.whereabouts else 1
         )
-        return place_transitions(self.whereabouts, fragment, guess, member, count + 1e-300)
 
     @property
     def members(self) -> tuple[IntArray, IntArray]:
@@ -101,73 +121,108 @@ class Design:
     def releases(self, fragment: IntArray) -> Situations:
         return self.variables.releases(fragment)
 
-    def _lay_out_classes(self) -> tuple[Situations, BoolArray]:
-        """Set the classes, and return each class's steps and whether anyone looked after them."""
-        f, occasions = self.histories.fragments, len(self.histories.occasions)
-        zone_open = self.dispersal.zone_open if self.dispersal else np.ones((1, occasions), bool)
-        # A recaptured animal is in the zone where it was found. An unseen one may be in any.
+    @cached_property
+    def _zone_open(self) -> BoolArray:
+        """[zone, occasion]. Without a known move, all the ground is one zone."""
+        if self.dispersal:
+            return self.dispersal.zone_open
+        return np.ones((1, len(self.histories.occasions)), bool)
+
+    def _releases_to_follow(self) -> _Releases:
+        f, zones = self.histories.fragments, len(self._zone_open)
         self.seen = np.flatnonzero(f.recaptured)
         self.unseen = np.flatnonzero(f.released & ~f.recaptured)
-        found_in = self.dispersal.zone[self.seen + 1] if self.dispersal else 0 * self.seen
-        guess, self.guess_share = self._guesses()  # and in any class, if that is hidden
-        options = guess.shape[1] * len(zone_open)
-        fragment = np.append(self.seen, np.repeat(self.unseen, options))
-        zone = np.append(found_in, np.tile(np.arange(len(zone_open)), guess.size))
-        self.guess = guess
-        guess = np.append(0 * self.seen - 1, guess.repeat(len(zone_open)))
-        zone_open = np.vstack([zone_open, zone_open.any(axis=0)])  # for zone −1
-
-        releases = self.releases(fragment).take(slice(None), guess=guess)
-        dots = self.histories.states == NOT_LOOKED_FOR
-        pattern = distinct(list(dots.T[dots.any(axis=0)]), len(dots))[1][f.animal[fragment]]
-        used = {name for names in self._names.values() for name in names}
-        by = sorted(
-            used & {"age", "newly_marked", *self.variables.individual} - {*self.variables.temporal}
+        self.guess, self.guess_share = self._guesses()
+        found_in = (
+            self.dispersal.zone[self.seen + 1] if self.dispersal else np.zeros_like(self.seen)
         )
-        if self.plots > 1 and not any(
-            "plot" in self._names.get(p, ()) for p in ("survival", "transition")
-        ):
-            by.remove("plot")  # detection asks where an animal is, not where it was released
-        keys = [releases.time, releases.state, zone, pattern, *self.variables.keys(by, releases)]
-        where = self.whereabouts
-        keys += [releases.years] * ("age" in used)
-        walk = where.walk[fragment] if where else 0 * fragment
-        if where and where.by_hidden_class:
-            walk = np.where(guess < 0, walk, guess)
-        keys += [where.cluster[fragment], walk] if where else []
-        example, member = distinct(keys, len(fragment))
-        self.class_walk = walk[example]
-        self.class_time, self.class_state = releases.time[example], releases.state[example]
-        self.seen_class = member[: len(self.seen)]
-        self.unseen_class = member[len(self.seen) :].reshape(-1, options)
+        fragment = np.append(self.seen, self.unseen.repeat(self.guess.shape[1] * zones))
+        guess = np.append(np.full(len(self.seen), -1), self.guess.repeat(zones))
+        zone = np.append(found_in, np.tile(np.arange(zones), self.guess.size))
+        return _Releases(self.releases(fragment).changed(guess=guess), zone)
 
+    def _class_variables(self) -> list[str]:
+        """The properties of an animal at its release on which some rate depends."""
+        used = {name for names in self._names.values() for name in names}
+        own = {"age", "newly_marked", *self.variables.individual} - {*self.variables.temporal}
+        by_release_plot = any("plot" in self._names.get(p, ()) for p in ("survival", "transition"))
+        if self.plots > 1 and not by_release_plot:
+            own.remove("plot")  # detection asks where an animal is, not where it was released
+        return sorted(used & own)
+
+    def _lay_out_classes(self, releases: _Releases) -> IntArray:
+        """Put releases that share every later chance in one class. Returns one release of each.
+
+        Those share their occasion, state, zone and variables, the occasions on which nobody looked
+        for them, and their moves. Classes are numbered in order of their occasion.
+        """
+        rows, where = releases.situations, self.whereabouts
+        animal, variables = self.histories.fragments.animal[rows.fragment], self._class_variables()
+        skipped = self.histories.states == NOT_LOOKED_FOR
+        skip_pattern = distinct(list(skipped.T[skipped.any(axis=0)]), len(skipped))[1]
+        keys = [rows.time, rows.state, releases.zone, skip_pattern[animal]]
+        keys += self.variables.keys(variables, rows)
+        if "age" in variables:
+            keys.append(rows.years)
+        walk = np.zeros(len(rows), int)
+        if where:
+            walk = where.walk[rows.fragment]
+            if where.by_hidden_class:
+                walk = np.where(rows.guess < 0, walk, rows.guess)
+            keys += [where.cluster[rows.fragment], walk]
+        example, member = distinct(keys, len(rows))
+        self.class_time, self.class_state = rows.time[example], rows.state[example]
+        self.class_walk = walk[example]
+        self.seen_class = member[: len(self.seen)]
+        alternatives = self.guess.shape[1] * len(self._zone_open)
+        self.unseen_class = member[len(self.seen) :].reshape(-1, alternatives)
+        return example
+
+    def _lay_out_nodes(
+        self, releases: _Releases, example: IntArray
+    ) -> tuple[Situations, BoolArray]:
+        """Follow each class through every interval after its release.
+
+        A *step* is a class at a lag, and has a node for each state. Steps run by lag and then by
+        class. Returns each step's situation, and whether anyone looked for the animal at its end.
+        """
+        f, occasions = self.histories.fragments, len(self.histories.occasions)
         lags = np.arange(1, occasions - self.class_time.min())
-        active = np.searchsorted(self.class_time, occasions - lags)
+        classes_at_lag = np.searchsorted(self.class_time, occasions - lags)
+        places = self.whereabouts.searched.shape[1] if self.whereabouts else 1
         limits.enforce(
-            active.sum() * self.states**2 * (where.searched.shape[1] if where else 1),
+            classes_at_lag.sum() * self.states**2 * places,
             limits.MODEL_CELLS,
             "Cells in the model",
             "Round the individual covariates, or use fewer states.",
         )
-        self.width = active * self.states
+        self.width = classes_at_lag * self.states
         self.lag_start = np.cumsum(self.width) - self.width
-        step_class, lag = np.concatenate([np.arange(n) for n in active]), np.repeat(lags, active)
+        step_class = np.concatenate([np.arange(size) for size in classes_at_lag])
         self.node_class = np.repeat(step_class, self.states)
-        rows, time = example[step_class], self.class_time[step_class] + lag - 1
-        steps = releases.take(
-            rows,
-            time=time,
-            juvenile=releases.juvenile[rows] & (lag == 1),
-            newly_marked=releases.newly_marked[rows] & (lag == 1),
+        lag, release, at_release = (
+            lags.repeat(classes_at_lag),
+            example[step_class],
+            releases.situations,
+        )
+        steps = at_release.take(
+            release,
+            time=self.class_time[step_class] + lag - 1,
+            juvenile=at_release.juvenile[release] & (lag == 1),
+            newly_marked=at_release.newly_marked[release] & (lag == 1),
             trap=lag == 1,
-            years=releases.years[rows] + lag - 1,
+            years=at_release.years[release] + lag - 1,
         )
         lag_seen = f.next_time[self.seen] - f.time[self.seen]
         self.seen_node = self.node(self.seen_class, lag_seen, f.state[self.seen + 1])
-        if where and self.plots > 1:
-            self.seen_node += len(self.node_class) * (where.plot[self.seen + 1] + 1)
-        looked_for = self.histories.surveyed[time + 1] & zone_open[zone[rows], time + 1]
-        return steps, looked_for & ~dots[f.animal[steps.fragment], time + 1]
+        if self.whereabouts and self.plots > 1:
+            self.seen_node += len(self.node_class) * (self.whereabouts.plot[self.seen + 1] + 1)
+        end = steps.time + 1
+        zone_open = np.vstack([self._zone_open, self._zone_open.any(axis=0)])  # the last is zone −1
+        skipped = self.histories.states[f.animal[steps.fragment], end] == NOT_LOOKED_FOR
+        return steps, self.histories.surveyed[end] & zone_open[
+            releases.zone[release], end
+        ] & ~skipped
 
     def _guesses(self) -> tuple[IntArray, FloatArray]:
         """[unseen fragment, guess]: the classes to suppose (−1 for its own), and their chances."""
@@ -207,14 +262,12 @@ class Design:
             arrival = arrival.take(np.tile(np.arange(len(arrival)), self.plots), plot=plot)
             searched = self.whereabouts.searched[arrival.time, :, plot].any(axis=1)
             visible = np.tile(visible, self.plots) & searched
-            marking = marking.take(slice(None), plot=self._plot_caught()[f.first])
+            marking = marking.changed(plot=self._plot_caught()[f.first])
         where = arrival.take(visible)
         number = np.ones(len(self.histories.occasions), int)
         if robust and sessions:
             # Sessions are seen on the occasion of marking too, so classes are as on the occasion.
-            where = where.take(
-                slice(None), juvenile=False, newly_marked=False, years=where.years + 1
-            )
+            where = where.changed(juvenile=False, newly_marked=False, years=where.years + 1)
             where, number = (
                 where.then(marking),
                 sessions.per_occasion,
@@ -254,13 +307,13 @@ class Design:
     def _lay_out_transitions(self, steps: Situations, nodes: IntArray) -> None:
         where, size = self._from_each_state(steps), self.states
         if self.structure.unobservable and self.structure.emigration == "random":
-            where = where.take(slice(None), state=0)  # absent animals move as present ones do
+            where = where.changed(state=0)  # absent animals move as present ones do
         example, origin = distinct(
             self.variables.keys(self._names["transition"], where), len(where)
         )
         onward = np.repeat(np.arange(1, size), len(example))
         moves = where.take(np.tile(example, size - 1))
-        moves = moves.take(slice(None), to_state=(moves.state + onward) % size)
+        moves = moves.changed(to_state=(moves.state + onward) % size)
         self.predictors["transition"] = build_predictor(
             "transition", self.variables, moves, size - 1
         )

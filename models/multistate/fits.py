@@ -1,7 +1,6 @@
 """What a fitted model holds, however it was fitted."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ from scipy.linalg import block_diag
 
 from truesurv.arrays import BoolArray, FloatArray
 from truesurv.messages import InputError
+from truesurv.models.inference.convergence import Convergence
 from truesurv.models.inference.engines import Draws
 
 from .design import Design
@@ -27,7 +27,7 @@ class Rates:
 
 
 @dataclass(frozen=True, eq=False)
-class SurvivalClass:
+class ReleaseClass:
     keys: pd.Series  # its cells in estimates.csv
     members: BoolArray  # by fragment
     draws: FloatArray
@@ -41,10 +41,10 @@ class Fit:
     rates: dict[str, Rates]
     coefficients: pd.DataFrame
     points: FloatArray  # [coefficient, draw]; the MLE is a single draw
+    convergence: Convergence
+    curves: pd.DataFrame
     neg2loglik: float = np.nan
     draws: Draws | None = None
-    diagnostics: dict[str, Any] = field(default_factory=dict)
-    curves: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def _rows(self, symbol: str) -> pd.DataFrame:
         parts = [
@@ -61,7 +61,7 @@ class Fit:
         draws = np.concatenate([part.draws for part in self.rates.values()])  # type: ignore[arg-type,misc]
         return draws[tidy(self._rows("phi"), "").index]
 
-    def survival_classes(self) -> list["SurvivalClass"]:
+    def survival_classes(self) -> list["ReleaseClass"]:
         """The classes that have an estimate of overall survival, and releases of their own."""
         design, part, f = self.design, self.rates["survival"], self.design.histories.fragments
         assert part.draws is not None
@@ -73,7 +73,7 @@ class Fit:
         for i in np.flatnonzero(keys["occasion"].isna() & (part.summary["status"] == "")):
             members = f.released & (releases == labels.iloc[i]).all(axis=1).to_numpy()
             if members.any():
-                found.append(SurvivalClass(keys.iloc[i], members, part.draws[i].ravel(), int(i)))
+                found.append(ReleaseClass(keys.iloc[i], members, part.draws[i].ravel(), int(i)))
         return found
 
 

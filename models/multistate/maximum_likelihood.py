@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import optimize
-from scipy.special import expit, logit
 
 from truesurv.arrays import BoolArray, FloatArray
 from truesurv.messages import InputError
+from truesurv.models.inference.convergence import Convergence
+from truesurv.models.inference.criteria import Z95, logit_interval
 from truesurv.models.inference.engines import embedded_model
 
 from .curves import covariate_curves, shown_at
@@ -19,7 +20,6 @@ from .identifiability import assess
 from .reporting import NOT_IDENTIFIABLE, STEP, cell_values, perturbed, reported
 from .stan_data import stan_data
 
-Z95 = 1.959963984540054
 _LIMIT = 25.0  # a coefficient this large is a probability of 0 or 1
 _FLAT = 1e-4  # information below this is a logit standard error above 100
 Objective = Callable[[FloatArray], tuple[float, FloatArray]]
@@ -90,13 +90,6 @@ def _maximise(design: Design, objective: Objective, favoured: FloatArray | None)
     return favoured if objective(favoured)[0] < objective(best)[0] + 1e-6 else best
 
 
-def logit_interval(estimate: FloatArray, sd: FloatArray) -> dict[str, FloatArray]:
-    """A 95% Wald interval on the logit scale."""
-    with np.errstate(all="ignore"):
-        half = Z95 * sd / (estimate * (1 - estimate))
-        return {"lower": expit(logit(estimate) - half), "upper": expit(logit(estimate) + half)}
-
-
 def fit_mle(design: Design, c_hat: float = 1.0, favoured: FloatArray | None = None) -> Fit:
     """Standard errors are from the observed information, times √c_hat.
 
@@ -156,15 +149,13 @@ def fit_mle(design: Design, c_hat: float = 1.0, favoured: FloatArray | None = No
     )
     gain = float((axes[:, firm].T @ slope) ** 2 @ (1 / curvature[firm]))
     settled = gain < 1e-4 and curvature[0] > -max(1e-2, 1e-8 * curvature[-1])
-    diagnostics = {"verdict": "ok" if settled else "failed"}
     return Fit(
         design,
         identifiability,
         rates,
         coefficients,
         point[:, None],
-        2 * value,
-        None,
-        diagnostics,
+        Convergence(stopped_short=not settled),
         curves,
+        neg2loglik=2 * value,
     )

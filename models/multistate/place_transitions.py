@@ -8,9 +8,10 @@ from scipy import sparse
 from truesurv.arrays import FloatArray, IntArray
 from truesurv.models.indexing import distinct
 
-from .dispersal import ANCHORS, Whereabouts, anchor_weights
+from .dispersal import ANCHORS, Motion, Whereabouts, anchor_weights
 
 FLOOR = 1e-9  # no move is quite impossible, so one stray position cannot void the likelihood
+_NOBODY = 1e-300  # added to counts, so that a class of guesses with no chance still has a mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,41 +39,75 @@ class PlaceTransitions:
         return first.reshape(-1, self.places), later.reshape(-1, self.places, self.places)
 
 
-def place_transitions(
-    where: Whereabouts, fragment: IntArray, guess: IntArray, member: IntArray, count: FloatArray
-) -> PlaceTransitions:
-    """`member` is the class of each of the released fragments, `count` its animals, and
-    `guess` the hidden class that it is supposed to be in, or −1."""
-    classes, (occasions, places, _) = int(member.max()) + 1, where.searched.shape
-    weight = count / np.bincount(member, count)[member]
-    none = np.zeros((where.walks, occasions - 1))
-    shares = [(none if m.walk_share is None else m.walk_share).ravel() for m in where.motions]
-    example, regime = distinct(shares, none.size)
-    size = classes * places + len(example) * places**2
-    known, anchored = np.full(size, FLOOR), {}  # type: FloatArray, dict[int, sparse.csr_array]
+@dataclass(frozen=True, eq=False)
+class ClassMembers:
+    """The releases that make up the classes. One of hidden class has a row for each guess at it."""
+
+    fragment: IntArray
+    guess: IntArray  # −1 if its class is known
+    of_class: IntArray
+    count: FloatArray  # animals, times the chance of the guess
+
+    @property
+    def classes(self) -> int:
+        return int(self.of_class.max()) + 1
+
+    @property
+    def share_of_class(self) -> FloatArray:
+        count = self.count + _NOBODY
+        return count / np.bincount(self.of_class, count)[self.of_class]
+
+
+def _first_moves(motion: Motion, members: ClassMembers, by_hidden_class: bool) -> FloatArray:
+    """[class and place, anchor]: one kernel's part in where each class is after its first move.
+
+    That is the mean, over the class's members, of the chance of moving by this kernel times the
+    chance that it leads from the member's site to the place.
+    """
+    anchors, sites, places = motion.first.shape
+    moves = motion.share[members.fragment]
+    if by_hidden_class and motion.by_group is not None:
+        moves = np.where(members.guess < 0, moves, motion.by_group[members.fragment, members.guess])
+    used = np.flatnonzero(moves)
+    entries = members.of_class[used], motion.site[members.fragment[used]]
+    mean = sparse.csr_array(
+        ((members.share_of_class * moves)[used], entries), (members.classes, sites)
+    )
+    return (mean @ motion.first.transpose(1, 2, 0).reshape(sites, -1)).reshape(-1, anchors)
+
+
+def _later_moves(motion: Motion, share: FloatArray) -> FloatArray:
+    """[regime, place and next place, anchor], for the kernel's `share` of each regime."""
+    anchors, _, places = motion.first.shape
+    step = np.zeros((anchors, places, places)) if motion.step is None else motion.step
+    return (share[:, None, None] * step.reshape(anchors, -1).T).reshape(-1, anchors)
+
+
+def place_transitions(where: Whereabouts, members: ClassMembers) -> PlaceTransitions:
+    """Add up every kernel's part in the first moves and the later ones.
+
+    A *regime* is one mixture of kernels for later moves. Walks and intervals that have the same
+    mixture share its matrix.
+    """
+    occasions, places, _ = where.searched.shape
+    never = np.zeros((where.walks, occasions - 1))
+    shares = [(never if m.walk_share is None else m.walk_share).ravel() for m in where.motions]
+    example, regime = distinct(shares, never.size)
+    size = members.classes * places + len(example) * places**2
+    known = np.full(size, FLOOR)
+    estimated = [sparse.csr_array((size, len(ANCHORS)))] * where.scores
     for motion, share in zip(where.motions, shares, strict=True):
-        anchors, sites = motion.first.shape[:2]
-        first_share = motion.share[fragment]
-        if where.by_hidden_class and motion.by_group is not None:
-            first_share = np.where(guess < 0, first_share, motion.by_group[fragment, guess])
-        used = np.flatnonzero(first_share)
-        mean = sparse.csr_array(
-            ((weight * first_share)[used], (member[used], motion.site[fragment[used]])),
-            (classes, sites),
-        )
-        first = mean @ motion.first.transpose(1, 2, 0).reshape(sites, places * anchors)
-        step = np.zeros((anchors, places, places)) if motion.step is None else motion.step
-        later = share[example][:, None, None] * step.reshape(anchors, -1).T
-        values = np.vstack([first.reshape(-1, anchors), later.reshape(-1, anchors)])
-        values *= 1 - places * FLOOR
+        first = _first_moves(motion, members, where.by_hidden_class)
+        part = np.vstack([first, _later_moves(motion, share[example])]) * (1 - places * FLOOR)
         if motion.estimated < 0:
-            known += values[:, 0]
+            known += part[:, 0]
         else:
-            held = anchored.get(motion.estimated, sparse.csr_array((size, len(ANCHORS))))
-            anchored[motion.estimated] = held + sparse.csr_array(values)
-    blocks = [anchored[number] for number in range(where.scores)]
+            estimated[motion.estimated] = estimated[motion.estimated] + sparse.csr_array(part)
+    # Only the rows that a kernel touches are kept, and row 0 so that none is empty.
     rows: list[IntArray] = [
-        np.union1d(np.flatnonzero(np.diff(block.indptr)), [0]) for block in blocks
+        np.union1d(np.flatnonzero(np.diff(one.indptr)), [0]) for one in estimated
     ]
-    dense = [block[used].toarray() for block, used in zip(blocks, rows, strict=True)]
-    return PlaceTransitions(known, rows, dense, regime.reshape(none.shape), classes, places)
+    anchored = [one[used].toarray() for one, used in zip(estimated, rows, strict=True)]
+    return PlaceTransitions(
+        known, rows, anchored, regime.reshape(never.shape), members.classes, places
+    )

@@ -1,13 +1,13 @@
-"""Bayesian fits, their summaries and their convergence checks."""
+"""Bayesian fits of the multistate model, sampled until their intervals are reproducible."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from truesurv.arrays import FloatArray
 from truesurv.models.formulas.structure import Priors
+from truesurv.models.inference.convergence import Convergence, limit_error, summarise
 from truesurv.models.inference.engines import Draws, Sampling, sample
 
 from .curves import covariate_curves, shown_at
@@ -19,47 +19,14 @@ from .reporting import NOT_IDENTIFIABLE, cell_values, reported
 from .ridges import ridge_shift
 from .stan_data import stan_data
 
-
-def summarise(draws: FloatArray) -> pd.DataFrame:
-    """Median, sd, 95% interval, rank-normalised R-hat and the lesser of bulk and tail ESS.
-
-    `draws` is [quantity, chain, draw]. R-hat and ESS are Stan's own (Vehtari et al. 2021).
-    """
-    import stanli
-
-    flat = draws.reshape(len(draws), draws.shape[1] * draws.shape[2])
-    lower, estimate, upper = np.quantile(flat, [0.025, 0.5, 0.975], axis=1).reshape(3, -1)
-    rhat, ess = np.full((2, len(draws)), np.nan)
-    varies = np.ptp(flat, axis=1) > 0
-    if varies.any():
-        columns = np.ascontiguousarray(draws[varies].transpose(1, 2, 0))
-        names = [f"q{i}" for i in range(columns.shape[2])]
-        table = (
-            stanli.Fit(names, columns, np.zeros((*columns.shape[:2], 7)), 10, 0)
-            .summary()
-            .to_pandas()
-        )
-        rhat[varies], ess[varies] = table["r_hat"], np.minimum(table["ess_bulk"], table["ess_tail"])
-    return pd.DataFrame(
-        {
-            "estimate": estimate,
-            "sd": flat.std(axis=1, ddof=1),
-            "lower": lower,
-            "upper": upper,
-            "rhat": rhat,
-            "ess": ess,
-        }
-    )
-
-
-def judge(checked: pd.DataFrame, draws: Draws) -> dict[str, Any]:
-    """The worst R-hat and ESS, the divergences, and a verdict of ok, doubtful or failed."""
-    rhat, ess = float(checked["rhat"].max()), float(checked["ess"].min())
-    divergent = draws.diverging.mean()
-    verdict = "ok" if rhat <= 1.01 and ess >= 400 and not divergent else "doubtful"
-    if not (rhat <= 1.05 and ess >= 100 and divergent <= 0.01):
-        verdict = "failed"
-    return {"verdict": verdict, "rhat": rhat, "ess": ess, "divergences": int(draws.diverging.sum())}
+# The Monte Carlo standard error that is aimed at for the limits of mean survival. Ten seeds then
+# give limits within about 0.02 of each other.
+LIMIT_ERROR = 0.0075
+_AIM = 0.9  # of that error, so that one more run is nearly always enough
+# A long, flat tail can take 20 times the usual draws. Large models get fewer, by a budget of
+# draws times arcs, which is about half a minute's work.
+_MOST_DRAWS, _DRAW_BUDGET = 25_000, 2e7
+_SEED_STEP = 1_000_003  # a prime, so that further draws do not take another user seed's stream
 
 
 def fit_posterior(
@@ -70,26 +37,54 @@ def fit_posterior(
     gilroy_r: FloatArray | None = None,
     retry: bool = True,
 ) -> Fit:
-    """Sample. With `retry`, a fit that is not clean runs once more, longer and in smaller steps."""
+    """Sample. With `retry`, truesurv may sample more than it was asked to.
+
+    A fit that is not clean then runs once more. A clean one goes on until the limits of mean
+    survival are within `LIMIT_ERROR`: a wide posterior has so few draws near its limits that they
+    would move by 0.1 with the seed, or with the last bit of the machine's arithmetic.
+    """
     require_possible(design)
     identifiability, shift = assess(design), ridge_shift(design, priors)
     data = stan_data(design, priors, gilroy_r, shift)
 
-    def attempt(settings: Sampling) -> Fit:
+    def draw(settings: Sampling) -> Draws:
         draws = sample(data, settings)
         if shift is not None:
             weights = anchor_weights(draws.values["kernel_z"])
             draws.values["beta"] = draws.values["beta"] + np.einsum("cdka,kba->cdb", weights, shift)
-        return _summarised(design, identifiability, draws, settings)
+        return draws
 
-    fit = attempt(sampling)
-    if retry and fit.diagnostics["verdict"] != "ok":
-        careful = 0.99 if fit.diagnostics["divergences"] else sampling.adapt_delta
-        sampling = replace(
-            sampling, warmup=2 * sampling.warmup, draws=2 * sampling.draws, adapt_delta=careful
-        )
-        fit = attempt(sampling)
+    draws = draw(sampling)
+    fit = _summarised(design, identifiability, draws)
+    if retry and fit.convergence.verdict != "ok":
+        draws = draw(sampling.second_try(bool(draws.diverging.any())))
+        fit = _summarised(design, identifiability, draws)
+    while retry and (more := _further_draws(fit, draws.settings.draws)):
+        seed = (sampling.seed + _SEED_STEP * draws.settings.draws) % 2**31
+        draws = draws.then(draw(replace(draws.settings, draws=more, seed=seed)))
+        fit = _summarised(design, identifiability, draws)
     return fit
+
+
+def _further_draws(fit: Fit, drawn: int) -> int:
+    """How many more draws each chain needs for its limits; the error falls as 1 / √draws."""
+    error = fit.convergence.limit_error or 0.0
+    if error <= LIMIT_ERROR or fit.convergence.verdict == "failed":
+        return 0
+    most = min(_MOST_DRAWS, _DRAW_BUDGET / fit.design.arcs)
+    more = int(min(drawn * (error / (_AIM * LIMIT_ERROR)) ** 2, most)) - drawn
+    return more if more > drawn / 10 else 0
+
+
+def _survival_limit_error(survival: Rates) -> float:
+    """The greatest over the classes' means, which are the numbers that people quote."""
+    assert survival.draws is not None
+    means = survival.labels["time"].isna() if "time" in survival.labels else True
+    rows = np.flatnonzero(
+        means & (survival.summary["status"] == "") & (survival.summary["ess"] > 0)
+    )
+    errors = (limit_error(survival.draws[row], survival.summary["ess"][row]) for row in rows)
+    return max(errors, default=0.0)
 
 
 def coefficient_draws(design: Design, values: dict[str, FloatArray]) -> FloatArray:
@@ -100,9 +95,7 @@ def coefficient_draws(design: Design, values: dict[str, FloatArray]) -> FloatArr
     return np.concatenate([values["beta"], effects], axis=2).reshape(-1, design.size).T
 
 
-def _summarised(
-    design: Design, identifiability: Identifiability, draws: Draws, sampling: Sampling
-) -> Fit:
+def _summarised(design: Design, identifiability: Identifiability, draws: Draws) -> Fit:
     values, shape = draws.values, draws.diverging.shape
     points = coefficient_draws(design, values)
     rates = {}
@@ -134,8 +127,9 @@ def _summarised(
         coefficients,
         summarise(np.vstack([others.transpose(2, 0, 1), draws.log_density[None]])),
     ]
-    diagnostics = judge(pd.concat([table[["rhat", "ess"]] for table in checked]), draws) | vars(
-        sampling
+    convergence = replace(
+        Convergence.of(pd.concat([table[["rhat", "ess"]] for table in checked]), draws),
+        limit_error=_survival_limit_error(rates["survival"]),
     )
     curves = covariate_curves(
         design,
@@ -144,5 +138,5 @@ def _summarised(
         lambda values: tuple(np.quantile(values, [0.5, 0.025, 0.975], axis=1)),
     )
     return Fit(
-        design, identifiability, rates, coefficients, points, np.nan, draws, diagnostics, curves
+        design, identifiability, rates, coefficients, points, convergence, curves, draws=draws
     )

@@ -2,6 +2,12 @@
 
 Stan fits the model. These serve what comes before and after: identifiability, estimates, LOO and
 predictive checks. Coefficients are [coefficient, draw], and may be complex for derivatives.
+
+So this repeats Stan's forward recursion, for two reasons. Stan returns only a total, where these
+need the chance of every node, for thousands of draws or with complex steps. And tests hold the two
+to each other. The chance that a release in state a is next caught k intervals later, in state b, is
+
+    [M₁ · diag(1 − p₁) · M₂ · diag(1 − p₂) ⋯ M_k · diag(p_k)]_ab,    M = diag(survival) · moves.
 """
 
 from collections.abc import Iterator
@@ -13,9 +19,11 @@ from scipy import sparse
 
 from truesurv.arrays import FloatArray
 from truesurv.models.formulas.linear_predictor import Cells
-from truesurv.models.indexing import distinct
+from truesurv.models.indexing import distinct, summing
 
 from .design import Design
+
+_NUMBERS_AT_ONCE = 2_000_000
 
 
 def rates(design: Design, parameter: str, cells: Cells, coefficients: Any) -> Any:
@@ -72,6 +80,7 @@ def probabilities(design: Design, coefficients: Any, scores: Any = None) -> Prob
 
 
 def _seen_among_places(design: Design, move: Any, missed: Any, scores: Any) -> Any:
+    """The same recursion over states and hidden places together, as in Stan's `sightings`."""
     where, states, draws = design.whereabouts, design.states, move.shape[2]
     assert where
     first, later = design.geometry.at(np.zeros(where.scores) if scores is None else scores)
@@ -96,15 +105,9 @@ def _seen_among_places(design: Design, move: Any, missed: Any, scores: Any) -> A
 
 def in_batches(design: Design, coefficients: Any) -> Iterator[Probabilities]:
     """The probabilities of a few draws at a time, in bounded memory."""
-    places = design.geometry.places if design.whereabouts else 1
-    batch = max(1, 2_000_000 // (design.arc_survival.size * places))
+    batch = max(1, _NUMBERS_AT_ONCE // design.arcs)
     for start in range(0, coefficients.shape[1], batch):
         yield probabilities(design, coefficients[:, start : start + batch])
-
-
-def summing(target: Any, source: Any, shape: tuple[int, int]) -> Any:
-    """A sparse matrix that adds row `source[i]` into row `target[i]`."""
-    return sparse.csr_array((np.ones(len(target)), (target, source)), shape)
 
 
 def animal_log_likelihoods(design: Design, coefficients: FloatArray, animals: Any) -> FloatArray:

@@ -4,30 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp, softmax
+from scipy.special import logsumexp
 
 from truesurv.arrays import FloatArray
+from truesurv.models.inference.convergence import summarise
+from truesurv.models.inference.criteria import aicc, averaged, logit_interval, with_weights
+from truesurv.models.inference.importance import pareto_smoothed
 
 from .fits import Fit, Rates
-from .maximum_likelihood import logit_interval
-from .posterior import summarise
 from .probabilities import animal_log_likelihoods
 from .reporting import NOT_IDENTIFIABLE, key_columns, tidy
 
 _LOO_DRAWS = 2000
-
-
-def aicc(neg2loglik: FloatArray, parameters: FloatArray, size: float) -> FloatArray:
-    """Akaike's criterion with the small-sample correction; infinite if the sample is too small."""
-    spare = size - parameters - 1
-    penalty = 2 * parameters + 2 * parameters * (parameters + 1) / np.maximum(spare, 1e-9)
-    return np.where(spare > 0, neg2loglik + penalty, np.inf)
-
-
-def with_weights(table: pd.DataFrame, criterion: str) -> pd.DataFrame:
-    """Add each model's distance from the best, and its Akaike weight."""
-    delta = table[criterion] - table[criterion].min()
-    return table.assign(delta=delta, weight=softmax(-delta.fillna(0).to_numpy() / 2))
 
 
 def rank_by_aicc(fits: Sequence[Fit], c_hat: float) -> pd.DataFrame:
@@ -44,26 +32,6 @@ def rank_by_aicc(fits: Sequence[Fit], c_hat: float) -> pd.DataFrame:
     return with_weights(quasi, "qaicc")[[*table, "delta", "weight", "qaicc", "c_hat"]]
 
 
-def smoothed_weights(log_ratios: FloatArray) -> tuple[FloatArray, float]:
-    """Pareto-smoothed log importance weights, and the tail's shape k (Vehtari et al. 2024)."""
-    log_weights = log_ratios - log_ratios.max()
-    n = int(np.ceil(min(len(log_weights) / 5, 3 * np.sqrt(len(log_weights)))))
-    order = np.argsort(log_weights)
-    floor = np.exp(log_weights[order[-n - 1]])
-    tail, shape = np.exp(log_weights[order[-n:]]) - floor, 0.0
-    if n > 4 and (quartile := tail[int(n / 4 + 0.5) - 1]) > 0:
-        # Zhang & Stephens's (2009) estimate of the generalised Pareto distribution.
-        m = 30 + int(np.sqrt(n))
-        grid = 1 / tail[-1] + (1 - np.sqrt(m / (np.arange(m) + 0.5))) / (3 * quartile)
-        shapes = np.log1p(-grid[:, None] * tail).mean(axis=1)
-        rate = grid @ softmax(n * (np.log(-grid / shapes) - shapes - 1))
-        shape = np.log1p(-rate * tail).mean()
-        scale, shape = -shape / rate, (n * shape + 5) / (n + 10)
-        quantiles = scale * np.expm1(-shape * np.log1p(-(np.arange(n) + 0.5) / n)) / shape
-        log_weights[order[-n:]] = np.minimum(np.log(quantiles + floor), 0)
-    return log_weights - logsumexp(log_weights), float(shape)
-
-
 def _leave_one_out(fit: Fit) -> FloatArray:
     """For each history: its LOO log predictive density, its in-sample one, and Pareto k."""
     points = fit.points[:, :: max(1, fit.points.shape[1] // _LOO_DRAWS)]
@@ -73,7 +41,7 @@ def _leave_one_out(fit: Fit) -> FloatArray:
     out = []
     for start in range(0, len(animals), 10_000):
         for values in animal_log_likelihoods(fit.design, points, animals[start : start + 10_000]):
-            weights, shape = smoothed_weights(-values)
+            weights, shape = pareto_smoothed(-values)
             out.append(
                 (logsumexp(weights + values), logsumexp(values) - np.log(len(values)), shape)
             )
@@ -138,8 +106,7 @@ def average(fits: Sequence[Fit], weights: FloatArray, parameters: Sequence[str])
         share /= share.sum(axis=0)
         if parts[0].draws is None:
             values, errors = (np.array([row[name] for row in rows]) for name in ("estimate", "sd"))
-            estimate = (share * values).sum(axis=0)
-            sd = np.sqrt((share * (errors**2 + (values - estimate) ** 2)).sum(axis=0))
+            estimate, sd = averaged(share, values, errors)
             summary = pd.DataFrame({"estimate": estimate, "sd": sd, **logit_interval(estimate, sd)})
         else:
             draws = [

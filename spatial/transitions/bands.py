@@ -21,20 +21,25 @@ def depths(areas: Sequence[Any], points: FloatArray) -> FloatArray:
     return np.where(own < 0, -found, found)
 
 
-def best_cuts(key: FloatArray, value: FloatArray, weight: FloatArray, cuts: int) -> FloatArray:
-    """Values of `key` at which to cut, each chosen to remove the most variance of `value`."""
+def best_cuts(key: FloatArray, value: FloatArray, cuts: int) -> FloatArray:
+    """Values of `key` at which to cut, each chosen to remove the most variance of `value`.
+
+    It is a regression tree. Cutting a run of sorted points in two lowers the sum of squares by
+    T(left) + T(right) − T(run), where T is (Σ value)² / count.
+    """
     order = np.argsort(key, kind="stable")
-    key, mass = key[order], np.append(0, np.cumsum(weight[order]))
-    moment, bounds = np.append(0, np.cumsum((weight * value)[order])), np.array([0, len(key)])
-    at = np.flatnonzero(np.diff(key) > 0) + 1
-    for _ in range(min(cuts, len(at))):
-        after = np.searchsorted(bounds, at)
-        low, high = bounds[after - 1], bounds[after]
-        with np.errstate(all="ignore"):
-            parts = [(moment[b] - moment[a]) ** 2 / (mass[b] - mass[a]) for a, b in
-                     ((low, at), (at, high), (low, high))]  # fmt: skip
-        best = np.nan_to_num(parts[0] + parts[1] - parts[2], nan=-1, posinf=-1).argmax()
-        bounds, at = np.insert(bounds, after[best], at[best]), np.delete(at, best)
+    key, total = key[order], np.append(0, np.cumsum(value[order]))
+
+    def explained(start: IntArray, end: IntArray) -> FloatArray:
+        return (total[end] - total[start]) ** 2 / (end - start)
+
+    bounds, possible = np.array([0, len(key)]), np.flatnonzero(np.diff(key) > 0) + 1
+    for _ in range(min(cuts, len(possible))):
+        run = np.searchsorted(bounds, possible)
+        start, end = bounds[run - 1], bounds[run]
+        gain = explained(start, possible) + explained(possible, end) - explained(start, end)
+        best = gain.argmax()
+        bounds, possible = np.insert(bounds, run[best], possible[best]), np.delete(possible, best)
     return (key[bounds[1:-1]] + key[bounds[1:-1] - 1]) / 2
 
 

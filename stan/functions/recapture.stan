@@ -1,6 +1,9 @@
 /**
  * The probability of arriving, alive and so far unseen, at each node.
  *
+ * This is `sightings` for animals with no hidden places. It is kept apart because it needs only
+ * vectors, and most fits need no more.
+ *
  * A node is a class of release, a lag and a state. Nodes run by lag, then class, then state, and
  * classes by release occasion, so the nodes of a lag are a leading part of the previous lag's.
  *

@@ -7,6 +7,8 @@ vector anchor_weights(real score, vector anchor, real width) {
  * The chance that each node is the next capture, in each plot, when unseen animals move among
  * hidden places and can be caught only in those that are searched.
  *
+ * Moves differ by interval and not by lag, so unlike `arrivals` it goes through the calendar.
+ *
  * A row is a class of release and a state. Here nodes run by occasion and then by row, and classes
  * by release occasion, so the rows at large in an interval are a leading part of all the rows.
  *

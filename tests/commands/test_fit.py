@@ -6,7 +6,7 @@ from helpers import covers, markov_captures, said, value
 
 import truesurv
 from truesurv import InputError
-from truesurv.models.multistate.selection import smoothed_weights
+from truesurv.models.inference.importance import pareto_smoothed
 
 STAY = np.eye(1)
 AWAY = np.array([[0.75, 0.25], [0.3, 0.7]])
@@ -214,7 +214,7 @@ def test_loo_is_near_aic_and_the_predictive_check_sees_a_wrong_model(plain):
 
 def test_pareto_smoothing_and_diagnostics_match_arviz(plain):
     ratios = np.random.default_rng(7).standard_t(6, 2000)
-    weights, shape = smoothed_weights(ratios)
+    weights, shape = pareto_smoothed(ratios)
     if hasattr(arviz, "psislw"):
         expected = arviz.psislw(ratios.copy())
         assert weights == pytest.approx(expected[0], abs=1e-8) and shape == pytest.approx(

@@ -64,7 +64,7 @@ def test_a_run_writes_the_promised_files(saved, sample):
     )
     record = json.loads((saved / "run.json").read_text())
     assert (record["format_version"], record["seed"], record["options"]["suitable"]) == (
-        1,
+        2,
         1,
         "41,42",
     ) and is_whole(saved)
@@ -103,9 +103,31 @@ def test_a_folder_in_format_1_opens(tmp_path):
     assert result.to_arviz("cjs").posterior["phi"].shape[0] == 2 and is_whole(result.save(tmp_path))
 
 
+@pytest.mark.parametrize("name", ["1-plots-0.2.0", "1-detectors-0.2.0", "2"])
+def test_a_folder_from_each_later_release_opens_whole(name, tmp_path):
+    folder = ROOT / "tests" / "formats" / name
+    result = truesurv.load(folder)
+    assert set(result.tables) == {
+        path.stem for path in folder.iterdir() if path.suffix in (".csv", ".gpkg")
+    }
+    assert result.survival["estimate"].between(0.2, 0.95).all() and result.summary.model.survival
+    for model, posterior in result.posteriors.items():
+        assert posterior.diagnostics == result.summary.diagnostics[model]
+    again = truesurv.load(result.save(tmp_path))
+    assert is_whole(tmp_path) and repr(again) == repr(result) and again.summary == result.summary
+
+
+def test_draws_that_did_not_converge_say_so_when_they_are_loaded():
+    """Their chains are of importance resamples, and look clean by themselves."""
+    result = truesurv.load(ROOT / "tests" / "formats" / "1-detectors-0.2.0")
+    with pytest.warns(truesurv.TruesurvWarning, match="convergence of 'habitat_independent' is"):
+        attributes = result.to_arviz().posterior.attrs
+    assert attributes["verdict"] != "ok" and attributes["ess"] < 400 and "pareto_k" in attributes
+
+
 def test_a_folder_from_a_later_release_is_refused(tmp_path):
     path = small(1).save(tmp_path) / "run.json"
-    path.write_text(path.read_text().replace('"format_version": 1', '"format_version": 99'))
+    path.write_text(path.read_text().replace('"format_version": 2', '"format_version": 99'))
     with pytest.raises(InputError, match="Upgrade"):
         truesurv.load(tmp_path)
 

@@ -1,1 +1,9 @@
-"""A `Study` becomes results. Each way of moving is one module behind `movement.Movement`."""
+"""A `Study` becomes results.
+
+Every `run` takes one path, which `true_survival.py` spells out:
+
+    Study -> a model's fits -> average -> verdicts -> answer
+
+`survival_model.py` says what a model must supply, and `multistate/` and `home_range/` supply it.
+`averaging.py`, `verdicts.py` and `answer.py` serve every model.
+"""

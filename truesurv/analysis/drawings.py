@@ -20,11 +20,11 @@ def outlines(terrain: Terrain) -> Any:
     return geopandas.GeoDataFrame({"plot": terrain.plots.names}, geometry=shapes, crs=frame.crs)
 
 
-def backdrop(terrain: Terrain) -> tuple[Any, dict[str, Any]]:
-    """The plots as a layer and, as attachments to a result, a picture of the habitat round them."""
-    ground, frame, plots = terrain.ground, terrain.ground.frame, outlines(terrain)
+def habitat_picture(terrain: Terrain) -> dict[str, Any]:
+    """A raster of the habitat round the plots, if there is a map, as attachments to a result."""
     if not terrain.habitat:
-        return plots, {}
+        return {}
+    ground, frame, plots = terrain.ground, terrain.ground.frame, outlines(terrain)
     low, high = np.reshape(plots.total_bounds, (2, 2))
     margin = 0.15 * (high - low).max()
     cell = ((high - low).max() + 2 * margin) / _PIXELS
@@ -41,4 +41,4 @@ def backdrop(terrain: Terrain) -> tuple[Any, dict[str, Any]]:
     write_raster(
         scratch.path / "map_habitat.tif", grid, ["habitat weight"], [(grid.window, weights)]
     )
-    return plots, {"rasters": {"map_habitat": scratch.path / "map_habitat.tif"}, "scratch": scratch}
+    return {"rasters": {"map_habitat": scratch.path / "map_habitat.tif"}, "scratch": scratch}

@@ -1,6 +1,6 @@
 """From options to the models that are fitted, with their priors and sampler."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import product
 
@@ -8,13 +8,16 @@ import numpy as np
 
 from truesurv.arrays import FloatArray
 from truesurv.messages import InputError, listing, note, warn
+from truesurv.models.formulas.linear_predictor import Predictor
 from truesurv.models.formulas.structure import Fix, Priors, Structure
 from truesurv.models.histories import Histories
 from truesurv.models.inference.engines import Sampling, find_cmdstan
 from truesurv.models.multistate.design import Design
 from truesurv.models.multistate.fits import Fit
+from truesurv.models.multistate.maximum_likelihood import fit_mle
 from truesurv.models.multistate.posterior import fit_posterior
 from truesurv.options.shared import Modelling, Sampler, as_list
+from truesurv.options.usage import Uses, name_unused
 
 from .recruitment import delayed_recruitment, young_unseen
 from .review import require_three_occasions
@@ -24,21 +27,21 @@ MOST_MODELS = 200
 
 @dataclass(frozen=True)
 class Fitting:
-    """One model, and how to sample it. With `retry`, a fit that is not clean runs once more."""
+    """One model, and how to fit it. With `retry`, truesurv may sample longer than asked."""
 
     structure: Structure
     priors: Priors
     sampling: Sampling
     retry: bool
+    mle: bool = False
 
     def fit(self, design: Design, gilroy_r: FloatArray | None = None) -> Fit:
         require_three_occasions(design)
+        if self.mle:
+            return fit_mle(design)
         return fit_posterior(
             design, self.priors, self.sampling, gilroy_r=gilroy_r, retry=self.retry
         )
-
-    def apparent(self, histories: Histories) -> Fit:
-        return self.fit(Design(histories, self.structure))
 
 
 def structures(
@@ -97,6 +100,18 @@ def structures(
     return unique
 
 
+def one_structure(
+    histories: Histories, options: Modelling, *, grouped: bool, yearly: bool
+) -> Structure:
+    structure, *others = structures(histories, options, grouped=grouped, yearly=yearly)
+    if others:
+        raise InputError(
+            "`run` fits one model, so give one formula for each rate. Compare models with "
+            "`truesurv fit`, and run the best."
+        )
+    return structure
+
+
 def doubt_models(histories: Histories, models: list[Structure]) -> None:
     """Warn of what these models would get wrong in these data."""
     late = young_unseen(histories)
@@ -124,9 +139,7 @@ def doubt_models(histories: Histories, models: list[Structure]) -> None:
 
 def read_sampler(options: Sampler) -> tuple[Priors, Sampling, bool]:
     """The priors, the settings, and whether truesurv may change the settings to get a clean fit."""
-    given = options.prior
-    if not isinstance(given, Mapping):
-        given = {text.partition("=")[0].strip(): text.partition("=")[2] for text in as_list(given)}
+
     tuning = {
         name: value
         for name in ("chains", "warmup", "draws", "adapt_delta")
@@ -134,4 +147,24 @@ def read_sampler(options: Sampler) -> tuple[Priors, Sampling, bool]:
     }
     if options.engine == "cmdstan":
         find_cmdstan()
-    return Priors.parse(given), Sampling(options.engine, options.seed, **tuning), not tuning
+    return (
+        Priors.parse(options.priors),
+        Sampling(options.engine, options.seed, **tuning),
+        not tuning,
+    )
+
+
+def name_unused_priors(options: Sampler, models: Iterable[Mapping[str, Predictor]]) -> None:
+    """Warn of priors on what none of the models estimates. Each is given by its predictors."""
+    every = [(name, predictor) for model in models for name, predictor in model.items()]
+    parts = {
+        Uses(f"prior.{rate}", f"the model estimates no {rate} rate"): any(
+            name == rate and predictor.levels.any() for name, predictor in every
+        )
+        for rate in ("survival", "detection", "transition")
+    }
+    effects = Uses("prior.effect", "every coefficient of the model is a rate of its own")
+    parts[effects] = any(not predictor.levels.all() for _, predictor in every)
+    sds = Uses("prior.sd", "the model has no random effect, such as (1|time)")
+    parts[sds] = any(len(predictor.random.sd) for _, predictor in every)
+    name_unused(options, parts)

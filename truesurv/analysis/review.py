@@ -1,17 +1,17 @@
-"""From a fit to its estimates, and to what the user is told of it."""
+"""What the user is told of a set of histories, and of whether they can bear a fit."""
 
-import numpy as np
 import pandas as pd
 
-from truesurv.messages import InputError, count, listing, tell, warn
+from truesurv.messages import InputError, count, listing, warn
 from truesurv.models.histories import Histories
 from truesurv.models.multistate.design import Design
 from truesurv.models.multistate.fits import Fit
 from truesurv.models.multistate.identifiability import assess
-from truesurv.models.multistate.reporting import NOT_CONVERGED, NOT_IDENTIFIABLE
-from truesurv.results.names import row_name
+from truesurv.models.multistate.reporting import NOT_IDENTIFIABLE
 from truesurv.results.posteriors import Posterior
 from truesurv.results.summaries import DataSummary
+
+from .estimates import ModelFit, labelled_draws
 
 FEW_RECAPTURES = 10
 
@@ -46,39 +46,24 @@ def require_three_occasions(design: Design) -> None:
         raise InputError(reason)
 
 
-def review(fit: Fit, label: str, symbol: str = "phi") -> pd.DataFrame:
-    """Tell the user what is wrong with a fit, and return its estimates."""
-    table, d = fit.estimates(label, symbol), fit.diagnostics
-    if d["verdict"] != "ok":
-        failed = d["verdict"] == "failed"
-        if fit.draws:
-            detail = (
-                f"R-hat up to {d['rhat']:.3f} (should be at most 1.01), effective sample size "
-                f"down to {d['ess']:.0f} (at least 400), {count(d['divergences'], 'divergence')} "
-                "(none). Try more --draws, --adapt-delta 0.99, or a simpler model."
-            )
-        else:
-            detail = "the optimiser stopped short of a peak. Try a simpler model."
-        opening = (
-            "FAILED to converge. Do not use its numbers" if failed else "may not have converged"
-        )
-        tell("failure" if failed else "warning", f"The fit '{label}' {opening}: {detail}")
-        if failed:
-            table.loc[table["status"] == "", "status"] = NOT_CONVERGED
+def model_fit(fit: Fit, name: str, symbol: str = "phi") -> ModelFit:
+    """A fit of the multistate likelihood in the shared form. `symbol` is survival's: phi or S."""
+    table = fit.estimates(name, symbol)
     _doubt_sparse_data(fit)
-    if len(rows := table[table["status"] == NOT_IDENTIFIABLE]):
-        hidden = listing(dict.fromkeys(row_name(row) for _, row in rows.iterrows()), 8)
-        hopeless = (table.loc[table["parameter"] == symbol, "status"] == NOT_IDENTIFIABLE).all()
-        fix = (
-            " Temporary emigration needs five occasions, and either survival or moves constant "
-            "in time."
-        )
-        hopeless &= fit.design.structure.unobservable
+    survival = table["status"][table["parameter"] == symbol]
+    if fit.design.structure.unobservable and (survival == NOT_IDENTIFIABLE).all():
         warn(
-            f"In '{label}', these are not identifiable, so they have no estimate: "
-            f"{hidden}.{fix * bool(hopeless)}"
+            "Temporary emigration needs five occasions, and either survival or moves constant in "
+            "time."
         )
-    return table
+    return ModelFit(
+        name=name,
+        estimates=table,
+        coefficients=fit.coefficients,
+        convergence=fit.convergence,
+        draws=_posterior(fit, table),
+        sampling=fit.draws.settings if fit.draws else None,
+    )
 
 
 def _doubt_sparse_data(fit: Fit) -> None:
@@ -97,23 +82,14 @@ def _doubt_sparse_data(fit: Fit) -> None:
             )
 
 
-def posterior_of(fit: Fit, symbol: str = "phi") -> Posterior:
-    assert fit.draws
-    table, draws = fit.estimates("", symbol), fit.rate_draws()
-    variables, labels = {}, {}
-    for name, rows in table[table["status"] == ""].groupby("parameter", sort=False):
-        variables[name] = np.moveaxis(draws[rows.index], 0, -1)
-        labels[name] = [
-            row_name(row).removeprefix(name).strip("[]") or "all" for _, row in rows.iterrows()
-        ]
-    if (spread := fit.coefficients["term"].str.startswith("sd(")).any():
-        variables["sd"] = fit.draws.values["sd"]
-        labels["sd"] = list(
-            (fit.coefficients["parameter"] + ": " + fit.coefficients["term"])[spread]
-        )
-    return Posterior(
-        variables, labels, {"diverging": fit.draws.diverging, "lp": fit.draws.log_density}
-    )
+def _posterior(fit: Fit, estimates: pd.DataFrame) -> Posterior | None:
+    if not (stan := fit.draws):
+        return None
+    posterior = labelled_draws(estimates, fit.rate_draws(), stan.diverging, stan.log_density)
+    if len(sds := fit.coefficients[fit.coefficients["term"].str.startswith("sd(")]):
+        posterior.variables["sd"] = stan.values["sd"]
+        posterior.labels["sd"] = list(sds["parameter"] + ": " + sds["term"])
+    return posterior
 
 
 def describe_data(histories: Histories) -> DataSummary:

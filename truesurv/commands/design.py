@@ -21,8 +21,8 @@ def design(given: DesignOptions) -> Findings:
     occasion. The defaults give Figure 1 of Schaub et al. (2004). The result has the table `design`.
     """
     values = {
-        name: number_list(value, f"--{name.replace('_', '-')}")
-        for name, value in vars(given).items()
+        name: number_list(getattr(given, name), f"--{name.replace('_', '-')}")
+        for name in vars(given)
     }
     rules = {
         "survival": (lambda v: 0 < v < 1, "between 0 and 1"),

@@ -13,12 +13,18 @@ from truesurv.fieldwork.study import Study, read_study
 from truesurv.messages import InputError, note, warn
 from truesurv.models.histories import NOT_LOOKED_FOR, Histories
 from truesurv.options.commands import ExportInpOptions
-from truesurv.options.shared import Modelling
+from truesurv.options.shared import Maps, Modelling
+from truesurv.options.usage import Uses, name_unused
 from truesurv.readers.kernels import read_kernels
 from truesurv.results.outcome import Findings
 from truesurv.results.summaries import ExportSummary
 
 from .machinery.calls import command
+
+_RESIDENCE = Uses(
+    f"habitat adult_kernel cutoff {Uses.group(Maps, '').options}",
+    "that is for r, which needs --plots and --kernel",
+)
 
 
 @command(ExportInpOptions)
@@ -31,6 +37,7 @@ def export_inp(given: ExportInpOptions) -> Findings:
     """
     if (given.plots is None) != (given.kernel is None):
         raise InputError("To export r, give both --plots and --kernel.")
+    name_unused(given, {_RESIDENCE: given.plots is not None})
     covariates: dict[str, Any] = {}
     if given.plots is None:
         animals = read_animals(given.captures, given, Modelling())[1]

@@ -1,14 +1,8 @@
 import pandas as pd
 
-from truesurv.analysis.fitting import doubt_models, read_sampler, structures
+from truesurv.analysis.fitting import doubt_models, name_unused_priors, read_sampler, structures
 from truesurv.analysis.multistate.goodness import overdispersion
-from truesurv.analysis.review import (
-    describe_data,
-    posterior_of,
-    require_three_occasions,
-    review,
-    stacked,
-)
+from truesurv.analysis.review import describe_data, model_fit, require_three_occasions, stacked
 from truesurv.fieldwork.animals.reading import read_animals
 from truesurv.messages import InputError, progress, warn
 from truesurv.models.formulas.structure import Structure
@@ -19,10 +13,13 @@ from truesurv.models.multistate.maximum_likelihood import fit_mle
 from truesurv.models.multistate.posterior import fit_posterior
 from truesurv.models.multistate.selection import average, rank_by_aicc, rank_by_loo
 from truesurv.options.commands import FitOptions
+from truesurv.options.usage import SAMPLING, Uses, name_unused
 from truesurv.results.outcome import Findings
-from truesurv.results.summaries import Diagnostics, FitSummary
+from truesurv.results.summaries import FitSummary
 
 from .machinery.calls import command
+
+_KERNELS = Uses("prior.residence", "it is for a kernel that `truesurv run` estimates")
 
 
 @command(FitOptions)
@@ -37,12 +34,14 @@ def fit(given: FitOptions) -> Findings:
     priors, sampling, retry = read_sampler(given)
     if (c_hat is not None and not mle) or (mle and given.prior):
         raise InputError("--c-hat goes with --mle, and --prior without it. Leave one out.")
+    name_unused(given, {SAMPLING: not mle, _KERNELS: False})
     histories = read_animals(given.captures, given, given)[1].histories
     models = structures(histories, given, grouped=bool(given.group), yearly=False)
     _require_comparable(models)
     doubt_models(histories, models)
     inflation = overdispersion(c_hat, histories, models)
     designs = [Design(histories, structure) for structure in models]
+    name_unused_priors(given, [design.predictors for design in designs])
     fits = []
     for number, design in enumerate(designs):
         progress(0.9 * number / len(designs), f"Fitting {design.structure}")
@@ -60,7 +59,8 @@ def fit(given: FitOptions) -> Findings:
     )
     ranked = {name: fits[i] for i, name in ranking["model"].items()}
     ranking = ranking.reset_index(drop=True)
-    estimates = [review(one, name) for name, one in ranked.items()]
+    reported = [model_fit(one, name) for name, one in ranked.items()]
+    estimates = [one.reviewed() for one in reported]
     if len(fits) > 1:
         # Detection and moves mean different things in different kinds of model.
         alike = len({(model.model, model.unobservable) for model in models}) == 1
@@ -81,12 +81,12 @@ def fit(given: FitOptions) -> Findings:
         mle=mle,
         c_hat=inflation,
         priors=None if mle else priors.describe(),
-        diagnostics={name: Diagnostics(**one.diagnostics) for name, one in ranked.items()},
+        diagnostics={one.name: one.diagnostics for one in reported},
     )
     return Findings(
         tables,
         summary,
-        posteriors={name: posterior_of(one) for name, one in ranked.items() if not mle},
+        posteriors={one.name: one.posterior for one in reported if one.posterior},
     )
 
 

@@ -9,8 +9,7 @@ from truesurv.analysis.kernels.likelihood import Displacements
 from truesurv.analysis.kernels.maximum_likelihood import KernelFit, expected_share, fit_family
 from truesurv.fieldwork.study import read_study
 from truesurv.messages import InputError, listing, note, progress, warn
-from truesurv.models.multistate.maximum_likelihood import Z95
-from truesurv.models.multistate.selection import aicc, with_weights
+from truesurv.models.inference.criteria import Z95, aicc, with_weights
 from truesurv.options.commands import FitKernelOptions
 from truesurv.options.shared import Modelling, comma_list
 from truesurv.results.outcome import Findings

@@ -5,7 +5,7 @@ import pandas as pd
 import shapely
 
 from truesurv import limits
-from truesurv.analysis.drawings import backdrop
+from truesurv.analysis.drawings import habitat_picture, outlines
 from truesurv.analysis.movement.residence import warn_of_unmapped
 from truesurv.arrays import FloatArray
 from truesurv.fieldwork.search.plots import plot_shapes
@@ -13,6 +13,8 @@ from truesurv.fieldwork.study import read_positions
 from truesurv.messages import InputError, note, progress
 from truesurv.options.commands import PlanOptions
 from truesurv.options.shared import number_list
+from truesurv.options.usage import name_unused
+from truesurv.readers.kernels import ONE_KERNEL
 from truesurv.readers.yearly import Yearly
 from truesurv.results.outcome import Findings
 from truesurv.results.summaries import PlanSummary
@@ -48,6 +50,7 @@ def plan(given: PlanOptions) -> Findings:
         raise InputError(f"--buffers is {given.buffers}. Give distances of 0 or more, in metres.")
     if not 1 <= given.moves <= limits.OCCASIONS:
         raise InputError(f"--moves is {given.moves}. Give 1 to {limits.OCCASIONS}.")
+    name_unused(given, {ONE_KERNEL: False})
     study = read_positions(given.plots, given.captures, given.habitat, given, given)
     terrain, rows, xy = study.terrain, study.rows, study.xy
     ground = terrain.single_ground()
@@ -102,17 +105,16 @@ def plan(given: PlanOptions) -> Findings:
             by_move[[f"inside_{kind}", f"returned_{kind}"]] = shares
     if landscape:
         warn_of_unmapped(unmapped_share(points, moves, landscape), given.unmapped, "release point")
-    layer, attachments = backdrop(terrain)
     tables = {
         "plot_residence": by_plot,
         "destinations": flows,
         "buffers": by_buffer,
-        "map_plots": layer,
+        "map_plots": outlines(terrain),
     } | ({"roaming": by_move} if given.moves > 1 else {})
     return Findings(
         tables,
         PlanSummary(str(moves.turned(-ground.frame.north)), rows is not None),
-        **attachments,
+        **habitat_picture(terrain),
     )
 
 

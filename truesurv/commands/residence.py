@@ -7,10 +7,12 @@ from truesurv.analysis.movement.residence import (
     residence_table,
     warn_of_unmapped,
 )
+from truesurv.environment import one_blas_thread
 from truesurv.fieldwork.space.sites import Sites
 from truesurv.fieldwork.study import read_positions
 from truesurv.messages import InputError, collect, note, progress
 from truesurv.options.commands import ResidenceOptions
+from truesurv.options.usage import Uses, name_unused
 from truesurv.readers.captures import read_ages
 from truesurv.readers.kernels import read_kernels
 from truesurv.results.outcome import Findings
@@ -22,6 +24,9 @@ if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
 
+_BY_AGE = Uses("age_column juvenile", "without --adult-kernel, --kernel moves every capture")
+
+
 @takes(ResidenceOptions, "GeoDataFrame")
 def residence(given: ResidenceOptions) -> "GeoDataFrame":
     """The probability r that an animal released at each capture settles inside the plots.
@@ -29,7 +34,7 @@ def residence(given: ResidenceOptions) -> "GeoDataFrame":
     Returns a GeoDataFrame with one row for each input row, with the caller's index and CRS.
     `r_independent` ignores habitat; `r_dependent` weighs the kernel by it.
     """
-    with collect():
+    with collect(), one_blas_thread():
         return _residence(given)
 
 
@@ -49,6 +54,7 @@ def _residence(given: ResidenceOptions) -> Any:
         np.ones(len(xy), bool),
         np.zeros(len(xy)),
     )
+    name_unused(given, {_BY_AGE: bool(kernels.adult)})
     if kernels.adult:
         if (ages := read_ages(rows.table, given)) is None:
             raise InputError(

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from truesurv.messages import InputError, listing
+from truesurv.messages import InputError, listing, warn
 from truesurv.results import folders, storage
 from truesurv.results.outcome import Outcome
 
@@ -48,6 +48,12 @@ class Result(Outcome):
         if model not in self.posteriors:
             raise InputError(
                 f"There is no model '{model}'. Choose from {listing(self.posteriors)}."
+            )
+        if (known := self.posteriors[model].diagnostics) and known.verdict != "ok":
+            warn(
+                f"The convergence of '{model}' is {known.verdict}, which its draws alone may not "
+                "show. The figures are in their attributes, and the reason in the result's "
+                "messages."
             )
         try:
             import arviz

@@ -1,15 +1,9 @@
-from dataclasses import fields
-
-from truesurv.fieldwork.space.terrain import read_terrain
 from truesurv.options.commands import SimulateOptions
-from truesurv.options.shared import comma_list
-from truesurv.readers.kernels import kernels_by_group
 from truesurv.results.outcome import Findings
 from truesurv.results.summaries import SimulationSummary
-from truesurv.validation.simulation.plots import Population, simulate_study
+from truesurv.validation.simulation.captures import simulated
 
 from .machinery.calls import command
-from .simulate_traps import simulate_at_detectors, wants_traps
 
 
 @command(SimulateOptions)
@@ -23,15 +17,6 @@ def simulate(given: SimulateOptions) -> Findings:
 
     With `detectors` in place of `plots`, adults with home ranges are caught at those.
     """
-    if wants_traps(given):
-        return simulate_at_detectors(given)
-    settings = {item.name: getattr(given, item.name) for item in fields(Population)}
-    settings["marked_in"] = comma_list(given.marked_in)
-    population = Population(**settings)
-    kernels = kernels_by_group(given.kernel, given, bool(given.kernel_by))
-    terrain = read_terrain(given.plots, given.habitat, given)
-    captures, truth = simulate_study(terrain, kernels, population)
-    return Findings(
-        {"captures": captures, "truth": truth},
-        SimulationSummary(given.seed, "; ".join(str(k.main) for k in kernels.values())),
-    )
+    found = simulated(given)
+    tables = {"captures": found.captures, "truth": found.truth}
+    return Findings(tables, SimulationSummary(given.seed, found.kernel))

@@ -12,6 +12,7 @@ from truesurv import __version__
 from truesurv.messages import InputError, count, listing, note, progress, warn
 from truesurv.options.commands import StudyOptions
 from truesurv.options.shared import comma_list
+from truesurv.options.usage import Uses, name_unused
 from truesurv.results.outcome import Findings
 from truesurv.results.summaries import StudySummary
 from truesurv.validation.parallel import completed
@@ -19,10 +20,12 @@ from truesurv.validation.scenarios import SCENARIOS, Replicate, analyse
 
 from .machinery.calls import command
 
+_LOCAL = Uses("workers", "the replicates run on the cluster of --scheduler")
+
 
 @command(StudyOptions)
 def study(given: StudyOptions) -> Findings:
-    """The simulation study: Gilroy et al.'s designs, roaming, unknown kernels, broken assumptions.
+    """The simulation study: bias and coverage in plots and at traps, and how often checks fail.
 
     Each finished replicate is kept in the folder `checkpoints`, so an interrupted study resumes.
     Replicates run on local processes or, given a `scheduler` address, on a Dask cluster, with
@@ -40,6 +43,7 @@ def study(given: StudyOptions) -> Findings:
         )
     if replicates < 1 or seed < 0:
         raise InputError("Give 1 or more --replicates, and a --seed of 0 or more.")
+    name_unused(given, {_LOCAL: not given.scheduler})
     folder = Path(given.checkpoints).expanduser() / f"{__version__}-seed{seed}"
     folder.mkdir(parents=True, exist_ok=True)
     paths = {

@@ -1,5 +1,6 @@
 """One study: who was caught, when and where, and what ground was searched."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -11,14 +12,18 @@ from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.messages import InputError, note, warn
 from truesurv.models.formulas.structure import Structure
 from truesurv.models.histories import Histories
+from truesurv.options.commands import RunOptions
 from truesurv.options.shared import Maps, Modelling, Reading, as_list
+from truesurv.options.usage import Uses, name_unused
 from truesurv.readers.captures import Captures, read_captures
 from truesurv.spatial.ground.frame import near_longitude
 from truesurv.spatial.ground.plots import first_containing
 
-from .animals.building import Animals
+from .animals.building import Animals, build_histories
 from .animals.reading import read_animals
-from .search.plots import Searched, plot_shapes, searched_ground
+from .search.detectors import DetectorSearch, detector_search, read_array, warn_of_traps
+from .search.plots import PlotSearch, Searched, plot_shapes, searched_ground
+from .space.plane import NO_MAP, Plane
 from .space.positions import checked_positions
 from .space.sites import Sites
 from .space.terrain import Terrain, read_terrain
@@ -26,7 +31,9 @@ from .space.terrain import Terrain, read_terrain
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """`xy` holds each row's position in the captures' CRS, and NaN where it has none.
+    """Capture histories, the space in which the animals live, and the search that found them.
+
+    `xy` holds each row's position in the captures' CRS, and NaN where it has none.
 
     A study that is only planned has no rows, and one read for its positions alone no animals.
     Arrays are by row of the captures, or by fragment (an animal on an occasion).
@@ -36,8 +43,16 @@ class Study:
     rows: Captures | None
     xy: FloatArray
     animals: Animals | None = None
-    by_plot: bool = False  # whether detection differs by plot
+    search: PlotSearch | DetectorSearch = PlotSearch()
     memo: dict[Any, Any] = field(default_factory=dict, init=False)  # geometry that is slow to find
+
+    @cached_property
+    def space(self) -> Plane:
+        return Plane(self.terrain)
+
+    @property
+    def by_plot(self) -> bool:
+        return isinstance(self.search, PlotSearch) and self.search.by_plot
 
     @property
     def captures(self) -> Captures:
@@ -136,7 +151,7 @@ class Study:
         plot = pd.Categorical.from_codes(known.to_numpy(int), plot_shapes(self.terrain)[0])
         covariates = self.histories.covariates.reindex(range(len(plot))).assign(plot=plot)
         animals = replace(self.animals, histories=replace(self.histories, covariates=covariates))
-        return replace(self, animals=animals, by_plot=True)
+        return replace(self, animals=animals, search=PlotSearch(by_plot=True))
 
     def by_fragment(self, values: FloatArray) -> FloatArray:
         """Rows averaged within each fragment, ignoring NaN."""
@@ -151,6 +166,12 @@ class Study:
         index = np.zeros(len(occasion), int)
         index[rows] = self.terrain.habitat.index(occasion[rows], self.last)
         return index
+
+    def maps(self, time: IntArray, by_habitat: bool) -> IntArray:
+        """The habitat map of the intervals that start at these times; `NO_MAP` if it is ignored."""
+        if not by_habitat or not self.terrain.habitat:
+            return np.full(len(time), NO_MAP)
+        return self.terrain.habitat.index(self.histories.occasions[time].astype(float), self.last)
 
     def stand_in(self, values: FloatArray, wanted: BoolArray) -> FloatArray:
         """Fill the wanted fragments' gaps with the mean of their age class on that occasion."""
@@ -190,7 +211,7 @@ class Study:
 def read_study(
     plots: Any, captures: Any, habitat: Any, reading: Reading, maps: Maps, modelling: Modelling
 ) -> Study:
-    """A study with capture histories, which hold the covariates that the model names."""
+    """A study in plots, whose histories hold the covariates that the model names."""
     rows, animals = read_animals(captures, reading, modelling)
     terrain = read_terrain(plots, habitat, maps, rows.crs)
     study = Study(terrain, rows, checked_positions(rows, terrain, maps.far, strict=True), animals)
@@ -204,8 +225,44 @@ def read_study(
     return study.with_plots_apart() if asked and ours and len(names) > 1 else study
 
 
+def read_in_plots(given: RunOptions) -> Study:
+    study = read_study(given.plots, given.captures, given.habitat, given, given, given)
+    warn_of_traps(study.xy, study.fragment, study.histories.fragments.time)
+    return study
+
+
+def read_at_detectors(given: RunOptions) -> Study:
+    if given.detectors is None:
+        raise InputError(
+            "The home-range model needs every detector, including those that caught nothing. Give "
+            "a table of trap, x and y with --detectors."
+        )
+    rows, formulas = read_captures(given.captures, given), given.formulas
+    assert rows.detectors
+    if given.kernel_by not in (None, "occasion", given.group):
+        formulas.append(f"`{given.kernel_by}`")
+    array = read_array(rows.detectors, given.habitat, given, rows.crs)
+    # A trap is not where an animal lives, so the histories get no positions.
+    unplaced = replace(rows, frame=rows.frame.assign(x=np.nan, y=np.nan))
+    animals = build_histories(unplaced, given, formulas)
+    search = detector_search(rows, animals, array, given.detector_type)
+    return Study(array.terrain, rows, unplaced.xy, animals, search)
+
+
+# Each kind of search, and how `run` reads a study of that kind.
+SEARCHES: dict[Any, Callable[[RunOptions], Study]] = {
+    PlotSearch: read_in_plots,
+    DetectorSearch: read_at_detectors,
+}
+SPACES = (Plane,)
+CAPTURES = Uses(
+    f"{Uses.group(Reading, '').options} far", "that is for reading --captures, and there are none"
+)
+
+
 def read_positions(plots: Any, captures: Any, habitat: Any, reading: Reading, maps: Maps) -> Study:
     """A study of the ground and, if there are captures, of where they were made."""
+    name_unused(reading, {CAPTURES: captures is not None})
     if captures is None:
         return Study(read_terrain(plots, habitat, maps), None, np.zeros((0, 2)))
     rows = read_captures(captures, reading, locations_only=True)

@@ -181,7 +181,7 @@ class Modelling(Options):
     """The model"""
 
     model: Texts | None = option(
-        "cjs, multistate, temporary-emigration, trap-response or robust",
+        "cjs, multistate, temporary-emigration, trap-response, robust or (in run) home-range",
         action="append",
         metavar="NAME",
     )
@@ -208,6 +208,12 @@ class Modelling(Options):
             return [f"{name}={value:.17f}" for name, value in self.fix.items()]
         return as_list(self.fix)
 
+    @property
+    def formulas(self) -> list[str]:
+        """All the text that may name a covariate."""
+        each = (self.survival, self.detection, self.transition)
+        return [*(text for given in each for text in as_list(given)), *self.fixes]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Sampler(Options):
@@ -217,11 +223,20 @@ class Sampler(Options):
         "a prior, such as 'survival=beta(6,4)'", action="append", metavar="NAME=PRIOR"
     )
     seed: int = option("the same seed gives the same numbers (1)", 1, type=int, metavar="N")
-    engine: str = option("what runs Stan (embedded)", "embedded", choices=("embedded", "cmdstan"))
+    engine: str = option(
+        "what samples the main fits (embedded)", "embedded", choices=("embedded", "cmdstan")
+    )
     chains: int | None = option("number of chains (4)", type=int, metavar="N")
     warmup: int | None = option("warm-up iterations a chain (500)", type=int, metavar="N")
     draws: int | None = option("draws a chain (1000)", type=int, metavar="N")
     adapt_delta: float | None = option("target acceptance rate (0.9)", type=float, metavar="X")
+
+    @property
+    def priors(self) -> Mapping[str, str]:
+        if isinstance(self.prior, Mapping):
+            return self.prior
+        pairs = (text.partition("=") for text in as_list(self.prior))
+        return {name.strip(): prior for name, _, prior in pairs}
 
 
 def as_list(value: Any) -> list[Any]:

@@ -10,11 +10,12 @@ import pandas as pd
 from truesurv.arrays import FloatArray, IntArray
 from truesurv.messages import InputError, count, listing, logger, note, warn
 from truesurv.options.shared import Reading, comma_list, number_list
+from truesurv.options.usage import Uses, name_unused
 
 from .columns.fates import codes_of, died_column, read_fates, without_recoveries
 from .columns.identities import read_ids
 from .columns.occasions import days_in_order, from_origin, in_short_periods
-from .columns.sessions import occasion_column, read_times, without_empty_sessions
+from .columns.sessions import DATES, occasion_column, read_times, without_empty_sessions
 from .detectors import Detectors, read_detectors
 from .files.tables import Table
 from .layouts.sources import read_sources
@@ -23,6 +24,15 @@ from .layouts.unfolding import count_column, live_codes, unfold
 from .layouts.wide import Wide, is_known_fate, read_wide
 from .placing import read_positions
 from .spelling import names
+
+AGES = Uses(
+    "juvenile unknown_age age_at_marking", "no column of ages was read; --age-column names it"
+)
+HISTORIES = Uses(
+    "died_column secondary_column secondary_count shares group state unknown_age age_at_marking "
+    "intervals occasion_table history_column count_column unseen found_dead lost unmarked",
+    "this command reads each row's position, and no capture histories",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,9 +111,11 @@ def read_captures(
         no_positions=places.fault,
     ).using(id=id_column)
     if locations_only:
+        name_unused(options, {HISTORIES: False})
         return _as_locations(captures, options)
-
-    if (ages := read_ages(table, options)) is not None:
+    ages = read_ages(table, options)
+    name_unused(options, {AGES: ages is not None})
+    if ages is not None:
         column = str(table.column("age", options.age_column))
         frame["juvenile"], captures.roles[column] = ages, "age"
         captures = captures.using(age=column)
@@ -114,6 +126,7 @@ def read_captures(
         not options.occasion_column and not (frame["id"].duplicated() & (frame["id"] != "")).any()
     )
     if (not occasion or once) and (wide := read_wide(table, options, id_column)):
+        name_unused(options, {DATES: options.occasion_table is not None})
         return _one_row_an_animal(captures, wide, found, options)
     if not id_column or not occasion:
         role = "occasion" if id_column else "id"

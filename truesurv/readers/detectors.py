@@ -47,6 +47,10 @@ class Detectors:
     def __len__(self) -> int:
         return len(self.names)
 
+    @property
+    def has_effort(self) -> bool:
+        return self.effort is not None or self.usage is not None
+
     def index(self, names: Any) -> IntArray:
         """The position of each name, or −1 if no detector has it."""
         return np.asarray(pd.Index(self.names).get_indexer(names))

@@ -10,6 +10,7 @@ import numpy as np
 from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.messages import InputError
 from truesurv.options.shared import Moving
+from truesurv.options.usage import Uses
 from truesurv.spatial.kernels.kernel import Kernel, UnknownKernel
 from truesurv.spatial.kernels.specs import known_kernel, read_kernel
 
@@ -17,6 +18,9 @@ from .yearly import Yearly, by_occasion
 
 Families = tuple[UnknownKernel, ...]  # to estimate, and to average over
 Choice = Yearly[Kernel] | Families | None  # None: the animals stay
+ONE_KERNEL = Uses(
+    "age_column juvenile", "one kernel moves every capture here. --select chooses among them"
+)
 AVERAGED: Families = tuple(map(UnknownKernel, ("lognormal", "weibull", "gamma", "logsech", "2dt")))
 
 

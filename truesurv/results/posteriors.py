@@ -6,14 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from .summaries import Diagnostics
+
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """Arrays [chain, draw] or [chain, draw, cell], with the cells' labels."""
+    """Arrays [chain, draw] or [chain, draw, cell], with the cells' labels.
+
+    `diagnostics` holds what the draws cannot show, such as the state of their importance weights.
+    A file has them as attributes of each group.
+    """
 
     variables: dict[str, Any]
     labels: dict[str, list[str]]
     statistics: dict[str, Any]
+    diagnostics: Diagnostics | None = None
 
     def write(self, path: Path) -> None:
         import io
@@ -26,6 +33,9 @@ class Posterior:
         with h5netcdf.File(buffer, "w") as file:
             for title, arrays in (("posterior", self.variables), ("sample_stats", self.statistics)):
                 group = file.create_group(title)
+                for name, figure in vars(self.diagnostics).items() if self.diagnostics else ():
+                    if figure is not None:
+                        group.attrs[name] = figure
                 for axis, size in zip(("chain", "draw"), self.statistics["lp"].shape, strict=True):
                     group.dimensions[axis] = size
                     group.create_variable(axis, (axis,), data=np.arange(size))
@@ -48,7 +58,7 @@ class Posterior:
         path.write_bytes(buffer.getvalue())
 
     @classmethod
-    def read(cls, path: Path) -> "Posterior":
+    def read(cls, path: Path, diagnostics: Diagnostics | None = None) -> "Posterior":
         import h5netcdf
 
         with h5netcdf.File(path, "r", decode_vlen_strings=True) as file:
@@ -62,4 +72,5 @@ class Posterior:
             if name.endswith("_cell")
         }
         kept = {name: values for name, values in variables.items() if values.ndim > 1}
-        return cls(kept, labels, {"diverging": statistics["diverging"] > 0, "lp": statistics["lp"]})
+        sampler = {"diverging": statistics["diverging"] > 0, "lp": statistics["lp"]}
+        return cls(kept, labels, sampler, diagnostics)

@@ -12,14 +12,12 @@ import pandas as pd
 from truesurv.messages import InputError, Message, listing, warn
 
 from . import folders
-from .home_ranges import RangeSummary
+from .migrations import FORMAT_VERSION, migrate
 from .outcome import Outcome, Provenance
 from .posteriors import Posterior
 from .records import plain, typed
 from .summaries import BY_COMMAND, Summary
 from .tables import read_csv, read_layer, write_csv, write_layer
-
-FORMAT_VERSION = 1
 
 
 def write(outcome: Outcome, report: Callable[[], str | None], folder: Path) -> None:
@@ -64,10 +62,11 @@ def read(folder: Path) -> Outcome:
         raise InputError(
             f"{folder} holds no truesurv result: it has no {folders.RECORD}. Check the path."
         )
-    if record.pop("format_version") > FORMAT_VERSION:
+    if (version := record.pop("format_version")) > FORMAT_VERSION:
         raise InputError(
             f"{folder} was saved by truesurv {record['versions']['truesurv']}. Upgrade to open it."
         )
+    migrate(record, version)
     files, contents = record.pop("files"), record.pop("contents")
     if missing := [
         name for name in files if name != "report.html" and not (folder / name).is_file()
@@ -89,15 +88,19 @@ def read(folder: Path) -> Outcome:
             if name not in tables
             else type(layer)(pd.DataFrame(tables[name]), geometry=layer.geometry)
         )
-    kind = RangeSummary if "traps" in tables else BY_COMMAND.get(record["command"], Summary)
+    summary = typed(BY_COMMAND.get(record["command"], Summary), record["facts"])
+    posteriors = {
+        model: Posterior.read(folder / name, summary.diagnostics.get(model))
+        for model, name in contents["posteriors"].items()
+    }
     return Outcome(
         record["command"],
         tables,
         [Message(**message) for message in record.pop("messages")],
         typed(Provenance, record),
-        {model: Posterior.read(folder / name) for model, name in contents["posteriors"].items()},
+        posteriors,
         {name: folder / f"{name}.tif" for name in contents["rasters"]},
         {name: (folder / name).read_bytes().decode() for name in contents["texts"]},
         None,
-        typed(kind, record["facts"]),
+        summary,
     )

@@ -3,7 +3,7 @@
 Saved folders are read by these names: rename no field, and give a new one a default.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,10 @@ class Diagnostics:
     warmup: int | None = None
     draws: int | None = None
     adapt_delta: float | None = None
+    pareto_k: float | None = None  # of importance weights on Stan's draws
+    kernel_ess: float | None = None  # of the importance sampler that learns a kernel from moves
+    kernel_pareto_k: float | None = None
+    limit_error: float | None = None  # Monte Carlo standard error of survival's interval limits
 
 
 @dataclass(frozen=True)
@@ -63,26 +67,50 @@ class EstimatedKernel:
 
 
 @dataclass(frozen=True)
+class DetectorSummary:
+    count: int
+    kind: str  # multi, single or proximity
+    captures: int
+    sessions: int
+    has_effort: bool
+
+
+@dataclass(frozen=True)
+class GridSummary:
+    cell: float  # metres
+    buffer: float
+    columns: int
+    rows: int
+
+
+@dataclass(frozen=True)
 class RunSummary(Summary):
-    seed: int
+    seed: int | None
     data: DataSummary
-    plots: PlotsSummary
     habitat: str | None
-    kernel: str
-    kernel_estimated: EstimatedKernel | None
-    adult_kernel: str | None
-    method: str
     model: ModelSummary
-    priors: dict[str, str]
-    mean_r: dict[str, dict[str, float]]  # by model, then class
+    priors: dict[str, str] | None
     diagnostics: dict[str, Diagnostics]
-    advice: list[str]
-    adults_only_tests: bool
+    advice: list[str] = field(default_factory=list)  # from the tests of fit
+    caveat: str = ""  # to be read before the answer
+    mle: bool = False
     way: str = ""  # of moving; empty in folders from 0.1.0
+    # A search of plots
+    plots: PlotsSummary | None = None
+    method: str = "default"
+    kernel: str = ""
+    kernel_estimated: EstimatedKernel | None = None
+    adult_kernel: str | None = None
     adult_kernel_estimated: EstimatedKernel | None = None
     kernel_by: str | None = None
     position_error: float | None = None
-    caveat: str = ""  # to be read before the answer
+    mean_r: dict[str, dict[str, float]] = field(default_factory=dict)  # by model, then class
+    adults_only_tests: bool = False
+    # A search by detectors
+    detectors: DetectorSummary | None = None
+    grid: GridSummary | None = None
+    kernels: list[str] = field(default_factory=list)  # the candidates for the centre's shift
+    by: list[str] = field(default_factory=list)  # the variables by which that differs
 
 
 @dataclass(frozen=True)

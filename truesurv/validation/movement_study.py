@@ -13,14 +13,12 @@ import shapely
 from scipy import ndimage
 
 from truesurv.arrays import FloatArray
-from truesurv.fieldwork.space.terrain import read_terrain
-from truesurv.options.shared import Maps, Moving
-from truesurv.readers.kernels import kernels_by_group
+from truesurv.options.commands import SimulateOptions
 from truesurv.spatial.kernels.families import Distance
 from truesurv.spatial.kernels.kernel import Kernel
 
-from .simulation.plots import Population, simulate_study
-from .trials import Asked, Row, Trial, brief_sampling
+from .simulation.captures import simulated
+from .trials import Keywords, Trial, brief_sampling, mean_survival
 
 Spoiler = Callable[[Any, np.random.Generator], Any]  # changes the captures
 
@@ -42,12 +40,16 @@ class _Mixture:
         return np.interp(share, self.cdf(ladder), ladder)
 
 
+def _moving(kernel: Any = None, adult_kernel: Any = None, kernel_by: str | None = None) -> Keywords:
+    return {"kernel": kernel, "adult_kernel": adult_kernel, "kernel_by": kernel_by}
+
+
 @dataclass(frozen=True)
-class Scenario:
+class PlotScenario:
     """`truth` is how animals move. Each of `fits` is a (method, kernel) label and what is asked."""
 
-    truth: Asked
-    fits: dict[tuple[str, str], Asked]
+    truth: Keywords
+    fits: dict[tuple[str, str], Keywords]
     plots: tuple[Any, ...] = (_square(1000),)
     population: dict[str, Any] = field(default_factory=dict)
     ages: tuple[str, ...] = ("juvenile",)
@@ -55,35 +57,53 @@ class Scenario:
     habitat: str = ""  # 'followed' or 'ignored' by the animals, if there is a map
     spoiler: Spoiler | None = None
 
+    def trial(self, rng: np.random.Generator) -> Trial:
+        plots, habitat = list(self.plots), _habitat_map() if self.habitat else None
+        followed = habitat if self.habitat == "followed" else None
+        settings: Keywords = (
+            _NATAL | self.population | self.truth | {"seed": int(rng.integers(2**31))}
+        )
+        data = simulated(SimulateOptions(plots, habitat=followed, **settings))
+        inputs = {
+            "plots": plots,
+            "captures": self.spoiler(data.captures, rng) if self.spoiler else data.captures,
+            "habitat": habitat,
+            "far": "keep",
+            "group": self.group,
+            "age_column": None if self.ages[0] else "none",
+        }
+        truth = mean_survival(data.truth, self.ages)
+        return Trial(inputs | brief_sampling(rng), truth, self.fits, checked=True)
+
 
 _NATAL: dict[str, Any] = {"occasions": 6, "juveniles": 100, "adults": 0, "juvenile_survival": 0.4,
           "adult_survival": 0.6, "detection": 0.7, "year_sd": 0.3}  # fmt: skip
 _ROAMERS = {"occasions": 7, "juveniles": 0, "adults": 150, "adult_survival": 0.7}
 _THREE = _square(300, -450, -250), _square(300, 50, -250), _square(300, 250, 350)
 _PAIR = _square(700, -400), _square(700, 400)
-_USUAL, _AVERAGE = "lognormal:median=280,sigma=1.1", {("average", "learnt"): Asked()}
+_USUAL, _AVERAGE = "lognormal:median=280,sigma=1.1", {("average", "learnt"): _moving()}
 _SEXES = {"F": "lognormal:median=500,sigma=0.9", "M": "lognormal:median=150,sigma=0.9"}
 
 
 def _roaming(
     spec: Any, plots: tuple[Any, ...], detection: float, by: str | None = None
-) -> Scenario:
+) -> PlotScenario:
     family = (spec["F"] if by else spec).split(":")[0]
     fits = {
-        ("default", "true"): Asked(spec, None, by),
-        ("joint", "estimated"): Asked(family, None, by),
+        ("default", "true"): _moving(spec, None, by),
+        ("joint", "estimated"): _moving(family, None, by),
     }
-    return Scenario(
-        Asked(None, spec, by), fits, plots, _ROAMERS | {"detection": detection}, ("",), by
+    return PlotScenario(
+        _moving(spec, spec, by), fits, plots, _ROAMERS | {"detection": detection}, ("",), by
     )
 
 
-def _unknown(spec: Any, **settings: Any) -> Scenario:
-    return Scenario(Asked(spec), _AVERAGE, **settings)
+def _unknown(spec: Any, **settings: Any) -> PlotScenario:
+    return PlotScenario(_moving(spec), _AVERAGE, **settings)
 
 
-def _broken(truth: Asked, asked: Asked, **settings: Any) -> Scenario:
-    return Scenario(truth, {("default", "wrong"): asked}, **settings)
+def _broken(truth: Keywords, asked: Keywords, **settings: Any) -> PlotScenario:
+    return PlotScenario(truth, {("default", "wrong"): asked}, **settings)
 
 
 def _east_is_harder(captures: Any, rng: np.random.Generator) -> Any:
@@ -95,7 +115,7 @@ def _east_is_dropped(captures: Any, rng: np.random.Generator) -> Any:
     return captures[(captures["x"] < 0) | (captures["occasion"] <= 3)]
 
 
-_BOTH = Asked(_USUAL, "gaussian:sigma=100")
+_BOTH = _moving(_USUAL, "gaussian:sigma=100")
 _MANY = {"juveniles": 300}
 SCENARIOS = {
     "roam-one-plot": _roaming("gaussian:sigma=150", (_square(600),), 0.8),
@@ -104,9 +124,9 @@ SCENARIOS = {
     "roam-two-sexes": _roaming(
         {"F": "gaussian:sigma=200", "M": "gaussian:sigma=70"}, (_square(600),), 0.6, "sex"
     ),
-    "roam-after-natal": Scenario(
+    "roam-after-natal": PlotScenario(
         _BOTH,
-        {("default", "true"): _BOTH, ("joint", "estimated"): Asked("lognormal", "gaussian")},
+        {("default", "true"): _BOTH, ("joint", "estimated"): _moving("lognormal", "gaussian")},
         population={"occasions": 7, "juveniles": 200, "adults": 40, "adult_survival": 0.7},
         ages=("juvenile", "adult"),
     ),
@@ -119,47 +139,47 @@ SCENARIOS = {
     "unknown-mixture": _unknown(Kernel(_Mixture())),
     "unknown-habitat-true": _unknown(_USUAL, habitat="followed"),
     "unknown-habitat-false": _unknown(_USUAL, habitat="ignored"),
-    "unknown-position-error": Scenario(
-        Asked(_USUAL + ",stay=0.25"),
-        _AVERAGE | {("average", "error given"): Asked(position_error=5)},
+    "unknown-position-error": PlotScenario(
+        _moving(_USUAL + ",stay=0.25"),
+        _AVERAGE | {("average", "error given"): {"position_error": 5}},
         population={"position_error": 5},
     ),
     "unknown-small-plot": _unknown(_USUAL, plots=(_square(400),)),
     "unknown-small-plot-wide": _unknown("lognormal:mu=5,sigma=2", plots=(_square(400),)),
-    "sound-two-plots": Scenario(
-        Asked({"F": _USUAL, "M": _USUAL}, None, "sex"),
-        {("default", "true"): Asked(_USUAL)},
+    "sound-two-plots": PlotScenario(
+        _moving({"F": _USUAL, "M": _USUAL}, None, "sex"),
+        {("default", "true"): _moving(_USUAL)},
         _PAIR,
         _MANY,
     ),
-    "broken-kernel": _broken(Asked(_USUAL), Asked("gaussian:sigma=100")),
+    "broken-kernel": _broken(_moving(_USUAL), _moving("gaussian:sigma=100")),
     "broken-adults_stay": _broken(
-        Asked(_USUAL, "gaussian:sigma=300,stay=0.5"), Asked(_USUAL), ages=("juvenile", "adult")
+        _moving(_USUAL, "gaussian:sigma=300,stay=0.5"), _moving(_USUAL), ages=("juvenile", "adult")
     ),
     "broken-direction": _broken(
-        Asked(_USUAL + ",bearing=90,concentration=3"),
-        Asked(_USUAL),
+        _moving(_USUAL + ",bearing=90,concentration=3"),
+        _moving(_USUAL),
         plots=(_square(500), shapely.box(250, -500, 1250, 500)),
         population={"marked_in": ["1"]},
     ),
     "broken-kernel_by_group": _broken(
-        Asked(_SEXES, None, "sex"),
-        Asked("lognormal:median=250,sigma=1.1"),
+        _moving(_SEXES, None, "sex"),
+        _moving("lognormal:median=250,sigma=1.1"),
         population=_MANY,
         group="sex",
     ),
     "broken-kernel_by_year": _broken(
-        Asked(
+        _moving(
             {1: _SEXES["F"], 2: _SEXES["F"], 3: _SEXES["F"], None: "lognormal:median=80,sigma=0.9"}
         ),
-        Asked("lognormal"),
+        _moving("lognormal"),
         population=_MANY,
     ),
     "broken-detection_by_plot": _broken(
-        Asked(_USUAL), Asked(_USUAL), plots=_PAIR, population=_MANY, spoiler=_east_is_harder
+        _moving(_USUAL), _moving(_USUAL), plots=_PAIR, population=_MANY, spoiler=_east_is_harder
     ),
     "broken-plots_searched": _broken(
-        Asked(_USUAL), Asked(_USUAL), plots=_PAIR, population=_MANY, spoiler=_east_is_dropped
+        _moving(_USUAL), _moving(_USUAL), plots=_PAIR, population=_MANY, spoiler=_east_is_dropped
     ),
 }
 
@@ -170,31 +190,3 @@ def _habitat_map() -> tuple[Any, Any]:
     near = (np.abs(np.indices(noise.shape) - 119.5) < 10).all(axis=0)
     suitable = noise > np.where(near, np.quantile(noise[near], 0.4), np.quantile(noise, 0.8))
     return suitable.astype("uint8"), rasterio.Affine(50, 0, -6000, 0, -50, 6000)
-
-
-def analyse(scenario: Scenario, rng: np.random.Generator) -> list[Row]:
-    truth, habitat = scenario.truth, _habitat_map() if scenario.habitat else None
-    settings = _NATAL | scenario.population
-    population = Population(**settings, kernel_by=truth.kernel_by, seed=int(rng.integers(2**31)))
-    terrain = read_terrain(
-        list(scenario.plots), habitat if scenario.habitat == "followed" else None, Maps()
-    )
-    moving = Moving(adult_kernel=truth.adult_kernel)
-    captures, values = simulate_study(
-        terrain, kernels_by_group(truth.kernel, moving, bool(truth.kernel_by)), population
-    )
-    captures = scenario.spoiler(captures, rng) if scenario.spoiler else captures
-    trial = Trial.of(
-        list(scenario.plots),
-        captures,
-        values,
-        brief_sampling(rng),
-        scenario.ages,
-        habitat,
-        scenario.group,
-    )
-    return [
-        row
-        for label, asked in scenario.fits.items()
-        for row in trial.estimate(*label, asked, checked=True)
-    ]

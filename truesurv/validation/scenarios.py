@@ -1,22 +1,20 @@
 """Every scenario of the simulation study, and one replicate of one."""
 
 import zlib
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
+from truesurv.environment import one_blas_thread
 from truesurv.messages import collect
 
-from . import gilroy_study, movement_study
-from .trials import Row
+from . import gilroy_study, movement_study, trap_study
+from .trials import Row, Scenario
 
-SCENARIOS: dict[str, Callable[[np.random.Generator], list[Row]]] = {
-    **{name: partial(gilroy_study.analyse, one) for name, one in gilroy_study.SCENARIOS.items()},
-    **{
-        name: partial(movement_study.analyse, one) for name, one in movement_study.SCENARIOS.items()
-    },
+SCENARIOS: dict[str, Scenario] = {
+    **gilroy_study.SCENARIOS,
+    **movement_study.SCENARIOS,
+    **trap_study.SCENARIOS,
 }
 
 
@@ -30,5 +28,8 @@ class Replicate:
 def analyse(replicate: Replicate) -> list[Row]:
     name, number = replicate.scenario, replicate.number
     rng = np.random.default_rng([replicate.seed, zlib.crc32(name.encode()), number])
-    with collect(forward=False):
-        return [{"scenario": name, "replicate": number} | row for row in SCENARIOS[name](rng)]
+    with collect(forward=False), one_blas_thread():
+        return [
+            {"scenario": name, "replicate": number} | row
+            for row in SCENARIOS[name].trial(rng).rows()
+        ]

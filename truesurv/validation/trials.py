@@ -1,124 +1,121 @@
-"""Analysing one synthetic data set as `run` would, and setting the answer beside the truth."""
+"""One synthetic data set goes down the path of `run`, and its answer is set beside the truth."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
-from truesurv.analysis.assumptions import check_assumptions
-from truesurv.analysis.assumptions.verdicts import FAILED
-from truesurv.analysis.fitting import Fitting, structures
-from truesurv.analysis.kernels.displacements import Precision
-from truesurv.analysis.kernels.learning import Learner
-from truesurv.analysis.movement.choice import Request, plan_movement, way_of_moving
-from truesurv.analysis.multistate.appraisal import PRIOR_DECIDES, prior_influence
-from truesurv.analysis.multistate.goodness import check_fit
-from truesurv.analysis.multistate.hypotheses import Analysis, fit_hypotheses
-from truesurv.fieldwork.study import Study, read_study
+from truesurv.analysis.answer import prior_decides
+from truesurv.analysis.averaging import Average
+from truesurv.analysis.estimates import ClassSurvival
+from truesurv.analysis.survival_model import SurvivalModel
+from truesurv.analysis.true_survival import check_assumptions, choose_model, fit_average, prepare
+from truesurv.analysis.verdicts import FAILED, LEVEL
+from truesurv.fieldwork.study import SEARCHES, Study
 from truesurv.messages import InputError
-from truesurv.models.formulas.structure import Priors
-from truesurv.models.inference.engines import Sampling
-from truesurv.models.multistate.fits import SurvivalClass
-from truesurv.options.shared import Maps, Modelling, Moving, Reading
-from truesurv.readers.kernels import read_choices
+from truesurv.options.commands import RunOptions
 
 Row = dict[str, Any]
+Keywords = dict[str, Any]  # of `truesurv.run` or `truesurv.simulate`
 
 
-def brief_sampling(rng: np.random.Generator) -> Sampling:
+def brief_sampling(rng: np.random.Generator) -> Keywords:
     """Enough for one median and interval among many."""
-    return Sampling(seed=int(rng.integers(2**31)), chains=2, warmup=300, draws=600)
+    return {"seed": int(rng.integers(2**31)), "chains": 2, "warmup": 300, "draws": 600}
 
 
-@dataclass(frozen=True)
-class Asked:
-    """What a user would pass to `run` about movement."""
-
-    kernel: Any = None
-    adult_kernel: Any = None
-    kernel_by: str | None = None
-    position_error: float | None = None
-    method: str = "default"
+def mean_survival(truth: pd.DataFrame, ages: Sequence[str]) -> dict[str, float]:
+    """From truth.csv. The age '' is for a run that ignores ages, in which all are adults."""
+    means = truth[(truth["parameter"] == "S") & truth["occasion"].isna()].set_index("age")["value"]
+    return {age: float(means[age or "adult"]) for age in ages}
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    study: Study
-    fitting: Fitting
-    truth: dict[str, float]  # mean survival, by the ages that are reported
+    """A data set as the `inputs` of `run`, and the further keywords of each of its `fits`.
 
-    @classmethod
-    def of(
-        cls,
-        plots: Any,
-        captures: Any,
-        truth: pd.DataFrame,
-        sampling: Sampling,
-        ages: Sequence[str],
-        habitat: Any = None,
-        group: str | None = None,
-    ) -> "Trial":
-        """The default model of `run`. With the one age '', ages are ignored and all are adults."""
-        reading = Reading(group=group, age_column=None if ages[0] else "none")
-        study = read_study(plots, captures, habitat, reading, Maps(far="keep"), Modelling())
-        structure = structures(study.histories, Modelling(), grouped=bool(group), yearly=True)[0]
-        means = truth[(truth["parameter"] == "S") & truth["occasion"].isna()].set_index("age")
-        values = {age: float(means["value"][age or "adult"]) for age in ages}
-        return cls(study, Fitting(structure, Priors(), sampling, retry=False), values)
+    A fit is labelled by its method and its kernel. `truth` is mean survival, for the ages that are
+    reported. If `checked`, the assumptions are tested. With `apparent`, CJS is reported too.
+    """
 
-    def analysis(self, asked: Asked) -> Analysis:
-        main, adult = (
-            read_choices(source, role, Moving(), bool(asked.kernel_by))
-            for source, role in ((asked.kernel, "kernel"), (asked.adult_kernel, "adult kernel"))
-        )
-        learner = Learner(self.study, Precision(None, asked.position_error), self.fitting.priors)
-        plan = plan_movement(Request(main, adult, asked.kernel_by, asked.method), learner)
-        return fit_hypotheses(way_of_moving(plan, asked.method), plan, learner, self.fitting)
+    inputs: Keywords
+    truth: dict[str, float]
+    fits: dict[tuple[str, str], Keywords] = field(default_factory=dict)
+    checked: bool = False
+    apparent: bool = False
 
-    def apparent(self) -> list[Row]:
-        fit = self.fitting.apparent(self.study.histories)
-        classes = [one for one in fit.survival_classes() if one.keys["age"] in self.truth]
-        return [self._row("cjs", "none", one, fit.diagnostics["verdict"]) for one in classes]
+    @cached_property
+    def study(self) -> Study:
+        given = RunOptions(**self.inputs)
+        return SEARCHES[choose_model(given).search](given)
 
-    def estimate(self, method: str, kernel: str, asked: Asked, checked: bool = False) -> list[Row]:
-        """A row for each class; none if `run` would refuse for want of moves.
+    def model(self, asked: Keywords) -> SurvivalModel[Any]:
+        return prepare(RunOptions(**self.inputs, **asked), self.study)
 
-        If `checked`, `failed` lists the assumptions that failed and any test of fit that rejects.
-        """
-        try:
-            analysis = self.analysis(asked)
-        except InputError:
+    def rows(self) -> list[Row]:
+        """One for each class in each fit. A fit that `run` would refuse has none."""
+        rows: list[Row] = []
+        for label, asked in self.fits.items():
+            try:
+                model = self.model(asked)
+                rows += self._apparent(model) if self.apparent and not rows else []
+                average = fit_average(model)
+            except InputError:
+                continue
+            failed = _failures(model, average) if self.checked else None
+            verdict = average.favoured.convergence.verdict
+            rows += self._rows(label, average.classes, verdict, failed)
+        return rows
+
+    def _apparent(self, model: SurvivalModel[Any]) -> list[Row]:
+        if not (fit := model.fit_apparent()):
             return []
-        leading, failed = analysis.leading, None
-        if checked:
-            names = [v.assumption for v in check_assumptions(analysis) if v.verdict == FAILED]
-            tests = check_fit(leading, explained=False)[0].query("group == '' and p < 0.01")
-            failed = " ".join([*names, *["fit"] * bool(len(tests))]) or "none"
+        means = fit.estimates[
+            (fit.estimates["parameter"] == "phi") & fit.estimates["occasion"].isna()
+        ]
         return [
-            self._row(method, kernel, pooled, leading.part.fit.diagnostics["verdict"])
-            | {
-                "prior_decides": bool(
-                    prior_influence(self.study, leading.part, one) > PRIOR_DECIDES
-                )
-            }
-            | {"failed": failed}
-            for one, pooled in zip(leading.classes, analysis.classes, strict=True)
+            self._row(
+                ("cjs", "none"), keys, keys[["estimate", "lower", "upper"]], fit.convergence.verdict
+            )
+            for _, keys in means.iterrows()
+            if keys["age"] in self.truth
+        ]
+
+    def _rows(
+        self, label: tuple[str, str], classes: list[ClassSurvival], verdict: str, failed: str | None
+    ) -> list[Row]:
+        return [
+            self._row(label, one.keys, one.limits, verdict)
+            | {"prior_decides": prior_decides(one), "failed": failed}
+            for one in classes
             if one.keys["age"] in self.truth
         ]
 
-    def _row(self, method: str, kernel: str, one: SurvivalClass, verdict: str) -> Row:
-        estimate, lower, upper = np.quantile(one.draws, [0.5, 0.025, 0.975]).tolist()
+    def _row(self, label: tuple[str, str], keys: pd.Series, limits: Any, verdict: str) -> Row:
         return {
-            "truth": self.truth[one.keys["age"]],
-            "method": method,
-            "kernel": kernel,
-            "estimate": estimate,
-            "lower": lower,
-            "upper": upper,
+            "truth": self.truth[keys["age"]],
+            "method": label[0],
+            "kernel": label[1],
+            **dict(zip(("estimate", "lower", "upper"), map(float, limits), strict=True)),
             "verdict": verdict,
             "prior_decides": False,
-            "class": f"{one.keys['age']} {one.keys['group']}".strip(),
+            "class": f"{keys['age']} {keys['group']}".strip(),
             "failed": None,
         }
+
+
+def _failures(model: SurvivalModel[Any], average: Average[Any]) -> str:
+    """The assumptions that failed, and 'fit' if a test of fit rejects; or else 'none'."""
+    names = [one.assumption for one in check_assumptions(model, average) if one.verdict == FAILED]
+    tests = model.tests_of_fit(average, explained=False)[0]
+    if tests is not None and ((tests["group"] == "") & (tests["p"] < LEVEL)).any():
+        names.append("fit")
+    return " ".join(names) or "none"
+
+
+class Scenario(Protocol):
+    def trial(self, rng: np.random.Generator) -> Trial:
+        """Simulate one data set, and say how it is to be analysed."""

@@ -9,8 +9,7 @@ from conftest import ROOT
 
 import truesurv
 from truesurv import InputError
-from truesurv.analysis.home_range.model import fit_home_ranges
-from truesurv.commands.home_range import prepared
+from truesurv.analysis.true_survival import fit_average, prepare
 from truesurv.options.commands import RunOptions
 
 FOLDER = ROOT / "sample_gis" / "traps"
@@ -35,10 +34,8 @@ def rows_of(result, model="habitat_independent"):
 
 def fitted(**options):
     """Each hypothesis's estimates, without the time that the checks take."""
-    fit = fit_home_ranges(*prepared(RunOptions(**options)))
-    return [
-        one.estimates(fit.rows).set_index(["parameter", "group"]) for one in fit.averages.values()
-    ]
+    average = fit_average(prepare(RunOptions(**options)))
+    return [fit.estimates.set_index(["parameter", "group"]) for fit in average.fits]
 
 
 def verdicts(result):
@@ -62,7 +59,9 @@ def test_the_sample_study_runs_from_the_shell_with_no_kernel_and_holds_its_truth
     assert result.survival["apparent"][0] < result.survival["estimate"][0] - 0.03
     weights = result.movement.set_index("family")["weight"]
     assert weights.sum() == pytest.approx(1) and weights["none"] < 0.01
-    assert set(verdicts(result)) == {"ok"}
+    untestable = ["kernel_by_group", "habitat", "juvenile_survival"]  # no classes, map or ages
+    assert set(verdicts(result)[untestable]) == {"untestable"}
+    assert set(verdicts(result).drop(untestable)) == {"ok"}
     assert result.traps["captures"].sum() == len(pd.read_csv(SAMPLE["captures"]))
     assert result.ranges.crs == SAMPLE["crs"] and len(result.plot("ranges").patches) == 12
     assert np.median(result.posteriors["habitat_independent"].variables["S"]) == pytest.approx(
@@ -144,7 +143,8 @@ def test_the_voles_hold_the_published_estimates(data):
         captures=folder / "captures.csv", detectors=folder / "traps.csv", crs="local",
         intervals=np.array([23, 23, 21]) / 30, group="sex", kernel="exponential", mle=True,
     )  # fmt: skip
-    # Survival and mean dispersal are Ergon & Gardner's (2014); sigma is from a separate program.
+    # Survival and mean dispersal are Ergon & Gardner's (2014). The other values are from this
+    # project's own prototype, so they guard against change and are no outside check.
     for sex, survival, shift, sigma in (("F", 0.75, 3.0, 5.24), ("M", 0.92, 5.8, 7.41)):
         for name, value in (("S", survival), ("kernel_mean", shift)):
             assert rows["lower"][name, sex] < value < rows["upper"][name, sex]
@@ -152,7 +152,7 @@ def test_the_voles_hold_the_published_estimates(data):
     assert np.allclose(rows["estimate"]["S"], [0.753, 0.940], atol=0.02)
 
 
-def test_the_possums_agree_with_a_separate_program(data):
+def test_the_possums_agree_with_this_projects_prototype(data):
     folder = data / "possum_orongorongo"
     fits = fitted(
         captures=folder / "captures.csv", detectors=folder / "traps.csv", crs="EPSG:27200",

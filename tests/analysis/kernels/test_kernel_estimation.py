@@ -104,16 +104,6 @@ def test_the_joint_model_with_habitat_and_animals_that_do_not_move(habitat):
     )
 
 
-def test_a_plot_too_small_to_show_the_tail_is_called_out(tmp_path):
-    plot = shapely.box(0, 0, 150, 150)
-    result = truesurv.run(
-        plot, truesurv.simulate(plot, "lognormal:mu=5,sigma=2").captures, "lognormal", **CONSTANT
-    )
-    assert "the prior decides" in repr(result) and "the prior decides" in (
-        result.save(tmp_path) / "report.html"
-    ).read_text("utf-8")
-
-
 def test_the_conditional_fit_finds_the_kernel_and_the_naive_fit_is_short():
     captures = truesurv.simulate(
         PLOTS, TRUTH, juveniles=1500, marked_in="1", juvenile_survival=0.8

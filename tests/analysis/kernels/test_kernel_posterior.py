@@ -80,12 +80,14 @@ def test_the_posterior_and_the_families_weights_agree_with_a_fine_grid(size):
             np.nan_to_num(moves.log_likelihood(kernels, 0 * prior) + prior, nan=-np.inf)
         )
     weight, mean_r = special.softmax(np.array(log_weight)), np.ravel(mean_r)
-    assert np.bincount(found.family, found.weight, 3) == pytest.approx(
+    assert np.bincount(found.kernels.family, found.weight, 3) == pytest.approx(
         weight.sum(axis=1), abs=0.015
     )
     order, scores = np.argsort(mean_r), np.array([-1.96, 0, 1.96])
     expected = np.interp(special.ndtr(scores), np.cumsum(weight.ravel()[order]), mean_r[order])
-    assert found.mean_r[found.at(scores)] == pytest.approx(expected, abs=0.04 * np.ptp(expected))
+    assert found.kernels.mean_r[found.at(scores)] == pytest.approx(
+        expected, abs=0.04 * np.ptp(expected)
+    )
 
 
 def test_representatives_keep_the_mean_of_r_whatever_the_order():

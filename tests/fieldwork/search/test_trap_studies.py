@@ -7,8 +7,8 @@ from conftest import ROOT
 
 import truesurv
 from truesurv import InputError
-from truesurv.commands.home_range import read_trap_study
 from truesurv.fieldwork.search.detectors import warn_of_traps
+from truesurv.fieldwork.study import read_at_detectors
 from truesurv.messages import collect
 from truesurv.options.commands import RunOptions
 
@@ -25,9 +25,8 @@ HELD = np.array([[1, 1, 0], [1, 1, 1], [1, 1, 0]])[:, :, None]
 
 def read(captures=CAPTURES, detectors=TRAPS, **options):
     with collect(forward=False):
-        return read_trap_study(
-            RunOptions(captures=captures, detectors=detectors, **{"crs": "local"} | options)
-        )
+        given = RunOptions(captures=captures, detectors=detectors, **{"crs": "local"} | options)
+        return read_at_detectors(given).search
 
 
 def secr_traps(tmp_path, *usage):
@@ -95,8 +94,8 @@ def test_the_kind_of_detector_follows_from_how_often_an_animal_is_at_two_in_a_se
     )
     slip = read(pd.concat([many, many[:1].assign(trap="c")], ignore_index=True))
     cameras = read(pd.concat([many, many[:8].assign(trap="c")], ignore_index=True))
-    assert (slip.detector, len(slip.trapping.trap)) == ("multi", 32)
-    assert (cameras.detector, len(cameras.trapping.trap)) == ("proximity", 39)
+    assert (slip.kind, len(slip.trapping.trap)) == ("multi", 32)
+    assert (cameras.kind, len(cameras.trapping.trap)) == ("proximity", 39)
 
 
 @pytest.mark.parametrize(
@@ -137,7 +136,7 @@ def test_the_kind_of_detector_follows_from_how_often_an_animal_is_at_two_in_a_se
         ({"detectors": None}, "--plots; or"),
         (
             {"plots": ROOT / "sample_gis/plots.shp", "mle": True},
-            "--mle goes with the home-range model",
+            "--mle: that goes with the home-range model",
         ),
     ],
 )

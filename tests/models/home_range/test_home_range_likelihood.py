@@ -13,12 +13,13 @@ from truesurv import InputError
 from truesurv.models.formulas.structure import Fix, Priors, Structure
 from truesurv.models.histories import Histories
 from truesurv.models.home_range.design import RangeDesign, Trapping
-from truesurv.models.home_range.encounters import AnimalBatch, CentreGrid, CentreSums
-from truesurv.models.home_range.likelihood import RangeModel, ShiftFamily
+from truesurv.models.home_range.encounters import AnimalBatch, CentreSums
+from truesurv.models.home_range.hazards import CentreGrid, Hazards
+from truesurv.models.home_range.likelihood import RangeLikelihood, ShiftFamily
 from truesurv.models.home_range.posterior import sample_ranges
 from truesurv.models.home_range.survival import RangeSurvival
 from truesurv.models.inference.engines import ENGINES, Sampling, embedded_model, find_cmdstan
-from truesurv.models.inference.modes import climb, settle
+from truesurv.models.inference.modes import find_mode, with_hessian
 from truesurv.spatial.kernels.families import FAMILIES, Distance
 from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.transitions.mask import Mask
@@ -42,7 +43,7 @@ def trapping_of(rows, effort, proximity=False, **changes):
 def model_of(design, mask, kernel, size, traps=TRAPS, survival=None):
     sums = CentreSums(design, CentreGrid(mask.squared_distances(traps), mask.weight))
     moves = ShiftFamily("", lambda values, _: Shift(mask, kernel(values)), size)
-    return RangeModel(sums, survival or RangeSurvival(design, Priors()), moves, SIGMA)
+    return RangeLikelihood(sums, survival or RangeSurvival(design, Priors()), moves, SIGMA)
 
 
 def dense_moves(mask, kernel):
@@ -194,9 +195,9 @@ def gaussian(values):
     return Kernel(Distance("gaussian", SIGMA * np.exp(0.5 * values[0]), 2))
 
 
-def at_peak(model):
-    peak = climb(model.pointwise, model.start(), model.smooth_prior)
-    return model, settle(model.pointwise, peak, model.cheap, model.smooth_prior)
+def at_mode(model):
+    mode = find_mode(model.pointwise, model.start(), model.smooth_prior)
+    return model, with_hessian(model.pointwise, mode, model.cheap, model.smooth_prior)
 
 
 def explicit_sampler(data, rng, chains=24, sweeps=2600):
@@ -269,7 +270,7 @@ def explicit_sampler(data, rng, chains=24, sweeps=2600):
 
 def test_the_posterior_is_that_of_a_sampler_with_explicit_centres(small):
     model = model_of(RangeDesign(small, Structure()), Mask.around(TRAPS, 5.0, 75.0), gaussian, 1)
-    (found,) = sample_ranges([[at_peak(model)]], Sampling(draws=2000))
+    (found,) = sample_ranges([[at_mode(model)]], Sampling(draws=2000))
     ours, theirs = (
         found.points[0] * [[1], [1], [1], [0.5]],
         explicit_sampler(small, np.random.default_rng(0)),
@@ -288,21 +289,25 @@ def test_the_evidence_for_each_model_is_its_integral_on_a_lattice(small):
     design, mask = RangeDesign(small, Structure()), Mask.around(TRAPS, 12.0, 50.0)
     survival = RangeSurvival(design, Priors())
     fixed = model_of(design, mask, lambda _: gaussian([-1.0]), 0, survival=survival)
-    candidates = [at_peak(fixed), at_peak(model_of(design, mask, gaussian, 1, survival=survival))]
+    candidates = [at_mode(fixed), at_mode(model_of(design, mask, gaussian, 1, survival=survival))]
     logits, integrals = np.linspace(-3, 9, 61)[None], []
-    for model, peak in candidates:
+    for model, mode in candidates:
         axes = [
             x + sd * np.arange(-4.8, 5, 1.2)
-            for x, sd in zip(peak.point[1:], np.sqrt(np.diag(peak.covariance()))[1:], strict=True)
+            for x, sd in zip(mode.point[1:], np.sqrt(np.diag(mode.covariance()))[1:], strict=True)
         ]
-        heights = []
+        log_densities = []
         for values in np.reshape(np.meshgrid(*axes), (len(axes), -1)).T:
             found = model.encounters(point := np.append(0, values))
             lives = survival.total(survival.chances(logits), found.again) + stats.logistic.logpdf(
                 logits
             )
-            heights.append(logsumexp(lives) + found.log_seen.sum() + model.geometry_prior(point))
-        integrals.append(logsumexp(heights) + np.log([axis[1] - axis[0] for axis in axes]).sum())
+            log_densities.append(
+                logsumexp(lives) + found.log_seen.sum() + model.ranges_prior(point)
+            )
+        integrals.append(
+            logsumexp(log_densities) + np.log([axis[1] - axis[0] for axis in axes]).sum()
+        )
     (found,) = sample_ranges([candidates], Sampling())
     assert 0.1 < softmax(integrals)[0] < 0.9
     assert softmax(found.log_evidence)[0] == pytest.approx(softmax(integrals)[0], abs=0.03)
@@ -340,21 +345,20 @@ def test_an_animals_centre_is_the_posterior_mean_given_its_captures():
         Mask.around(TRAPS, 5.0, 60.0),
     )
     model = model_of(design, mask, lambda _: None, 0)
-    found = AnimalBatch(design, np.array([0])).whereabouts(
-        model.sums.space, model.geometry(np.array([0, -20.0, 0]))
-    )
+    hazards = Hazards(design, model.sums.grid, model.ranges(np.array([0, -20.0, 0])))
+    found = AnimalBatch(design, np.array([0])).centres(hazards)
     assert np.allclose(found @ mask.centres(), TRAPS[[0, 4, 7]].mean(axis=0), atol=1e-3)
 
 
-def test_the_climb_finds_a_known_peak_and_its_curvature():
+def test_the_search_finds_a_known_mode_and_its_curvature():
     values = np.random.default_rng(0).normal(40, 3, 200)
 
     def pointwise(point):
         return stats.norm.logpdf(values, point[0], np.exp(point[1]))
 
-    peak = settle(pointwise, climb(pointwise, np.zeros(2), tolerance=1e-8), 1)
-    assert np.allclose(peak.point, [values.mean(), np.log(values.std())], atol=1e-3)
-    assert np.allclose(peak.covariance(), np.diag([values.var() / 200, 1 / 400]), atol=1e-4)
+    mode = with_hessian(pointwise, find_mode(pointwise, np.zeros(2), tolerance=1e-8), 1)
+    assert np.allclose(mode.point, [values.mean(), np.log(values.std())], atol=1e-3)
+    assert np.allclose(mode.covariance(), np.diag([values.var() / 200, 1 / 400]), atol=1e-4)
 
 
 def test_both_engines_give_one_posterior(small):
@@ -363,9 +367,9 @@ def test_both_engines_give_one_posterior(small):
     except InputError:
         pytest.skip("CmdStan is not installed")
     design = RangeDesign(small, Structure(survival="~(1|time)"))
-    peak = at_peak(model_of(design, Mask.around(TRAPS, 12.0, 50.0), gaussian, 1))
+    mode = at_mode(model_of(design, Mask.around(TRAPS, 12.0, 50.0), gaussian, 1))
     ours, theirs = (
-        expit(sample_ranges([[peak]], Sampling(engine))[0].points[0][0]) for engine in ENGINES
+        expit(sample_ranges([[mode]], Sampling(engine))[0].points[0][0]) for engine in ENGINES
     )
     assert abs(ours.mean() - theirs.mean()) < 4 * ours.std() * np.sqrt(2 / 400)
     assert theirs.std() == pytest.approx(ours.std(), rel=0.15)

@@ -1,17 +1,23 @@
 """Do adults stay where they are, and do they survive better than juveniles?"""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from scipy import special
 
+from truesurv.analysis.averaging import Average
+from truesurv.analysis.estimates import ClassSurvival
 from truesurv.analysis.kernels.displacements import distances, single_moves
 from truesurv.analysis.kernels.learning import FEWEST_TO_AVERAGE, typical_plan
-from truesurv.analysis.multistate.hypotheses import Analysis
+from truesurv.analysis.verdicts import DOUBTFUL, OK, UNTESTABLE, Verdict, judged, too_few
 from truesurv.readers.kernels import AVERAGED
-from truesurv.results.names import class_name
 
 from .inquiry import Inquiry
-from .verdicts import DOUBTFUL, OK, UNTESTABLE, Verdict, judged, too_few
+
+# Chances that juveniles survive as well as adults: worth a remark, and worth doubting the answer.
+_SUSPECT, _LIKELY = 0.25, 0.4
 
 
 def adults_stay(inquiry: Inquiry) -> Verdict:
@@ -39,33 +45,32 @@ def adults_stay(inquiry: Inquiry) -> Verdict:
     return replace(judged(name, share, 0.0, "", lambda: breach), p=np.nan)
 
 
-def juveniles_survive_less(analysis: Analysis) -> Verdict:
-    """The statistic is the posterior chance that they survive as well as adults, or better."""
-    name, by_age = "juvenile_survival", {}  # type: str, dict[tuple[str, ...], dict[str, np.ndarray]]
-    young, *_, old = analysis.study.histories.age_names
-    for one in analysis.classes:
-        by_age.setdefault(tuple(one.keys[["state", "group"]]), {})[one.keys["age"]] = one.draws
+def juveniles_survive_less(average: Average[Any], ages: Sequence[str]) -> Verdict:
+    """The statistic is the chance that they survive as well as adults, or better."""
+    name, youngest, oldest = "juvenile_survival", ages[0], ages[-1]
+    young, old = (
+        [one for one in average.classes if one.keys["age"] == age and not one.status]
+        for age in (youngest, oldest)
+    )
     chances = [
-        float((ages[young] >= ages[old]).mean())
-        for ages in by_age.values()
-        if {young, old} <= set(ages)
+        _chance_of_no_less(juvenile, adult)
+        for juvenile in young
+        for adult in old
+        if juvenile.keys[["state", "group"]].equals(adult.keys[["state", "group"]])
     ]
     if not chances:
         return Verdict(name, UNTESTABLE, "It takes a survival rate for each age.")
-    if max(chances) < 0.25:
-        return Verdict(name, OK, "Juveniles survive less well than adults.", max(chances))
+    if (chance := max(chances)) < _SUSPECT:
+        return Verdict(name, OK, "Juveniles survive less well than adults.", chance)
     detail = (
-        f"Juveniles may survive as well as adults (probability {max(chances):.2f}), which is rare. "
-        "The kernel's tail may be too heavy, or adults may leave the plots too."
+        f"Juveniles may survive as well as adults (probability {chance:.2f}), which is rare. "
+        "The kernel's tail may be too heavy, or adults may leave too."
     )
-    return Verdict(
-        name,
-        DOUBTFUL,
-        detail,
-        max(chances),
-        bears=tuple(
-            class_name(one.keys)
-            for one in analysis.classes
-            if one.keys["age"] == young and max(chances) > 0.4
-        ),
-    )
+    bears = tuple(one.name for one in young) if chance > _LIKELY else ()
+    return Verdict(name, DOUBTFUL, detail, chance, bears=bears)
+
+
+def _chance_of_no_less(one: ClassSurvival, other: ClassSurvival) -> float:
+    if one.draws is None or other.draws is None:
+        return float(special.ndtr((one.value - other.value) / np.hypot(one.sd, other.sd)))
+    return float((one.draws >= other.draws).mean())

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import optimize, special
 
 from truesurv.analysis.kernels.displacements import MAP_ERROR, displacements
-from truesurv.analysis.kernels.residuals import ground_at, maps_of
+from truesurv.analysis.kernels.residuals import ground_at
+from truesurv.analysis.verdicts import OK, Breach, Verdict, judged, too_few
 from truesurv.arrays import FloatArray
 
 from .inquiry import Inquiry
-from .verdicts import OK, Breach, Verdict, judged, too_few
 
 _BEARINGS = 48
 _FEWEST = 20
@@ -29,7 +29,7 @@ def no_direction(inquiry: Inquiry) -> Verdict:
     turns = np.exp(2j * np.pi * np.arange(_BEARINGS) / _BEARINGS)
     steps = (displacements(study, fragment) @ [1, 1j])[:, None] * turns
     ends = study.points[fragment, None] + np.stack([steps.real, steps.imag], axis=2)
-    maps = maps_of(study, fragment, inquiry.refits.part.by_habitat)
+    maps = study.maps(study.histories.fragments.time[fragment], inquiry.refits.part.by_habitat)
     weight = np.multiply(*ground_at(study, fragment, ends, maps))
     weight[:, 0] = np.maximum(weight[:, 0], MAP_ERROR)
     statistic, drift, axis = _harmonics(np.angle(steps), weight)

@@ -1,33 +1,35 @@
 """Does habitat steer where animals settle?"""
 
+from typing import Any
+
 import numpy as np
 
-from truesurv.analysis.movement.refits import MATTERS
-from truesurv.analysis.multistate.hypotheses import Analysis
+from truesurv.analysis.averaging import DEPENDENT, Average
+from truesurv.analysis.verdicts import DOUBTFUL, FAILED, LEVEL, MATTERS, OK, UNTESTABLE, Verdict
 
-from .verdicts import DOUBTFUL, FAILED, LEVEL, OK, UNTESTABLE, Verdict
+_DECIDED = 0.95  # a hypothesis's weight
 
 
-def habitat_steers(analysis: Analysis) -> Verdict:
+def habitat_steers(average: Average[Any]) -> Verdict:
     """The statistic is the log of the Bayes factor for following habitat.
 
     The answer already averages over both hypotheses, so no verdict here bears on it.
     """
     name = "habitat"
-    if len(analysis.parts) == 1:
+    if DEPENDENT not in average.weights:
         detail = "Dispersal was taken to ignore habitat. A map (--habitat) would test that."
         return Verdict(name, UNTESTABLE, detail)
-    statistic = float(np.diff(analysis.log_evidence)[0])
-    weight = analysis.weights["habitat_dependent"]
-    pairs = zip(*(refits.classes for refits in analysis.refits.values()), strict=True)
-    gap = max((abs(np.median(a.draws) - np.median(b.draws)) for a, b in pairs), default=0.0)
-    if weight > 0.95:
+    ignoring, following = average.fits
+    statistic, weight = following.log_evidence - ignoring.log_evidence, average.weights[DEPENDENT]
+    pairs = zip(ignoring.classes, following.classes, strict=True)
+    gap = np.nanmax([0.0, *(abs(a.estimate - b.estimate) for a, b in pairs)])
+    if weight > _DECIDED:
         detail = (
-            "Animals settled by habitat, so the answer follows the map. That holds only if the "
-            "plots' unsuitable ground was searched too."
+            "Animals settled by habitat, so the answer follows the map. That holds only if "
+            "unsuitable ground was searched too."
         )
         return Verdict(name, OK, detail, statistic)
-    if weight < 0.05:
+    if weight < 1 - _DECIDED:
         detail = (
             f"Animals settled without regard to this map, which would move survival by {gap:.2f}. "
             "The answer ignores it, so do not quote habitat_dependent. Check --suitable or "

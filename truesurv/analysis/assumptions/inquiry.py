@@ -10,23 +10,16 @@ from truesurv.analysis.kernels.plan import MAIN, KernelPlan, KernelSlot
 from truesurv.analysis.kernels.residuals import Expectation, expectation
 from truesurv.analysis.movement.refits import Refits
 from truesurv.analysis.movement.setting import Layout
-from truesurv.analysis.multistate.hypotheses import Analysis
 from truesurv.readers.kernels import Families
 
 
 @dataclass(frozen=True, eq=False)
 class Inquiry:
-    """Into the habitat hypothesis that has more weight."""
+    """Into the fit under the habitat hypothesis that has more weight."""
 
-    analysis: Analysis
-
-    @property
-    def refits(self) -> Refits:
-        return self.analysis.leading
-
-    @property
-    def learner(self) -> Learner:
-        return self.analysis.learner
+    refits: Refits
+    learner: Learner
+    asked: KernelPlan  # with families in place of the kernels that were estimated
 
     @property
     def plan(self) -> KernelPlan:
@@ -47,12 +40,12 @@ class Inquiry:
     def afresh(self, role: str, families: Families) -> KernelPlan:
         """The fitted plan, with one role's kernels to be learnt from these families."""
         slots, table, given = list(self.plan.slots), self.plan.table.copy(), []
-        for i, slot in enumerate(self.analysis.plan.slots):
+        for i, slot in enumerate(self.asked.slots):
             if slot.role == role and slot.evidence is None:
                 given.append(i)
             elif slot.role == role:
                 slots[i] = replace(slot, kernel=families)
-        groups, of_role = self.plan.groups, self.analysis.study.by_main == (role == MAIN)
+        groups, of_role = self.plan.groups, self.learner.study.by_main == (role == MAIN)
         masks = [of_role & (groups.learnt == group) for group in range(len(groups.names))]
         if not all(self.learner.can_learn(mask, families, self.plan.roams) for mask in masks):
             masks = [of_role] * len(masks)

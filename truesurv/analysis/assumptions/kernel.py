@@ -10,12 +10,12 @@ from truesurv.analysis.kernels.learning import FEWEST_TO_AVERAGE, typical_plan
 from truesurv.analysis.kernels.plan import MAIN, KernelPlan
 from truesurv.analysis.kernels.release_sites import sites_of_role
 from truesurv.analysis.kernels.residuals import Expectation
+from truesurv.analysis.verdicts import DOUBTFUL, LEVEL, Breach, Verdict, judged, too_few
 from truesurv.messages import count, note
 from truesurv.readers.kernels import AVERAGED
 from truesurv.spatial.kernels.kernel import Kernel
 
 from .inquiry import Inquiry
-from .verdicts import DOUBTFUL, LEVEL, Breach, Verdict, judged, too_few
 
 
 def kernel_fits(inquiry: Inquiry, role: str) -> Verdict:
@@ -34,7 +34,7 @@ def kernel_fits(inquiry: Inquiry, role: str) -> Verdict:
     flags = "--kernel" if role == MAIN else "--kernel and --adult-kernel"
     mend = f"Leave out {flags}, to learn movement from the captures and average over families."
 
-    asked = next(slot.kernel for slot in inquiry.analysis.plan.slots if slot.role == role)
+    asked = next(slot.kernel for slot in inquiry.asked.slots if slot.role == role)
     refits, learner, other = inquiry.refits, inquiry.learner, inquiry.afresh(role, AVERAGED)
     if isinstance(asked, tuple) and len(asked) > 1:
         return judged(name, statistic, p, holds, lambda: _by_longer_half(inquiry, other, seen))

@@ -6,13 +6,12 @@ import numpy as np
 from scipy import special
 
 from truesurv.analysis.movement.refits import Refits
+from truesurv.analysis.verdicts import DOUBTFUL, LEVEL, OK, UNTESTABLE, Breach, Verdict, judged
 from truesurv.arrays import BoolArray, FloatArray
 from truesurv.fieldwork.search.plots import plot_shapes
 from truesurv.fieldwork.study import Study
 from truesurv.messages import listing
 from truesurv.models.indexing import distinct
-
-from .verdicts import DOUBTFUL, LEVEL, OK, UNTESTABLE, Breach, Verdict, judged
 
 MOST_PLOTS = 30
 

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy import special
 
 from truesurv.analysis.kernels.plan import ADULT, MAIN, plan_kernels
+from truesurv.analysis.verdicts import OK, UNTESTABLE, Breach, Verdict, judged
 from truesurv.arrays import IntArray
 from truesurv.fieldwork.groups import Groups, read_groups
 from truesurv.messages import InputError, collect
@@ -12,7 +13,6 @@ from truesurv.readers.kernels import AVERAGED, Choice
 from truesurv.spatial.kernels.kernel import UnknownKernel
 
 from .inquiry import Inquiry
-from .verdicts import OK, UNTESTABLE, Breach, Verdict, judged
 
 _FEWEST = 5  # moves in a class
 

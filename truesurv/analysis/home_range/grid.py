@@ -1,4 +1,4 @@
-"""Home-range models on a grid that is chosen from the data, each at its peak."""
+"""Home-range models on a grid that is chosen from the data, each at its mode."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,14 +8,15 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from truesurv import limits
-from truesurv.fieldwork.search.detectors import TrapStudy
+from truesurv.fieldwork.search.detectors import DetectorSearch
 from truesurv.messages import InputError
 from truesurv.models.formulas.structure import Priors
 from truesurv.models.home_range.design import RangeDesign
-from truesurv.models.home_range.encounters import CentreGrid, CentreSums
-from truesurv.models.home_range.likelihood import RangeModel
+from truesurv.models.home_range.encounters import CentreSums
+from truesurv.models.home_range.hazards import CentreGrid
+from truesurv.models.home_range.likelihood import RangeLikelihood
 from truesurv.models.home_range.survival import RangeSurvival
-from truesurv.models.inference.modes import Mode, climb, settle
+from truesurv.models.inference.modes import Mode, find_mode, with_hessian
 from truesurv.spatial.transitions.mask import Mask
 
 from .shifts import ShiftCandidate
@@ -23,6 +24,9 @@ from .shifts import ShiftCandidate
 _MOST_NUMBERS = 300_000_000  # held at once by the sums over centres: 2.4 GB
 _CELL = 0.6  # of sigma, at most
 _UNSEEN = 1e-3  # an occasion's hazard from one trap, at the edge of the buffer
+_FINER = 1.5  # the factor on a grid's cell and buffer, when it is tested
+_MOST_PILOTS = 4
+_RUNS_OUT = 0.2  # a Newton step this long, at a maximum, is on a slope to a boundary
 
 
 @dataclass(frozen=True)
@@ -34,28 +38,34 @@ class Spacing:
 
     def refined(self, advised: "Spacing") -> "Spacing":
         """Finer and wider. Two poor grids can agree, so it is never worse than what is advised."""
-        return Spacing(min(self.cell / 1.5, advised.cell), max(self.buffer * 1.5, advised.buffer))
+        return Spacing(
+            min(self.cell / _FINER, advised.cell), max(self.buffer * _FINER, advised.buffer)
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class CandidateMode:
-    """One candidate at the peak of its posterior or, by maximum likelihood, of its likelihood."""
+    """One candidate at the mode of its posterior or, by maximum likelihood, of its likelihood."""
 
-    layout: "GriddedModel"
-    shifting: ShiftCandidate
-    model: RangeModel
-    peak: Mode
+    gridded: "GriddedModel"
+    candidate: ShiftCandidate
+    likelihood: RangeLikelihood
+    mode: Mode
+
+    @property
+    def design(self) -> RangeDesign:
+        return self.likelihood.design
 
     @property
     def log_likelihood(self) -> float:
-        return float(self.model.pointwise(self.peak.point).sum())
+        return float(self.likelihood.pointwise(self.mode.point).sum())
 
 
 @dataclass(frozen=True, eq=False)
 class GriddedModel:
     """A study's model on one grid. `typical` is a rough sigma, on which the priors are centred."""
 
-    study: TrapStudy
+    search: DetectorSearch
     survival: RangeSurvival
     spacing: Spacing
     advised: Spacing
@@ -68,13 +78,13 @@ class GriddedModel:
 
     @cached_property
     def bare_mask(self) -> Mask:
-        return Mask.around(self.study.points, self.spacing.cell, self.spacing.buffer)
+        return Mask.around(self.search.points, self.spacing.cell, self.spacing.buffer)
 
     @property
     def numbers(self) -> int:
         """About how many numbers the sums over centres hold at once."""
         occasions = len(self.design.histories.occasions)
-        return self.bare_mask.size * (3 * len(self.study.points) + occasions**2 + 1500)
+        return self.bare_mask.size * (3 * len(self.search.points) + occasions**2 + 1500)
 
     @property
     def fits_in_memory(self) -> bool:
@@ -87,65 +97,62 @@ class GriddedModel:
             self.numbers,
             _MOST_NUMBERS,
             f"A grid of {mask.columns:,} by {mask.rows:,} cells of {mask.cell:.3g} m for "
-            f"{len(self.study.points):,} detectors, in numbers held at once",
+            f"{len(self.search.points):,} detectors, in numbers held at once",
             "Check the detectors' coordinates. Fit arrays that lie far apart one at a time, or "
             "pass a larger --cell-size or a smaller --buffer.",
         )
-        return self.study.with_habitat(mask) if self.by_habitat else mask
+        return self.search.with_habitat(mask) if self.by_habitat else mask
 
     @cached_property
     def sums(self) -> CentreSums:
-        return CentreSums(
-            self.design,
-            CentreGrid(self.mask.squared_distances(self.study.points), self.mask.weight),
-        )
+        grid = CentreGrid(self.mask.squared_distances(self.search.points), self.mask.weight)
+        return CentreSums(self.design, grid)
 
-    def climb(
-        self, shifting: ShiftCandidate, like: CandidateMode | None = None, tolerance: float = 0.02
+    def with_design(self, design: RangeDesign) -> "GriddedModel":
+        return replace(self, survival=RangeSurvival(design, self.survival.priors))
+
+    def mode_of(
+        self, candidate: ShiftCandidate, like: CandidateMode | None = None, tolerance: float = 0.02
     ) -> CandidateMode:
-        """Near the posterior's peak, starting from another fit."""
-        shifting = replace(shifting, typical=self.typical)
-        model = RangeModel(self.sums, self.survival, shifting.moves(self.mask), self.typical)
-        start = model.start((like.model, like.peak.point) if like else None)
-        alike = (
-            like and like.layout.design is self.design and like.model.moves.name == model.moves.name
+        """Within `tolerance` of the posterior's greatest log density, starting from another fit."""
+        candidate = replace(candidate, typical=self.typical)
+        family = candidate.family(self.mask)
+        likelihood = RangeLikelihood(self.sums, self.survival, family, self.typical)
+        start, information = likelihood.start(), None
+        if like:
+            start = likelihood.nearest(like.likelihood, like.mode.point)
+            if like.design is self.design and like.likelihood.family.name == family.name:
+                information = like.mode.information
+        mode = find_mode(
+            likelihood.pointwise, start, likelihood.smooth_prior, tolerance, information
         )
-        known = like.peak.information if like and alike else None
-        return CandidateMode(
-            self,
-            shifting,
-            model,
-            climb(model.pointwise, start, model.smooth_prior, tolerance, known),
-        )
+        return CandidateMode(self, candidate, likelihood, mode)
 
 
-def at_posterior_peak(fitted: CandidateMode) -> CandidateMode:
-    model = fitted.model
+def with_posterior_hessian(fitted: CandidateMode) -> CandidateMode:
+    own = fitted.likelihood
     return replace(
-        fitted, peak=settle(model.pointwise, fitted.peak, model.cheap, model.smooth_prior, 0.05)
+        fitted, mode=with_hessian(own.pointwise, fitted.mode, own.cheap, own.smooth_prior, 0.05)
     )
 
 
-def at_likelihood_peak(fitted: CandidateMode) -> CandidateMode:
-    """From the posterior's peak, which the priors keep off the plateau of vanishing shifts."""
-    model, near = fitted.model, fitted.peak
-    peak = climb(model.pointwise, near.point, None, 0.01, near.information)
-    peak = settle(model.pointwise, replace(peak, point=peak.summit), model.cheap, None, 0.005)
-    if np.abs(peak.summit - peak.point).max() > 0.2:  # on a slope that runs out to a boundary
-        peak = climb(model.pointwise, peak.point, None, 1e-4, peak.information)
-        peak = settle(model.pointwise, peak, model.cheap, None, 1e-3)
-    if (height := float(model.pointwise(peak.summit).sum())) > peak.height:
-        peak = replace(peak, point=peak.summit, height=height)
-    return replace(fitted, peak=peak)
+def at_maximum_likelihood(fitted: CandidateMode) -> CandidateMode:
+    """From the posterior's mode, which the priors keep off the plateau of vanishing shifts."""
+    pointwise, cheap, near = fitted.likelihood.pointwise, fitted.likelihood.cheap, fitted.mode
+    mode = find_mode(pointwise, near.point, None, 0.01, near.information)
+    mode = with_hessian(pointwise, replace(mode, point=mode.next_point), cheap, None, 0.005)
+    if np.abs(mode.next_point - mode.point).max() > _RUNS_OUT:
+        mode = find_mode(pointwise, mode.point, None, 1e-4, mode.information)
+        mode = with_hessian(pointwise, mode, cheap, None, 1e-3)
+    if (log_density := float(pointwise(mode.next_point).sum())) > mode.log_density:
+        mode = replace(mode, point=mode.next_point, log_density=log_density)
+    return replace(fitted, mode=mode)
 
 
-def rough_sigma(study: TrapStudy) -> float:
+def rough_sigma(search: DetectorSearch) -> float:
     """The spread of an animal's captures within an occasion or, failing that, over all of them."""
-    data, spacing = (
-        study.trapping,
-        float(np.median(KDTree(study.points).query(study.points, 2)[0][:, 1])),
-    )
-    places = pd.DataFrame(study.points[data.trap])
+    data, places = search.trapping, pd.DataFrame(search.points[search.trapping.trap])
+    spacing = float(np.median(KDTree(search.points).query(search.points, 2)[0][:, 1]))
     for owner in (data.fragment, data.histories.fragments.animal[data.fragment]):
         groups = places.groupby(owner)
         spread, freedom = groups.var().mean(axis=1).dropna(), groups.size() - 1
@@ -161,37 +168,45 @@ def _rounded(value: float) -> float:
 
 
 def _spacing_for(pilot: CandidateMode) -> Spacing:
-    """Cells that resolve a centre's posterior, and a buffer that holds the animals at risk."""
-    model, data = pilot.model, pilot.layout.design.trapping
-    geometry = model.geometry(pilot.peak.point)
+    """Cells that resolve a centre's posterior, and a buffer that holds the animals at risk.
+
+    A centre's posterior has an sd of about sigma / √captures. The hazard falls to `_UNSEEN` at
+    sigma · √(2 log(hazard / `_UNSEEN`)).
+    """
+    likelihood, data = pilot.likelihood, pilot.design.observed
+    ranges = likelihood.ranges(pilot.mode.point)
     captures = len(data.trap) / len(data.histories.fragments.time)  # in an occasion
-    hazard = np.median(geometry.lambda0) * data.effort.sum(axis=1).max()
-    reach = np.clip(np.sqrt(2 * np.log(max(hazard / _UNSEEN, 1))), 3.5, 6) * geometry.sigma.max()
-    kernels = [pilot.shifting.kernel(values) for values in model.kernels(pilot.peak.point)]
+    hazard = np.median(ranges.lambda0) * data.effort.sum(axis=1).max()
+    reach = np.clip(np.sqrt(2 * np.log(max(hazard / _UNSEEN, 1))), 3.5, 6) * ranges.sigma.max()
+    kernels = [pilot.candidate.kernel(values) for values in likelihood.kernels(pilot.mode.point)]
     shift = max(kernel.median for kernel in kernels if kernel)
-    cell = min(_CELL, 1.4 / np.sqrt(captures)) * geometry.sigma.min()
+    cell = min(_CELL, 1.4 / np.sqrt(captures)) * ranges.sigma.min()
     return Spacing(_rounded(cell), _rounded(reach + min(shift, reach / 2)))
 
 
-def lay_out(
-    study: TrapStudy, design: RangeDesign, priors: Priors, cell: float | None, buffer: float | None
+def choose_grid(
+    search: DetectorSearch,
+    design: RangeDesign,
+    priors: Priors,
+    cell: float | None,
+    buffer: float | None,
 ) -> tuple[GriddedModel, CandidateMode]:
-    """The grid, with whatever was not given chosen from a quick fit; and that fit."""
+    """The grid, with whatever was not given chosen from a quick pilot fit; and that fit."""
     for name, value in (("cell-size", cell), ("buffer", buffer)):
         if value is not None and not 0 < value < np.inf:
             raise InputError(f"--{name} is {value:g}. Give a positive number of metres.")
-    sigma, pilot = rough_sigma(study), None
+    sigma, pilot = rough_sigma(search), None
     rough = Spacing(0.8 * sigma, 4 * sigma)
-    layout = GriddedModel(study, RangeSurvival(design, priors), rough, rough, sigma)
-    for _ in range(4):
-        if not layout.fits_in_memory:  # what the user gave may be the way to make it fit
-            given = Spacing(cell or layout.spacing.cell, buffer or layout.spacing.buffer)
-            layout = replace(layout, spacing=given)
-        pilot = layout.climb(ShiftCandidate.read("gaussian"), pilot, 0.1)
-        wanted, used = _spacing_for(pilot), layout.spacing
-        typical = float(np.exp(np.log(pilot.model.geometry(pilot.peak.point).sigma).mean()))
-        layout = replace(layout, spacing=wanted, advised=wanted, typical=typical)
+    gridded = GriddedModel(search, RangeSurvival(design, priors), rough, rough, sigma)
+    for _ in range(_MOST_PILOTS):
+        if not gridded.fits_in_memory:  # what the user gave may be the way to make it fit
+            given = Spacing(cell or gridded.spacing.cell, buffer or gridded.spacing.buffer)
+            gridded = replace(gridded, spacing=given)
+        pilot = gridded.mode_of(ShiftCandidate.read("gaussian"), pilot, 0.1)
+        wanted, used = _spacing_for(pilot), gridded.spacing
+        typical = float(np.exp(np.log(pilot.likelihood.ranges(pilot.mode.point).sigma).mean()))
+        gridded = replace(gridded, spacing=wanted, advised=wanted, typical=typical)
         if used.cell < 2 * wanted.cell and used.buffer > 0.6 * wanted.buffer:
             break
     assert pilot
-    return replace(layout, spacing=Spacing(cell or wanted.cell, buffer or wanted.buffer)), pilot
+    return replace(gridded, spacing=Spacing(cell or wanted.cell, buffer or wanted.buffer)), pilot

@@ -1,192 +1,220 @@
-"""The third way of moving: hidden home ranges, whose centres shift among fixed detectors."""
+"""Hidden home ranges, whose centres shift among fixed detectors, as a member of the one path."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp, softmax
+from scipy.spatial.distance import pdist
 
-from truesurv.analysis.fitting import Fitting
-from truesurv.analysis.review import two_occasions
-from truesurv.arrays import FloatArray
-from truesurv.fieldwork.search.detectors import TrapStudy
-from truesurv.messages import InputError, note, progress
+from truesurv.analysis.averaging import DEPENDENT, Average
+from truesurv.analysis.estimates import CLASS_KEYS, ModelFit
+from truesurv.analysis.fitting import Fitting, one_structure, read_sampler
+from truesurv.analysis.review import model_fit, two_occasions
+from truesurv.analysis.survival_model import SurvivalModel
+from truesurv.analysis.verdicts import OK, Verdict
+from truesurv.fieldwork.search.detectors import DetectorSearch
+from truesurv.fieldwork.study import Study
+from truesurv.messages import InputError, listing, note, progress
 from truesurv.models.home_range.design import RangeDesign
-from truesurv.models.home_range.posterior import RangeDraws, sample_ranges
-from truesurv.models.multistate.selection import aicc
+from truesurv.models.home_range.posterior import sample_ranges
+from truesurv.models.multistate.design import Design
+from truesurv.options.commands import RunOptions
+from truesurv.options.shared import as_list
+from truesurv.options.usage import Uses
+from truesurv.results.summaries import DetectorSummary, GridSummary, RunSummary
 from truesurv.spatial.kernels.kernel import UnknownKernel
 
-from .checks import Check, grid_check
-from .estimates import Rows, Terms, at_peaks, summarised
-from .grid import CandidateMode, GriddedModel, at_likelihood_peak, at_posterior_peak, lay_out
-from .shifts import ShiftCandidate
+from .checks import RangeChecks, few_long_shifts, grid_is_fine
+from .grid import CandidateMode, GriddedModel, choose_grid, with_posterior_hessian
+from .hypothesis import RangeFit, by_likelihood, from_draws
+from .layers import ranges_layer, traps_layer
+from .shifts import read_shifts
 
-INDEPENDENT, DEPENDENT = "habitat_independent", "habitat_dependent"
-
-
-@dataclass(frozen=True)
-class HomeRange:
-    """The candidates for the centre's shift, and how they are fitted.
-
-    `sigma_by` and `kernel_by` name the variables by which those differ. A cell or a buffer that is
-    not given is chosen from the data.
-    """
-
-    shiftings: tuple[ShiftCandidate, ...]
-    sigma_by: tuple[str, ...] = ()
-    kernel_by: tuple[str, ...] = ()
-    mle: bool = False
-    cell: float | None = None
-    buffer: float | None = None
+HOME_RANGE = "home-range"
+_TAIL_DRAWS = 200  # at which the share of long shifts is found
 
 
-@dataclass(frozen=True, eq=False)
-class Average:
-    """Candidates and their shares of one answer. A score is a log evidence, or −AICc / 2."""
-
-    fits: list[CandidateMode]
-    scores: FloatArray
-    points: list[FloatArray] | None = None  # each candidate's draws; None by maximum likelihood
-
-    @property
-    def weights(self) -> FloatArray:
-        return softmax(self.scores)
-
-    @property
-    def best(self) -> CandidateMode:
-        return self.fits[int(self.scores.argmax())]
-
-    def draws(self, rows: Rows) -> FloatArray:
-        assert self.points
-        return np.hstack([rows.values(*pair) for pair in zip(self.fits, self.points, strict=True)])
-
-    def estimates(self, rows: Rows) -> pd.DataFrame:
-        if self.points is None:
-            return at_peaks(rows, self.fits, self.weights)
-        return rows.keys.join(summarised(self.draws(rows)))
-
-    def coefficients(self) -> pd.DataFrame:
-        terms = Terms.of(self.best)
-        return terms.at_peak(self.best) if self.points is None else terms.from_draws(self.points)
-
-
-@dataclass(frozen=True, eq=False)
-class RangeFit:
-    """An average for each habitat hypothesis, and `answer` over them all."""
-
-    averages: dict[str, Average]
-    answer: Average
-    rows: Rows
-    grid: Check
-    sampled: dict[str, RangeDraws]
-
-
-def _design(study: TrapStudy, model: HomeRange, fitting: Fitting) -> RangeDesign:
-    design = RangeDesign(study.trapping, fitting.structure, model.sigma_by, model.kernel_by)
-    if model.mle and any(len(part.random.sd) for part in design.predictors.values()):
-        raise InputError(
-            "Random effects need the Bayesian fit. Leave out --mle, or use ~time in place of "
-            "(1|time)."
-        )
-    if model.mle and any(
-        isinstance(s.source, UnknownKernel) and s.source.published for s in model.shiftings
-    ):
-        raise InputError(
-            "A kernel's standard errors are a prior, which --mle cannot use. Leave out one of them."
-        )
-    if not design.predictors["survival"].names:
-        raise InputError("Survival is fixed throughout, so there is nothing to estimate. Free it.")
-    if len(study.trapping.trap) == len(design.histories.fragments.time):
-        if reason := two_occasions(design.histories):
-            raise InputError(reason.replace(", or a known detection (--fix p=0.8)", ""))
-        note(
-            "No animal was caught twice within an occasion, so the size of a range is told from "
-            "the shift of its centre only by how distances grow with time. Both will be vague."
-        )
-    return design
-
-
-def _candidates(
-    layout: GriddedModel, model: HomeRange, pilot: CandidateMode
-) -> list[CandidateMode]:
-    fits, like = [], pilot
-    for shifting in model.shiftings:
-        fits.append(layout.climb(shifting, like))
-        like = max(
-            fits[-1],
-            pilot if like is pilot else like,
-            key=lambda fit: (fit.shifting.source is not None, fit.peak.height),
-        )
-    return fits
-
-
-def _peaks(
-    study: TrapStudy, model: HomeRange, fitting: Fitting
-) -> tuple[dict[str, list[CandidateMode]], Check]:
-    """Every candidate near its peak. A grid that truesurv chose is refined once if it matters."""
-    layout, pilot = lay_out(
-        study, _design(study, model, fitting), fitting.priors, model.cell, model.buffer
+class HomeRangeModel(SurvivalModel[RangeFit]):
+    uses = Uses(
+        "mle cell_size buffer", "that goes with the home-range model: --detectors and no --plots"
     )
-    hypotheses = {INDEPENDENT: False} | ({DEPENDENT: True} if study.array.terrain.habitat else {})
-    for last in (bool(model.cell or model.buffer), True):
-        layouts = {name: replace(layout, by_habitat=by) for name, by in hypotheses.items()}
-        for each in layouts.values():
-            _ = each.mask  # a grid that is too large, or a faulty map, should show at once
-        cells = f"{layout.bare_mask.columns} by {layout.bare_mask.rows} cells"
-        progress(0.15, f"Finding each model's peak, on {cells} of {layout.spacing.cell:.3g} m")
-        fits = {name: _candidates(each, model, pilot) for name, each in layouts.items()}
-        best = max((fit for each in fits.values() for fit in each), key=lambda fit: fit.peak.height)
-        progress(0.3, "Trying a finer and wider grid")
-        check, refined = grid_check(best)
-        if last or check.verdict == "ok" or refined is None:
-            break
-        layout, pilot = refined.layout, refined
-    return fits, check
+    search = DetectorSearch
 
-
-def _by_likelihood(fits: list[CandidateMode]) -> Average:
-    fits = [at_likelihood_peak(fit) for fit in fits]
-    deviance, sizes = np.array([(-2 * fit.peak.height, fit.model.size) for fit in fits]).T
-    scores = -aicc(deviance, sizes, len(fits[0].model.design.trapping.trap)) / 2
-    if not np.isfinite(scores).any():
-        raise InputError("The model has more parameters than there are captures. Simplify it.")
-    return Average(fits, scores)
-
-
-def _pooled(averages: list[Average]) -> Average:
-    """One average over several. Each keeps its share of its draws, evenly thinned."""
-    fits, scores = [fit for one in averages for fit in one.fits], [one.scores for one in averages]
-    points = []
-    for one, share in zip(averages, softmax([logsumexp(each) for each in scores]), strict=True):
-        for draws in one.points or ():
-            kept = round(share * draws.shape[1])
-            points.append(
-                draws[
-                    :,
-                    ((np.arange(kept) + 0.5) / max(share, 1e-12))
-                    .astype(int)
-                    .clip(max=draws.shape[1] - 1),
-                ]
+    def __init__(self, given: RunOptions, study: Study) -> None:
+        assert isinstance(study.search, DetectorSearch)
+        if others := [f"--model {name}" for name in as_list(given.model) if name != HOME_RANGE]:
+            raise InputError(
+                "The home-range model (--detectors with no --plots) has no use for "
+                f"{listing(others)}. Leave that out."
             )
-    return Average(fits, np.concatenate(scores), points or None)
-
-
-def fit_home_ranges(study: TrapStudy, model: HomeRange, fitting: Fitting) -> RangeFit:
-    progress(0.1, "Choosing a grid")
-    fits, grid = _peaks(study, model, fitting)
-    sampled: dict[str, RangeDraws] = {}
-    if model.mle:
-        progress(0.4, "Maximising the likelihood")
-        averages = {name: _by_likelihood(each) for name, each in fits.items()}
-    else:
-        progress(0.4, "Sampling true survival")
-        fits = {name: [at_posterior_peak(fit) for fit in each] for name, each in fits.items()}
-        candidates = [[(fit.model, fit.peak) for fit in each] for each in fits.values()]
-        sampled = dict(
-            zip(fits, sample_ranges(candidates, fitting.sampling, fitting.retry), strict=True)
+        formulas = replace(given, model="cjs")
+        structure = one_structure(
+            study.histories, formulas, grouped=bool(given.group), yearly=False
         )
-        averages = {
-            name: Average(fits[name], d.log_evidence, d.points) for name, d in sampled.items()
+        self.study, self.fitting = study, Fitting(structure, *read_sampler(given), given.mle)
+        self.detectors, self._cell, self._buffer = study.search, given.cell_size, given.buffer
+        trapping = self.detectors.trapping
+        self.shifts = shifts = read_shifts(given, trapping, structure)
+        self.design = RangeDesign(trapping, structure, shifts.sigma_by, shifts.kernel_by)
+        self.predictors = self.design.predictors
+        self._require_estimable()
+
+    def _require_estimable(self) -> None:
+        mle, histories = self.fitting.mle, self.study.histories
+        if mle and any(len(one.random.sd) for one in self.predictors.values()):
+            raise InputError(
+                "Random effects need the Bayesian fit. Leave out --mle, or use ~time in place of "
+                "(1|time)."
+            )
+        sources = [candidate.source for candidate in self.shifts.candidates]
+        if mle and any(isinstance(one, UnknownKernel) and one.published for one in sources):
+            raise InputError(
+                "A kernel's standard errors are a prior, which --mle cannot use. Leave out one of "
+                "them."
+            )
+        if not self.predictors["survival"].names:
+            raise InputError(
+                "Survival is fixed throughout, so there is nothing to estimate. Free it."
+            )
+        if len(self.detectors.trapping.trap) == len(histories.fragments.time):
+            if reason := two_occasions(histories):
+                raise InputError(reason.replace(", or a known detection (--fix p=0.8)", ""))
+            note(
+                "No animal was caught twice within an occasion, so the size of a range is told "
+                "from the shift of its centre only by how distances grow with time. Both will be "
+                "vague."
+            )
+
+    def fit_apparent(self) -> ModelFit | None:
+        """With the same formulas, less the terms that belong to sessions."""
+        histories, structure = self.study.histories, self.fitting.structure
+        if two_occasions(histories):
+            note(
+                "With two occasions there is no apparent survival: CJS cannot tell it from "
+                "detection."
+            )
+            return None
+        if structure.uses("detection", "secondary") or structure.uses("detection", "recapture"):
+            structure = replace(
+                structure, detection="~group" if "group" in histories.covariates else "~1"
+            )
+            note(f"Apparent survival knows no sessions, so its detection is {structure.detection}.")
+        return model_fit(self.fitting.fit(Design(histories, structure)), "cjs")
+
+    def fit(self, hypotheses: list[str]) -> list[RangeFit]:
+        modes, self._grid_verdict = self._modes_on_a_fine_grid(hypotheses)
+        if self.fitting.mle:
+            progress(0.4, "Maximising the likelihood")
+            return [by_likelihood(name, each) for name, each in modes.items()]
+        progress(0.4, "Sampling true survival")
+        modes = {
+            name: [with_posterior_hessian(one) for one in each] for name, each in modes.items()
         }
-    answer = _pooled(list(averages.values()))
-    return RangeFit(averages, answer, Rows(answer.best, len(model.shiftings) == 1), grid, sampled)
+        candidates = [[(one.likelihood, one.mode) for one in each] for each in modes.values()]
+        sampled = sample_ranges(candidates, self.fitting.sampling, self.fitting.retry)
+        return [
+            from_draws(name, modes[name], draws) for name, draws in zip(modes, sampled, strict=True)
+        ]
+
+    def _modes_on_a_fine_grid(
+        self, hypotheses: list[str]
+    ) -> tuple[dict[str, list[CandidateMode]], Verdict]:
+        """Every candidate near its mode. A grid that was not given is refined if that matters."""
+        progress(0.1, "Choosing a grid")
+        gridded, pilot = choose_grid(
+            self.detectors, self.design, self.fitting.priors, self._cell, self._buffer
+        )
+        for last in (bool(self._cell or self._buffer), True):
+            grids = {name: replace(gridded, by_habitat=name == DEPENDENT) for name in hypotheses}
+            mask = [each.mask for each in grids.values()][0]  # a faulty map should show at once
+            cells = f"{mask.columns} by {mask.rows} cells of {mask.cell:.3g} m"
+            progress(0.15, f"Finding each model's mode, on {cells}")
+            modes = {name: self._modes(each, pilot) for name, each in grids.items()}
+            every = [one for each in modes.values() for one in each]
+            progress(0.3, "Trying a finer and wider grid")
+            verdict, refined = grid_is_fine(max(every, key=lambda one: one.mode.log_density))
+            if last or verdict.verdict == OK or refined is None:
+                break
+            gridded, pilot = refined.gridded, refined
+        return modes, verdict
+
+    def _modes(self, gridded: GriddedModel, pilot: CandidateMode) -> list[CandidateMode]:
+        """Each search starts from the best fit so far in which centres shift."""
+        modes, start = [], pilot
+        for candidate in self.shifts.candidates:
+            modes.append(found := gridded.mode_of(candidate, start))
+            if candidate.source is not None and found.mode.log_density >= start.mode.log_density:
+                start = found
+        return modes
+
+    def check(self, average: Average[RangeFit]) -> list[Verdict]:
+        best = average.favoured.best
+        base = best.gridded.mode_of(best.candidate, best) if self.fitting.mle else best
+        self._checks = checks = RangeChecks(
+            base, len(self.shifts.candidates) > 1, self.shifts.estimated_by
+        )
+        used = self.detectors.trapping.effort.any(axis=(0, 1))
+        span = float(pdist(self.detectors.points[used]).max())
+        return [
+            *checks.kernel(),
+            few_long_shifts(self.design, span, _share_beyond(average, span)),
+            checks.one_kernel_for_groups(),
+            *checks.formulas(),
+            self._grid_verdict,
+        ]
+
+    def tables(self, average: Average[RangeFit]) -> dict[str, Any]:
+        assert self.study.animals
+        return {
+            "sensitivity": self._sensitivity(average.favoured),
+            "traps": traps_layer(self.detectors),
+            "ranges": ranges_layer(self.detectors, self.study.animals.ids, average.favoured.best),
+        }
+
+    def _sensitivity(self, fit: RangeFit) -> pd.DataFrame:
+        """Survival at the mode of each candidate, and of the rivals that the checks tried."""
+        classes, tables = self._checks.classes, []
+        for one in [*fit.modes, *self._checks.rivals]:
+            table = classes.keys[CLASS_KEYS].assign(
+                family=one.candidate.name, estimate=classes.survival(one)
+            )
+            tables.append(table.assign(model=fit.name))
+        table = pd.concat(tables, ignore_index=True).drop_duplicates([*CLASS_KEYS, "family"])
+        return table[["model", *CLASS_KEYS, "family", "estimate"]].reset_index(drop=True)
+
+    def describe(self, average: Average[RangeFit], summary: RunSummary) -> RunSummary:
+        data, detectors = self.detectors.trapping, self.detectors.array.detectors
+        spacing, mask = average.favoured.best.gridded.spacing, average.favoured.best.gridded.mask
+        sessions = int(data.effort.any(axis=2).sum())
+        priors = summary.priors and {
+            name: prior
+            for name, prior in summary.priors.items()
+            if name not in ("transition", "residence")
+        }
+        return replace(
+            summary,
+            priors=priors,
+            way=HOME_RANGE,
+            detectors=DetectorSummary(
+                len(detectors), self.detectors.kind, len(data.trap), sessions, detectors.has_effort
+            ),
+            grid=GridSummary(spacing.cell, spacing.buffer, mask.columns, mask.rows),
+            kernels=[candidate.name for candidate in self.shifts.candidates],
+            by=list(self.shifts.kernel_by),
+        )
+
+
+def _share_beyond(average: Average[RangeFit], span: float) -> float:
+    """The share of shifts beyond a span: its median over the answer, in the class with most."""
+    shares = []
+    for fit, weight in zip(average.fits, average.weights.values(), strict=True):
+        for number, (one, share) in enumerate(zip(fit.modes, fit.weights, strict=True)):
+            points = fit.points[number] if fit.points else one.mode.point[:, None]
+            size = min(round(_TAIL_DRAWS * weight * share), _TAIL_DRAWS * points.shape[1])
+            for point in points.T[np.linspace(0, points.shape[1] - 1, size).astype(int)]:
+                kernels = [
+                    one.candidate.kernel(v, k) for k, v in enumerate(one.likelihood.kernels(point))
+                ]
+                shares.append([(1 - k.stay) * k.distance.sf(span) if k else 0.0 for k in kernels])
+    return float(np.median(shares, axis=0).max())

@@ -11,7 +11,11 @@ from scipy.special import expit
 
 from truesurv.arrays import FloatArray
 from truesurv.messages import InputError, listing
+from truesurv.models.formulas.structure import Structure
+from truesurv.models.home_range.design import RangeDesign, Trapping
 from truesurv.models.home_range.likelihood import ShiftFamily
+from truesurv.options.commands import RunOptions
+from truesurv.options.usage import say_unused
 from truesurv.readers.kernels import AVERAGED
 from truesurv.spatial.kernels.families import FAMILIES, Distance
 from truesurv.spatial.kernels.kernel import Kernel, UnknownKernel
@@ -87,7 +91,7 @@ class ShiftCandidate:
             )
         return Kernel(distance, stay=float(expit(values[-1])) if self.stay else 0.0)
 
-    def moves(self, mask: Mask) -> ShiftFamily:
+    def family(self, mask: Mask) -> ShiftFamily:
         return ShiftFamily(
             f"{self.source}{_WITH_STAY * self.stay}",
             lambda values, kind: Shift(mask, self.kernel(values, kind)),
@@ -131,7 +135,7 @@ def labelled(kernel: Any) -> dict[str | None, Any]:
     return found
 
 
-def read_shiftings(kernel: Any, classes: Sequence[str] = ()) -> list[ShiftCandidate]:
+def read_candidates(kernel: Any, classes: Sequence[str] = ()) -> list[ShiftCandidate]:
     """One candidate for what is named, and otherwise those that are averaged.
 
     `classes` are the labels, in order, by which kernels may be given.
@@ -157,3 +161,45 @@ def read_shiftings(kernel: Any, classes: Sequence[str] = ()) -> list[ShiftCandid
     return [
         ShiftCandidate(None, each=tuple(sources.get(name, sources.get(None)) for name in classes))
     ]
+
+
+@dataclass(frozen=True)
+class Shifts:
+    """The candidates, and the variables by which sigma and the kernel differ.
+
+    A given kernel may be the same for all, where one that is estimated differs by `estimated_by`.
+    """
+
+    candidates: list[ShiftCandidate]
+    sigma_by: tuple[str, ...]
+    kernel_by: tuple[str, ...]
+    estimated_by: tuple[str, ...]
+
+
+def read_shifts(given: RunOptions, trapping: Trapping, structure: Structure) -> Shifts:
+    """Sigma and an estimated kernel differ by --group and --kernel-by; the kernel by age too."""
+    histories = trapping.histories
+    labels = [] if given.kernel is None else [label for label in labelled(given.kernel) if label]
+    column = {"occasion": "time", given.group: "group"}.get(given.kernel_by or "", given.kernel_by)
+    if labels and not column:
+        column = "group" if given.group and not all(map(str.isdecimal, labels)) else "time"
+    ages = ["age"] if histories.juvenile is not None else []
+    if column and column not in (*histories.covariates, *ages, "time"):
+        raise InputError(
+            f"--kernel-by is '{column}', but no column of that name sorts the animals into "
+            "classes. Check its name."
+        )
+    by = tuple(dict.fromkeys(filter(None, ["group" if given.group else None, column])))
+    estimated_by = tuple(dict.fromkeys([*ages, *by]))
+    kernel_by: tuple[str, ...] = ()
+    classes = []
+    if labels and column:
+        kernel_by = (column,)
+        found = RangeDesign(trapping, structure, (), kernel_by).kernel.labels[column]
+        classes = [str(label).removesuffix(".0") for label in found]
+    candidates = read_candidates(given.kernel, classes)
+    if any(isinstance(candidate.source, UnknownKernel) for candidate in candidates):
+        kernel_by = estimated_by
+    elif column == "time" and not labels:
+        say_unused("--kernel-by", "one kernel is given for all the occasions. Name only a family")
+    return Shifts(candidates, tuple(name for name in by if name != "time"), kernel_by, estimated_by)

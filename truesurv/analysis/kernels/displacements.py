@@ -14,6 +14,7 @@ from .release_sites import ReleaseSites, release_sites
 
 FEWEST_MOVES = 5
 MAP_ERROR = 0.02  # the weight, beside the best habitat's, of unsuitable ground where one was found
+_LONG_MOVE, _SHORT_RATIO = 0.9, 12  # a move is short below a twelfth of this quantile
 _FITTED_SITES = 20_000
 _ERROR_SDS = 6  # two fixes of one spot are further apart than this many sds once in 8,000
 
@@ -46,7 +47,9 @@ class Precision:
         if self.resolution is not None or not (distance > 0).any():
             return max(self.resolution or 1.0, self.noise)
         moved = distance[distance > 0]
-        return float(max(np.quantile(moved, 0.9) / 12, moved.min() / 2, self.noise))
+        return float(
+            max(np.quantile(moved, _LONG_MOVE) / _SHORT_RATIO, moved.min() / 2, self.noise)
+        )
 
 
 def single_moves(study: Study, roams: bool) -> BoolArray:
@@ -60,9 +63,8 @@ def single_moves(study: Study, roams: bool) -> BoolArray:
 
 
 def displacements(study: Study, fragment: IntArray) -> FloatArray:
-    """Metres east and north from each fragment to the animal's next."""
-    step = study.points[fragment + 1] - study.points[fragment]
-    return np.where(np.hypot(*step.T)[:, None] < 1e-6, 0.0, step)
+    """[move, 2]: from each fragment to the animal's next."""
+    return study.space.displacements(study.points[fragment], study.points[fragment + 1])
 
 
 def distances(study: Study, chosen: BoolArray) -> FloatArray:
@@ -76,12 +78,11 @@ def findable(study: Study, fragment: IntArray) -> BoolArray:
 
 
 def weight_found(study: Study, fragment: IntArray, maps: IntArray) -> FloatArray:
-    """The habitat weight where each was found again, relative to the greatest; 1 for map −1."""
+    """The habitat weight where each animal was found again, relative to the greatest."""
     weight = np.ones(len(fragment))
-    for index in np.unique(maps[maps >= 0]):
-        landscape = study.terrain.ground.landscape(index)
-        there = landscape.weight_at(study.points[fragment[maps == index] + 1])
-        weight[maps == index] = np.where(there > 0, there / landscape.greatest, MAP_ERROR)
+    for number in np.unique(maps):
+        there = study.space.habitat_weight(study.points[fragment[maps == number] + 1], number)
+        weight[maps == number] = np.where(there > 0, there, MAP_ERROR)
     return weight
 
 

@@ -7,15 +7,13 @@ import numpy as np
 import pandas as pd
 
 from truesurv.arrays import FloatArray, IntArray
+from truesurv.models.inference.convergence import INTERVAL, summarise
 from truesurv.models.multistate.dispersal import ANCHORS
-from truesurv.models.multistate.fits import Fit
-from truesurv.models.multistate.posterior import summarise
-from truesurv.models.multistate.reporting import NOT_CONVERGED
 from truesurv.spatial.kernels.families import FAMILIES, Distance
 from truesurv.spatial.kernels.kernel import Kernel
 
 from .plan import KernelSlot
-from .posterior import KernelPosterior
+from .posterior import KernelPosterior, weighted_quantiles
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +37,11 @@ class KernelDraws:
     def family_weights(self) -> dict[str, float]:
         names = self.posterior.families
         return dict(
-            zip(names, np.bincount(self.posterior.family, self.weight, len(names)), strict=True)
+            zip(
+                names,
+                np.bincount(self.posterior.kernels.family, self.weight, len(names)),
+                strict=True,
+            )
         )
 
     def typical(self) -> Kernel:
@@ -48,41 +50,38 @@ class KernelDraws:
     def variables(self) -> dict[str, FloatArray]:
         """Draws [chain, draw] of kernel_<name>. Families share only the median and `stay`."""
         posterior, found = self.posterior, {}
-        scale, shape, stay = (
-            values[self.index] for values in (posterior.scale, posterior.shape, posterior.stay)
-        )
+        kernels = posterior.kernels
+        scale, shape, stay = (v[self.index] for v in (kernels.scale, kernels.shape, kernels.stay))
         if len(posterior.families) == 1:
             names = FAMILIES[posterior.families[0]]
             found[names.scale_name] = np.log(scale) if names.scale_name == "mu" else scale
             found |= {names.shape_name: shape} if names.shape_name else {}
         medians = [Distance(name, scale, shape).ppf(0.5) for name in posterior.families]  # type: ignore[arg-type]
-        found["median"] = np.choose(posterior.family[self.index], medians)
+        found["median"] = np.choose(kernels.family[self.index], medians)
         found |= {"stay": stay} if np.median(stay) > 0 else {}
         prefix = self.slot.role.replace(" ", "_")
         return {
             f"{prefix}_{name}": draws.reshape(self.score.shape) for name, draws in found.items()
         }
 
-    def estimates(self, model: str, fit: Fit) -> pd.DataFrame:
+    def estimates(self, model: str) -> pd.DataFrame:
         variables = self.variables()
-        blank = dict.fromkeys(("age", "state", "to_state", "detail"), "")
-        blank["status"] = NOT_CONVERGED * (fit.diagnostics["verdict"] == "failed")
+        blank = dict.fromkeys(("age", "state", "to_state", "detail", "status", "at"), "")
         return summarise(np.array(list(variables.values()))).assign(
             model=model, parameter=list(variables), group=self.slot.label, **blank
         )
 
-    def prior_influence(self, survival: FloatArray) -> float:
-        """How far the median of S moves between two priors, found by reweighting the draws.
+    def prior_influence(self, survival: FloatArray) -> FloatArray:
+        """How far the median, lower and upper limit of S move between two priors.
 
         The pairs are beta(1, 2) and beta(2, 1) for S, and the kernel's prior moved one standard
-        deviation each way along each parameter. The greatest change is returned.
+        deviation each way along each parameter. Each is tried by reweighting the draws, and the
+        greatest changes are returned.
         """
-        order = np.argsort(survival)
-
-        def median(weights: FloatArray) -> float:
-            total = np.cumsum(weights[order])
-            return survival[order][np.searchsorted(total, total[-1] / 2)]
-
-        units = self.posterior.unit[self.index].T
-        pairs = [(survival, 1 - survival), *((np.exp(z), np.exp(-z)) for z in units)]
-        return max(abs(median(up) - median(down)) for up, down in pairs)
+        scores = self.posterior.kernels.prior_score[self.index].T
+        pairs = [(survival, 1 - survival), *((np.exp(z), np.exp(-z)) for z in scores)]
+        quantiles = [
+            [weighted_quantiles(survival, weights, [0.5, *INTERVAL]) for weights in pair]
+            for pair in pairs
+        ]
+        return np.abs(np.diff(quantiles, axis=1)).max(axis=(0, 1))

@@ -1,16 +1,19 @@
 """The posterior of a kernel given the observed moves, over several families at once.
 
-Each family has at most three parameters, so adaptive importance sampling (Cornuet et al. 2012)
-gives both its posterior and its evidence. Weighted kernels of all the families form one sample.
+Each family has at most three parameters, so adaptive importance sampling gives both its posterior
+and its evidence. The weighted kernels of all the families then form one sample, in which a family's
+total weight is its posterior probability.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 
 import numpy as np
-from scipy.special import gammaln, logsumexp, ndtr, ndtri, softmax, stdtrit
+from scipy.special import logsumexp, ndtr, ndtri, softmax
 
 from truesurv.arrays import FloatArray, IntArray
+from truesurv.models.inference.convergence import PARETO_LIMIT
+from truesurv.models.inference.importance import TProposals, effective_size, pareto_smoothed
 from truesurv.spatial.kernels.families import Distance
 from truesurv.spatial.kernels.kernel import Kernel, UnknownKernel
 from truesurv.spatial.representatives import evenly
@@ -18,129 +21,189 @@ from truesurv.spatial.transitions.rings import Profiles, RingKernels, ring_masse
 
 from .likelihood import Displacements
 
-_BATCH, _ROUNDS, _ENOUGH = 256, 24, 700  # kernels a round, rounds at most, effective kernels
-_SITES = 200  # that put kernels in order of mean r
-_TAILS = 5  # the proposals' degrees of freedom
-_HOPELESS = 25  # log evidence below the best, at which a family is refined no further
+_ROUND_SIZE, _MOST_ROUNDS = 256, 24
+_WANTED_ESS = 700  # for each candidate; quantiles of mean r are then within 4% of their interval
+_PROPOSAL_FREEDOM = 5  # tails heavier than the normal prior's, so that the weights are bounded
+_LEAST_ESS_TO_FIT = 12  # effective points, from which to fit the next proposal
+_MODE_FOUND_ESS = 30  # with this many, a candidate's evidence is known to about 20%
+_HOPELESS = 25.0  # log evidence below the best, at which a candidate is refined no further
+_NEGLIGIBLE = 20.0  # log weight below a candidate's greatest, at which a kernel is dropped
+_COUNTS = 0.01  # a candidate with less of the weight does not enter the diagnostics
+_ORDERING_SITES = 200  # that put kernels in order of mean r
+_TYPICAL_SPREAD = 0.15  # sd, in quantiles of mean r, of the kernels that count as typical
 
 
 @dataclass(frozen=True)
 class KernelPrior:
-    typical_distance: float
+    typical_distance: float  # the centre of the prior on the median, in metres
     residence: tuple[float, float]  # the prior is multiplied by this beta density of mean r
 
 
 @dataclass(frozen=True, eq=False)
-class KernelPosterior:
-    """Weighted kernels, in order of the mean r that they give to the releases."""
+class KernelSample:
+    """Parallel arrays, with a row for each kernel."""
 
-    families: tuple[str, ...]
     family: IntArray
     scale: FloatArray
     shape: FloatArray
     stay: FloatArray
-    unit: FloatArray  # [kernel, 2]: departures from the prior's centre, in its sds
+    prior_score: FloatArray  # [kernel, 2]: size and shape, in sds from the prior's centre
+    ring_mass: FloatArray  # [kernel, ring]
     mean_r: FloatArray
+
+    @classmethod
+    def joined(cls, parts: Sequence["KernelSample"]) -> "KernelSample":
+        names = (item.name for item in fields(cls))
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+
+    def take(self, rows: IntArray) -> "KernelSample":
+        return KernelSample(*(values[rows] for values in vars(self).values()))
+
+
+@dataclass(frozen=True, eq=False)
+class KernelPosterior:
+    """Weighted kernels, in order of the mean r that they give to the releases.
+
+    A *score* is a position in that order, on the standard normal scale: a share Φ(score) of the
+    weight lies on kernels with a lower mean r. `ess` and `pareto_k` are the sampler's diagnostics.
+    """
+
+    families: tuple[str, ...]
+    kernels: KernelSample
     weight: FloatArray
-    rings: RingKernels
+    ring_edges: FloatArray
     log_evidence: float
     best: dict[str, Kernel]  # of each family, however little weight it has
+    ess: float
+    pareto_k: float
 
     def at(self, score: FloatArray) -> IntArray:
-        """The kernels whose mean r has these normal scores."""
-        return np.minimum(np.searchsorted(np.cumsum(self.weight), ndtr(score)), len(self.stay) - 1)
+        """The row of the kernel at each score."""
+        rows = np.searchsorted(np.cumsum(self.weight), ndtr(score))
+        return np.minimum(rows, len(self.weight) - 1)
 
     def shares(self, scores: FloatArray) -> FloatArray:
-        """Weights [score, kernel] that average the kernels nearest to each normal score."""
+        """Weights [score, kernel] that average the kernels nearest to each score. Those rise."""
         bounds = ndtr(np.concatenate([[-np.inf], (scores[1:] + scores[:-1]) / 2, [np.inf]]))
         total = np.append(0, np.cumsum(self.weight))
         overlap = np.diff(np.clip(total, bounds[:-1, None], bounds[1:, None]))
         return overlap / overlap.sum(axis=1, keepdims=True)
 
     def anchors(self, scores: FloatArray) -> RingKernels:
-        """The mean kernel at each normal score of mean r."""
-        shares = self.shares(scores)
-        mass = (shares * (1 - self.stay)) @ self.rings.mass
-        return RingKernels(self.rings.edges, mass / mass.sum(axis=1)[:, None], shares @ self.stay)
+        """The mean kernel at each score."""
+        shares, stay = self.shares(scores), self.kernels.stay
+        mass = (shares * (1 - stay)) @ self.kernels.ring_mass
+        return RingKernels(self.ring_edges, mass / mass.sum(axis=1)[:, None], shares @ stay)
 
     def typical(self, weight: FloatArray) -> Kernel:
-        """Under some weights, the median size, shape and staying of the leading family, among
-        the kernels whose mean r is near the median."""
-        weight = weight * np.exp(-0.5 * ((np.cumsum(weight) - weight / 2 - 0.5) / 0.15) ** 2)
-        best = int(np.bincount(self.family, weight).argmax())
-        rows = np.flatnonzero(self.family == best)
-        name = self.families[best]
-        medians = Distance(name, self.scale[rows], self.shape[rows]).ppf(0.5)  # type: ignore[arg-type]
+        """One kernel to stand for them all, under some weights.
 
-        def middle(values: FloatArray) -> float:
-            total = np.cumsum(weight[rows][order := np.argsort(values)])
-            return float(values[order][np.searchsorted(total, total[-1] / 2)])
+        Among the kernels whose mean r is near the median, it has the leading family, and that
+        family's median size, shape and share that stays.
+        """
+        quantile = np.cumsum(weight) - weight / 2
+        weight = weight * np.exp(-0.5 * ((quantile - 0.5) / _TYPICAL_SPREAD) ** 2)
+        leading = int(np.bincount(self.kernels.family, weight).argmax())
+        rows = np.flatnonzero(self.kernels.family == leading)
+        name, own = self.families[leading], self.kernels.take(rows)
+        medians = Distance(name, own.scale, own.shape).ppf(0.5)  # type: ignore[arg-type]
+        median, shape, stay = (
+            weighted_quantiles(values, weight[rows], 0.5)
+            for values in (medians, own.shape, own.stay)
+        )
+        return Kernel(Distance.with_median(name, float(median), float(shape)), float(stay))
 
-        distance = Distance.with_median(name, middle(medians), middle(self.shape[rows]))
-        return Kernel(distance, middle(self.stay[rows]))
+
+def weighted_quantiles(
+    values: FloatArray, weights: FloatArray, shares: float | Sequence[float]
+) -> FloatArray:
+    """The least values at or below which lie these shares of the weight."""
+    order = np.argsort(values)
+    total = np.cumsum(weights[order])
+    return values[order][np.searchsorted(total, np.multiply(shares, total[-1]))]
 
 
 def kernel_posterior(
     moves: Displacements,
-    candidates: Sequence[UnknownKernel],
+    families: Sequence[UnknownKernel],
     releases: Profiles,
     count: FloatArray,
     prior: KernelPrior,
 ) -> KernelPosterior:
-    """The families are equally likely beforehand. `count` is the releases at each site.
+    """The posterior over families and their parameters θ. `count` is the releases at each site.
 
-    A share that stays is certain if an animal was found just where it was left. If some moves are
-    only short, it is as likely as not.
+        posterior(family, θ) ∝ normal prior(θ) × beta density(mean r) × likelihood of the moves
+
+    A *candidate* is a family with or without a share that stays. All candidates have the same
+    weight before the beta density is applied, so their posterior weights are their integrals.
     """
-    stays = [True] if (moves.distance == 0).any() else [False, True][: 1 + moves.near.any()]
-    releases, share = _pooled(releases, count)
-    columns, best, tilts = [], -np.inf, []
-    peaks: dict[str, tuple[float, Kernel]] = {}
-    for number, unknown in enumerate(candidates):
-        for has_stay in stays:
-            candidate = _Candidate(moves, unknown, has_stay, releases, share, prior)
-            unit, log_weight = _adapt(candidate.log_target, candidate.size, best - _HOPELESS)
-            evidence = float(logsumexp(log_weight))
-            best = max(best, evidence)
-            if evidence >= peaks.get(unknown.family, (-np.inf,))[0]:
-                peaks[unknown.family] = evidence, candidate.kernel(softmax(log_weight) @ unit)
-            tilts.append(candidate.mean_tilt())
-            kept = log_weight > log_weight.max() - 20
-            departures = np.zeros((kept.sum(), 2))
-            departures[:, : unknown.free] = unit[kept, : unknown.free]
-            family = np.full(kept.sum(), number)
-            columns.append((family, *candidate.kernels(unit[kept]), departures, log_weight[kept]))
-    family, scale, shape, stay, mass, mean_r, unit, log_weight = map(
-        np.concatenate, zip(*columns, strict=True)
-    )
-    order = np.argsort(mean_r, kind="stable")
-    order = order[log_weight[order] > log_weight.max() - 25]
+    releases, share = _ordering_sites(releases, count)
+    sampled: list[_SampledCandidate] = []
+    for number, family in enumerate(families):
+        for has_stay in _may_stay(moves):
+            candidate = _KernelCandidate(moves, number, family, has_stay, releases, share, prior)
+            best_so_far = max((one.log_evidence for one in sampled), default=-np.inf)
+            sampled.append(_sample(candidate, best_so_far - _HOPELESS))
+
+    kept = [one.log_weight > one.log_weight.max() - _NEGLIGIBLE for one in sampled]
+    pairs = list(zip(sampled, kept, strict=True))
+    kernels = KernelSample.joined([one.candidate.kernels(one.points[rows]) for one, rows in pairs])
+    log_weight = np.concatenate([one.log_weight[rows] for one, rows in pairs])
+    order = np.argsort(kernels.mean_r, kind="stable")
+    order = order[log_weight[order] > log_weight.max() - _HOPELESS]
+
+    prior_total = sum(one.candidate.prior_total() for one in sampled)
+    rising = sorted(sampled, key=lambda one: one.log_evidence)
+    best = {one.candidate.unknown.family: one for one in rising}
+    names = tuple(family.family for family in families)
     return KernelPosterior(
-        tuple(unknown.family for unknown in candidates),
-        *(values[order] for values in (family, scale, shape, stay, unit, mean_r)),
+        names,
+        kernels.take(order),
         softmax(log_weight[order]),
-        RingKernels(releases.edges, mass[order], stay[order]),
-        float(logsumexp(log_weight) - np.log(sum(tilts))),
-        {family: kernel for family, (_, kernel) in peaks.items()},
-    )  # type: ignore[call-arg]
+        releases.edges,
+        float(logsumexp(log_weight) - np.log(prior_total)),
+        {name: best[name].mean_kernel() for name in names},
+        *_worst_diagnostics(sampled),
+    )
 
 
-def _pooled(releases: Profiles, count: FloatArray) -> tuple[Profiles, FloatArray]:
-    """A few profiles with the same mean r, and their shares. Without habitat, one does."""
+def _may_stay(moves: Displacements) -> list[bool]:
+    """Whether candidates have a share that stays.
+
+    That is certain if an animal was found just where it was left. If some moves are only too short
+    to measure, it is as likely as not.
+    """
+    if (moves.distance == 0).any():
+        return [True]
+    return [False, True] if moves.near.any() else [False]
+
+
+def _ordering_sites(releases: Profiles, count: FloatArray) -> tuple[Profiles, FloatArray]:
+    """A few profiles whose mean r is that of the releases, and their shares of that mean.
+
+    Without habitat r is linear in the profile, so the mean profile is exact.
+    """
     share = count / count.sum()
     if releases.habitat is None:
-        mean = Profiles(
-            releases.edges, share[None] @ releases.inside, None, share[None] @ releases.home
-        )
-        return mean, np.ones(1)
-    return releases.take(evenly(share, _SITES)), np.full(_SITES, 1 / _SITES)
+        inside, home = (share @ releases.inside)[None], np.array([share @ releases.home])
+        return Profiles(releases.edges, inside, None, home), np.ones(1)
+    if len(share) <= _ORDERING_SITES:
+        return releases, share
+    return releases.take(evenly(share, _ORDERING_SITES)), np.full(
+        _ORDERING_SITES, 1 / _ORDERING_SITES
+    )
 
 
 @dataclass(frozen=True, eq=False)
-class _Candidate:
-    """One family, with or without a share that stays. Its priors are standard normal."""
+class _KernelCandidate:
+    """One family, with or without a share that stays.
+
+    A point holds the family's free parameters and then the probit of that share, so that every
+    coordinate has a standard normal prior.
+    """
 
     moves: Displacements
+    number: int
     unknown: UnknownKernel
     has_stay: bool
     releases: Profiles
@@ -148,91 +211,124 @@ class _Candidate:
     prior: KernelPrior
 
     @property
-    def size(self) -> int:
+    def dimensions(self) -> int:
         return self.unknown.free + self.has_stay
 
-    def kernels(self, unit: FloatArray) -> tuple[FloatArray, ...]:
-        """Scale, shape, the share that stays, ring masses and mean r."""
+    def kernels(self, points: FloatArray) -> KernelSample:
+        free = self.unknown.free
         with np.errstate(all="ignore"):
-            scale, shape = self.unknown.at(
-                unit[:, : self.unknown.free], self.prior.typical_distance
-            )
-            stay = np.minimum(ndtr(unit[:, -1]), 1 - 1e-9) if self.has_stay else 0 * shape
+            scale, shape = self.unknown.at(points[:, :free], self.prior.typical_distance)
+            stay = np.zeros(len(points))
+            if self.has_stay:
+                stay = np.minimum(ndtr(points[:, -1]), 1 - 1e-9)
             mass = ring_masses(self._distance(scale, shape), self.releases.edges)
-            return scale, shape, stay, mass, self.releases.residence(mass, stay) @ self.share
-
-    def kernel(self, unit: FloatArray) -> Kernel:
-        scale, shape, stay = (float(values[0]) for values in self.kernels(unit[None])[:3])
-        return Kernel(Distance(self.unknown.family, scale, shape), stay)
+            mean_r = self.releases.residence(mass, stay) @ self.share
+        prior_score = np.pad(points[:, :free], [(0, 0), (0, 2 - free)])
+        family = np.full(len(points), self.number)
+        return KernelSample(family, scale, shape, stay, prior_score, mass, mean_r)
 
     def _distance(self, scale: FloatArray, shape: FloatArray) -> Distance:
         return Distance(self.unknown.family, scale[:, None], shape[:, None])  # type: ignore[arg-type]
 
-    def _log_tilt(self, mean_r: FloatArray) -> FloatArray:
+    def _log_beta_density(self, mean_r: FloatArray) -> FloatArray:
         a, b = self.prior.residence
         return (a - 1) * np.log(mean_r) + (b - 1) * np.log1p(-np.minimum(mean_r, 1 - 1e-9))
 
-    def log_target(self, unit: FloatArray) -> FloatArray:
-        scale, shape, stay, _, mean_r = self.kernels(unit)
+    def log_posterior(self, points: FloatArray) -> FloatArray:
+        """Not normalised."""
+        kernels = self.kernels(points)
         with np.errstate(all="ignore"):
-            value = self.moves.log_likelihood(self._distance(scale, shape), stay)
-            value += self._log_tilt(mean_r) - (unit**2 + np.log(2 * np.pi)).sum(axis=1) / 2
+            distance = self._distance(kernels.scale, kernels.shape)
+            value = self.moves.log_likelihood(distance, kernels.stay)
+            value += self._log_beta_density(kernels.mean_r)
+            value -= (points**2 + np.log(2 * np.pi)).sum(axis=1) / 2
         return np.where(np.isfinite(value), value, -np.inf)
 
-    def mean_tilt(self) -> float:
-        """The prior's total, once it is multiplied by the density of mean r."""
-        mean_r = self.kernels(ndtri(_lattice(0, self.size)))[-1]
-        return float(np.nanmean(np.exp(self._log_tilt(mean_r))))
+    def prior_total(self) -> float:
+        """The integral of the normal prior times the beta density of mean r."""
+        from scipy.stats import qmc
+
+        uniform = qmc.Sobol(max(self.dimensions, 1), seed=0).random(_ROUND_SIZE)
+        mean_r = self.kernels(ndtri(uniform[:, : self.dimensions])).mean_r
+        return float(np.nanmean(np.exp(self._log_beta_density(mean_r))))
 
 
-def _lattice(batch: int, size: int) -> FloatArray:
-    """Evenly spread points in the unit cube, by Roberts's additive recurrence."""
-    root = (1.0, 1.618033988749895, 1.324717957244746, 1.220744084605760)[size]
-    steps = batch * _BATCH + np.arange(1, _BATCH + 1)
-    return (0.5 + steps[:, None] / root ** np.arange(1, size + 1)) % 1
+@dataclass(frozen=True, eq=False)
+class _SampledCandidate:
+    """Points [point, dimension], and log weights that add up to the candidate's evidence."""
 
+    candidate: _KernelCandidate
+    points: FloatArray
+    log_weight: FloatArray
 
-def _effective(log_weight: FloatArray) -> float:
-    return float(1 / (softmax(log_weight) ** 2).sum())
+    @property
+    def log_evidence(self) -> float:
+        return float(logsumexp(self.log_weight))
 
+    @property
+    def ess(self) -> float:
+        """Infinite if there was nothing to sample."""
+        return effective_size(self.log_weight) if self.candidate.dimensions else np.inf
 
-def _adapt(
-    log_target: Callable[[FloatArray], FloatArray], size: int, hopeless: float
-) -> tuple[FloatArray, FloatArray]:
-    """Points, and log weights that add up to the target's integral.
+    @property
+    def pareto_k(self) -> float:
+        return pareto_smoothed(self.log_weight)[1] if self.candidate.dimensions else 0.0
 
-    Each round's proposal is a t distribution fitted to all the points so far, and each point is
-    weighed against the mixture of all the proposals.
-    """
-    if not size:
-        return np.zeros((1, 0)), log_target(np.zeros((1, 0)))
-    proposals = [(np.zeros(size), np.eye(size))]
-    points, target, mixture = np.zeros((0, size)), np.zeros(0), np.zeros(0)
-    for batch in range(_ROUNDS):
-        centre, root = proposals[-1]
-        new = centre + stdtrit(_TAILS, _lattice(batch, size)) @ root.T
-        mixture = np.append(
-            np.logaddexp(mixture, _log_proposal(points, centre, root)),
-            logsumexp([_log_proposal(new, *proposal) for proposal in proposals], axis=0),
+    def mean_kernel(self) -> Kernel:
+        mean = self.candidate.kernels((softmax(self.log_weight) @ self.points)[None])
+        distance = Distance(
+            self.candidate.unknown.family, float(mean.scale[0]), float(mean.shape[0])
         )
-        points, target = np.vstack([points, new]), np.append(target, log_target(new))
-        log_weight = target - mixture - np.log(_BATCH)
-        effective = _effective(log_weight)
-        if effective > _ENOUGH or (effective > 30 and logsumexp(log_weight) < hopeless):
+        return Kernel(distance, float(mean.stay[0]))
+
+
+def _sample(candidate: _KernelCandidate, hopeless: float) -> _SampledCandidate:
+    """Draw in rounds, each from a t distribution fitted to all the points so far.
+
+    It stops when the weights are even enough, or the log evidence is surely below `hopeless`. The
+    points are quasi-random and the same in every run, so --seed does not change a kernel.
+    """
+    size = candidate.dimensions
+    if not size:
+        return _SampledCandidate(
+            candidate, np.zeros((1, 0)), candidate.log_posterior(np.zeros((1, 0)))
+        )
+    proposals = TProposals(size, _PROPOSAL_FREEDOM, np.random.default_rng(0))
+    centre: FloatArray = np.zeros(size)
+    shape: FloatArray = np.eye(size)
+    log_posterior = np.zeros(0)
+    for _ in range(_MOST_ROUNDS):
+        new = proposals.draw(_ROUND_SIZE, centre, shape)
+        log_posterior = np.append(log_posterior, candidate.log_posterior(new))
+        found = _SampledCandidate(candidate, proposals.points, proposals.log_weights(log_posterior))
+        if found.ess > _WANTED_ESS and found.pareto_k <= PARETO_LIMIT:
             break
-        # Until the proposals have found the peak, they follow a flattened target.
-        power = 1.0
-        while _effective(power * log_weight) < 12 and power > 1e-9:
-            power /= 1.5
-        weight = softmax(power * log_weight)
-        centre = weight @ points
-        spread = (weight * (points - centre).T) @ (points - centre) + 1e-12 * np.eye(size)
-        proposals.append((centre, np.linalg.cholesky(spread)))
-    return points, log_weight
+        if found.ess > _MODE_FOUND_ESS and found.log_evidence < hopeless:
+            break
+        centre, shape = _next_proposal(found)
+    return found
 
 
-def _log_proposal(points: FloatArray, centre: FloatArray, root: FloatArray) -> FloatArray:
-    z = np.linalg.solve(root, (points - centre).T)
-    constant = gammaln((_TAILS + 1) / 2) - gammaln(_TAILS / 2) - np.log(_TAILS * np.pi) / 2
-    density = constant - (_TAILS + 1) / 2 * np.log1p(z**2 / _TAILS)
-    return density.sum(axis=0) - np.log(np.diag(root)).sum()
+def _next_proposal(found: _SampledCandidate) -> tuple[FloatArray, FloatArray]:
+    """The weighted mean and covariance. Until the mode is found, the weights are flattened."""
+    power = 1.0
+    while effective_size(power * found.log_weight) < _LEAST_ESS_TO_FIT and power > 1e-9:
+        power /= 1.5
+    weight = softmax(power * found.log_weight)
+    centre = weight @ found.points
+    covariance = (weight * (found.points - centre).T) @ (found.points - centre)
+    return centre, covariance + 1e-9 * (np.trace(covariance) + 1e-3) * np.eye(len(centre))
+
+
+def _worst_diagnostics(sampled: Sequence[_SampledCandidate]) -> tuple[float, float]:
+    """The lowest ESS and the highest Pareto k among the candidates that count.
+
+    One whose mode was never found counts whatever its weight, since that weight is then unknown.
+    """
+    weights = softmax([one.log_evidence for one in sampled])
+    counted = [
+        one
+        for one, weight in zip(sampled, weights, strict=True)
+        if weight >= _COUNTS or not one.ess > _MODE_FOUND_ESS
+    ]
+    return min(one.ess for one in counted), max(one.pareto_k for one in counted)

@@ -10,38 +10,39 @@ import numpy as np
 import shapely
 
 from truesurv.arrays import BoolArray, FloatArray, IntArray
+from truesurv.fieldwork.space.plane import NO_MAP
 from truesurv.fieldwork.study import Study
 from truesurv.messages import InputError
 from truesurv.models.indexing import distinct
-from truesurv.spatial.ground.polygons import within
-from truesurv.spatial.integration.landscape import Landscape
 from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.representatives import evenly, representatives
-from truesurv.spatial.residence import residence_in
-from truesurv.spatial.transitions.bands import depths
-from truesurv.spatial.transitions.rings import Profiles, RingKernels, ring_edges, ring_profiles
+from truesurv.spatial.transitions.rings import Profiles, RingKernels, ring_edges
 
 SITES, ROUGH_SITES = 1500, 300
 LEVELS = 12  # of depth within the plots
+_INNER_RING = 1 / 500  # of a plot's side
+_MAP_SPANS = 100  # times the study's span
 
 
 @dataclass(frozen=True, eq=False)
 class ReleaseSites:
     study: Study
     points: FloatArray
-    map: IntArray  # the habitat map that applies; −1 if habitat is ignored
+    map: IntArray  # the habitat map that applies, or NO_MAP
     site: IntArray  # [fragment]; −1 for those that were not chosen
     _settled: dict[tuple[int, bytes], tuple[Kernel, FloatArray]] = field(default_factory=dict)
 
-    def landscape(self, index: int) -> Landscape | None:
-        return None if index < 0 else self.study.terrain.ground.landscape(index)
-
     @cached_property
     def edges(self) -> FloatArray:
+        """Of the rings. They cover the study or, on a map, all the habitat in reach."""
         study = self.study
         corners = np.reshape(study.terrain.ground.area.bounds, (2, 2))
         span = np.hypot(*np.ptp(np.vstack([study.points[study.places.located], corners]), axis=0))
-        return ring_edges(self.plot_side / 500, span * (100 if self.map.max() >= 0 else 1))
+        return ring_edges(_INNER_RING * self.plot_side, span * (_MAP_SPANS if self._mapped else 1))
+
+    @property
+    def _mapped(self) -> bool:
+        return bool((self.map != NO_MAP).any())
 
     @cached_property
     def plot_side(self) -> float:
@@ -52,19 +53,16 @@ class ReleaseSites:
 
     @cached_property
     def _rings(self) -> tuple[FloatArray, FloatArray | None, FloatArray]:
+        """The parts of `Profiles`, for every site and each searched area."""
         areas, size = self.study.searched.areas, (len(self.points), len(self.edges) + 1)
         inside, habitat = np.empty((len(areas), *size)), np.empty(size)
-        for index in np.unique(self.map):
-            rows = self.map == index
-            inside[:, rows], habitat[rows] = ring_profiles(
-                areas, self.points[rows], self.edges, self.landscape(index)
+        home = np.empty((len(areas), len(self.points)))
+        for number in np.unique(self.map):
+            rows = self.map == number
+            inside[:, rows], habitat[rows], home[:, rows] = self.study.space.ring_profiles(
+                areas, self.points[rows], self.edges, number
             )
-        home = np.array([within(area, self.points) for area in areas])
-        return (
-            inside,
-            habitat if self.map.max() >= 0 else None,
-            (home & (home.cumsum(0) == 1)) * 1.0,
-        )
+        return inside, habitat if self._mapped else None, home
 
     def profiles(self, sites: IntArray, areas: BoolArray) -> Profiles:
         """Ring profiles of some sites, each over its own set of areas [site, area]."""
@@ -86,24 +84,21 @@ class ReleaseSites:
             return r / np.maximum(r.sum(axis=2, keepdims=True), 1)
         if (key := (id(kernel), sites.tobytes())) in self._settled:
             return self._settled[key][1]
-        r, turned = np.empty((1, len(sites), len(areas))), on_ground(self.study, kernel)
-        for index in np.unique(self.map[sites]):
-            rows = self.map[sites] == index
-            found = residence_in(areas, self.points[sites[rows]], [turned], self.landscape(index))
-            r[0, rows] = found[:, 0].T
+        r = np.empty((1, len(sites), len(areas)))
+        for number in np.unique(self.map[sites]):
+            rows = self.map[sites] == number
+            r[0, rows] = self.study.space.residence(
+                areas, self.points[sites[rows]], kernel, number
+            ).T
         self._settled[key] = kernel, np.nan_to_num(r)  # with no habitat in reach, r is 0
         return self._settled[key][1]
-
-
-def on_ground(study: Study, kernel: Kernel) -> Kernel:
-    return kernel.turned(study.terrain.ground.frame.north)
 
 
 def depth_levels(study: Study) -> IntArray:
     """Each fragment's rank, of LEVELS, by its distance from the edge; −1 if it has no position."""
     if "levels" not in study.memo:
         located, level = study.places.located, np.full(len(study.points), -1)
-        depth = depths(study.searched.areas, study.points[located])
+        depth = study.space.depths(study.searched.areas, study.points[located])
         level[located] = np.searchsorted(np.quantile(depth, np.arange(1, LEVELS) / LEVELS), depth)
         study.memo["levels"] = level
     return study.memo["levels"]
@@ -131,13 +126,10 @@ def release_sites(study: Study, chosen: BoolArray, by_habitat: bool, most: int) 
                 chosen & ~placed & (time == occasion),
             )
             point[blank] = lenders[evenly(np.ones(len(lenders)), blank.sum())]
-        maps = study.habitat_index(study.histories.occasions[time] * 1.0, chosen, by_habitat)
-        maps = np.full(len(chosen), -1) if maps is None else maps
+        maps = study.maps(time[chosen], by_habitat)
         site = np.full(len(chosen), -1)
-        example, site[chosen] = distinct([maps[chosen], point[chosen]], chosen.sum())
-        study.memo[key] = ReleaseSites(
-            study, points[point[chosen][example]], maps[chosen][example], site
-        )
+        example, site[chosen] = distinct([maps, point[chosen]], chosen.sum())
+        study.memo[key] = ReleaseSites(study, points[point[chosen][example]], maps[example], site)
     return study.memo[key]
 
 

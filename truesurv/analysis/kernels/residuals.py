@@ -10,18 +10,14 @@ import numpy as np
 
 from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.fieldwork.study import Study
-from truesurv.spatial.ground.plots import first_containing
-from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.representatives import evenly
-from truesurv.spatial.transitions.stencils import Stencil
 
 from .displacements import displacements, findable, weight_found
 from .learning import Learner
 from .plan import MAIN, KernelPlan
-from .release_sites import on_ground
 
 MOST_MOVES = 2000
-_TRIES = 233
+_TRIES = 233  # a Fibonacci number, for which a stencil's lattice is most even
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +29,9 @@ class Expectation:
     resolution: float
     tried: FloatArray  # the first try is not to move
     chance: FloatArray  # of making that move, and ending where it could be found
-    appeal: FloatArray  # habitat weight where it did end, over the mean within the kernel's reach
+    preference: (
+        FloatArray  # habitat weight where it did end, over the mean within the kernel's reach
+    )
 
     @property
     def near(self) -> BoolArray:
@@ -53,7 +51,7 @@ class Expectation:
         short = (self.chance * (self.tried < self.resolution)).sum(axis=1)
         found = self.chance.sum(axis=1)
         # A short move that no try matched is weighed like a long one, by where it ended.
-        density = np.where(self.near & (short > 0), short, self.appeal)
+        density = np.where(self.near & (short > 0), short, self.preference)
         return float(np.log(density[found > 0] / found[found > 0]).sum())
 
     def share_within(self, distance: FloatArray) -> FloatArray:
@@ -78,26 +76,18 @@ def tested_moves(
     return fragment, slot[fragment], resolution
 
 
-def maps_of(study: Study, fragment: IntArray, by_habitat: bool) -> IntArray:
-    occasion = study.histories.occasions[study.histories.fragments.time[fragment]] * 1.0
-    maps = study.habitat_index(occasion, np.ones(len(fragment), bool), by_habitat)
-    return np.full(len(fragment), -1) if maps is None else maps
-
-
 def ground_at(
     study: Study, fragment: IntArray, ends: FloatArray, maps: IntArray
 ) -> tuple[BoolArray, FloatArray]:
-    """For other ends [move, try] of each move: if it would be found, and the habitat weight."""
-    area = first_containing(
-        np.array(study.searched.areas, object), ends.reshape(-1, 2), roughly=True
-    )
-    areas = np.column_stack([findable(study, fragment), np.zeros(len(fragment), bool)])
+    """For other ends [move, try, 2] of each move: if it would be found, and the habitat weight."""
+    area = study.space.containing(study.searched.areas, ends.reshape(-1, 2))
+    outside = np.zeros(len(fragment), bool)  # the last column, which area −1 picks
+    areas = np.column_stack([findable(study, fragment), outside])
     found = np.take_along_axis(areas, area.reshape(ends.shape[:2]), axis=1)
     weight = np.ones(found.shape)
-    for index in np.unique(maps[maps >= 0]):
-        landscape, rows = study.terrain.ground.landscape(index), maps == index
-        there = landscape.weight_at(ends[rows].reshape(-1, 2)) / landscape.greatest
-        weight[rows] = there.reshape(-1, found.shape[1])
+    for number in np.unique(maps):
+        there = study.space.habitat_weight(ends[maps == number].reshape(-1, 2), number)
+        weight[maps == number] = there.reshape(-1, found.shape[1])
     return found, weight
 
 
@@ -109,23 +99,30 @@ def expectation(
     most: int = MOST_MOVES,
     roams: bool = False,
 ) -> Expectation:
+    """Trial moves from the start of each of a role's observed moves.
+
+    The first try is not to move, with the chance `stay`. Each of the others has the chance
+    (1 − stay) · h / Σ h, where h is the habitat weight at its end.
+    """
     study = learner.study
     fragment, slot, resolution = tested_moves(learner, plan, role, most, roams)
-    moves, stay = np.zeros((len(fragment), 1 + _TRIES, 2)), np.zeros(len(fragment))
+    start = study.points[fragment]
+    ends = np.repeat(start[:, None], 1 + _TRIES, axis=1)
+    lengths, stay = np.zeros(ends.shape[:2]), np.zeros(len(fragment))
     for number in np.unique(slot):
-        kernel: Kernel = on_ground(study, plan.kernels[number])
-        moves[slot == number, 1:] = Stencil.of(kernel).around((slot == number).sum(), _TRIES)[0]
-        stay[slot == number] = kernel.stay
-    maps, moves = maps_of(study, fragment, by_habitat), np.clip(moves, -1e9, 1e9)
-    found, weight = ground_at(study, fragment, study.points[fragment, None] + moves, maps)
-    reach = np.maximum(weight[:, 1:].mean(axis=1), 0.1 / _TRIES)
-    chance = weight * ((1 - stay) / reach / _TRIES)[:, None]
+        kernel, rows = plan.kernels[number], slot == number
+        ends[rows, 1:], lengths[rows, 1:] = study.space.trial_moves(start[rows], kernel, _TRIES)
+        stay[rows] = kernel.stay
+    maps = study.maps(study.histories.fragments.time[fragment], by_habitat)
+    found, weight = ground_at(study, fragment, ends, maps)
+    mean_weight = np.maximum(weight[:, 1:].mean(axis=1), 0.1 / _TRIES)
+    chance = weight * ((1 - stay) / mean_weight / _TRIES)[:, None]
     chance[:, 0] = stay
     return Expectation(
         fragment,
         np.hypot(*displacements(study, fragment).T),
         resolution,
-        np.linalg.norm(moves, axis=2),
+        lengths,
         chance * found,
-        weight_found(study, fragment, maps) / reach,
+        weight_found(study, fragment, maps) / mean_weight,
     )

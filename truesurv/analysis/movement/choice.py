@@ -7,7 +7,9 @@ from truesurv.analysis.kernels.plan import KernelPlan, plan_kernels
 from truesurv.fieldwork.groups import read_groups
 from truesurv.fieldwork.study import Study
 from truesurv.messages import InputError, count, note, warn
-from truesurv.readers.kernels import AVERAGED, Choice
+from truesurv.options.commands import RunOptions
+from truesurv.options.usage import say_unused
+from truesurv.readers.kernels import AVERAGED, Choice, read_choices
 from truesurv.readers.spelling.names import plain
 from truesurv.spatial.kernels.kernel import Kernel
 
@@ -39,6 +41,23 @@ class Request:
 
 def is_yearly(kernel_by: str | None) -> bool:
     return plain(kernel_by) in ("occasion", "time", "year")
+
+
+def read_request(given: RunOptions) -> Request:
+    grouped = bool(given.kernel_by) and not is_yearly(given.kernel_by)
+    main = read_choices(given.kernel, "kernel", given, grouped)
+    adult = read_choices(given.adult_kernel, "adult kernel", given, grouped)
+    if given.kernel is None and given.cutoff is not None:
+        raise InputError("--cutoff cuts off a given kernel. Add --kernel, or leave it out.")
+    choices = [*main.items(), *adult.items()]
+    if grouped and main and all(label is None and not isinstance(c, tuple) for label, c in choices):
+        say_unused(
+            "--kernel-by",
+            "one kernel is given for all the animals. Label one for each group, as in F=SPEC, or "
+            "name only a family",
+        )
+        return Request(main, adult, None, given.method)
+    return Request(main, adult, given.kernel_by, given.method)
 
 
 def way_of_moving(plan: KernelPlan, method: str) -> Movement:

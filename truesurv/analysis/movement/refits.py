@@ -7,38 +7,17 @@ import numpy as np
 
 from truesurv.analysis.fitting import Fitting
 from truesurv.analysis.kernels.plan import KernelPlan
+from truesurv.analysis.verdicts import Change
 from truesurv.arrays import FloatArray
 from truesurv.fieldwork.study import Study
 from truesurv.models.formulas.structure import Structure
-from truesurv.models.multistate.fits import SurvivalClass
+from truesurv.models.multistate.fits import ReleaseClass
 from truesurv.models.multistate.refits import quick_draws
 from truesurv.models.multistate.reporting import cell_values, reported
 from truesurv.results.names import class_name
 
 from .choice import way_of_moving
 from .setting import Layout, MovementFit, Setting
-
-MATTERS = 0.03  # a change in S
-_FEWEST_RECAPTURES = 10  # in a class whose change is worth judging
-
-
-@dataclass(frozen=True)
-class Change:
-    """The class whose survival moves most, and all those that it is `felt` by."""
-
-    name: str
-    before: float
-    after: float
-    felt: tuple[str, ...] = ()
-
-    @property
-    def matters(self) -> bool:
-        return abs(self.after - self.before) >= MATTERS
-
-    def __str__(self) -> str:
-        if not self.matters:
-            return f"moves survival by only {abs(self.after - self.before):.3f}"
-        return f"moves {self.name} from {self.before:.2f} to {self.after:.2f}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +30,7 @@ class Refits:
     part: MovementFit
 
     @cached_property
-    def classes(self) -> list[SurvivalClass]:
+    def classes(self) -> list[ReleaseClass]:
         return self.part.fit.survival_classes()
 
     @cached_property
@@ -94,13 +73,8 @@ class Refits:
         )
         shift = np.median(self.survival(other, self.sample(other)), 1) - np.median(before, 1)
         seen = np.array([f.count[one.members & f.recaptured].sum() for one in self.classes])
-        if not len(seen):
-            return Change("survival", 0.0, 0.0)
-        most = int(np.argmax(np.abs(shift) * (seen >= min(_FEWEST_RECAPTURES, seen.max()))))
-        names = [class_name(one.keys) for one in self.classes]
-        felt = tuple(name for name, by in zip(names, shift, strict=True) if abs(by) >= MATTERS / 2)
-        now = float(np.median(self.classes[most].draws))
-        return Change(names[most], now, float(np.clip(now + shift[most], 0, 1)), felt)
+        now = np.array([np.median(one.draws) for one in self.classes])
+        return Change.greatest([class_name(one.keys) for one in self.classes], now, shift, seen)
 
     def with_detection_by_plot(self) -> Layout:
         structure = replace(

@@ -10,32 +10,37 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from truesurv.analysis.kernels.plan import ADULT, STAYS, KernelSlot
-from truesurv.analysis.kernels.release_sites import on_ground
 from truesurv.arrays import FloatArray, IntArray
+from truesurv.fieldwork.space.plane import NO_MAP
+from truesurv.fieldwork.study import Study
 from truesurv.models.indexing import distinct
 from truesurv.models.multistate.dispersal import Motion, Whereabouts
-from truesurv.spatial.ground.plots import first_containing
-from truesurv.spatial.integration.landscape import Landscape
 from truesurv.spatial.kernels.families import Distance
 from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.representatives import evenly
-from truesurv.spatial.residence import residence_in
-from truesurv.spatial.transitions.bands import Bands, best_cuts, depths
-from truesurv.spatial.transitions.stencils import Stencil
+from truesurv.spatial.transitions.bands import Bands, best_cuts
 
 from .natal import first_move
 from .setting import Layout, Setting
 
-_LAGS = 8  # intervals for which trial animals are followed
-_SURVIVAL = 0.7  # of trial animals; it only weighs the lags against each other
 _STILL = Kernel(Distance.with_median("exponential", 1.0), stay=1.0)
+_FEW_AREAS = 3  # up to this many, releases in different areas are kept in different classes
+
+# Trial animals only show where the unseen are, so these rough values need not be the true ones.
+_TRIAL_INTERVALS = 8  # for which each is followed
+_TRIAL_SURVIVAL = 0.7
+_MOST_TRIAL_DETECTION = 0.95  # so that some stay unseen inside the plots
+_LAST_OCCASION_WEIGHT = 1e-3  # nobody moves on from there, but it may be all that a study has
+_FAR_AWAY = 1e12  # metres; a heavy tail's longer walks would overflow
+_FEWEST_IN_A_BAND = 30  # points that stand for it
+_KERNELS_FOR_CUTS = 4
 
 
 @dataclass(frozen=True)
 class _Effort:
-    animals: int  # trial animals, which show where the unseen are
+    animals: int  # trial animals
     points: int  # that stand for all the bands
-    moves: int  # tried from each point
+    moves: int  # tried from each point; a Fibonacci number
 
 
 _FULL, _ROUGH = _Effort(6000, 2100, 144), _Effort(600, 350, 55)
@@ -49,37 +54,17 @@ class Roaming:
         study, plan = setting.study, setting.plan
         points, weight = _unseen_animals(setting, effort.animals)
         bands, points, band = _bands(setting, points, weight, effort.points)
-        maps, motions = _maps(setting), []
-        nobody = np.zeros(len(study.by_main), int)
+        motions = []
         for slot in range(len(plan.slots)):
-            kernel = setting.kernel(slot)
-            stencil = (
-                Stencil.of(on_ground(study, kernel))
-                if isinstance(kernel, Kernel)
-                else Stencil.of_rings(kernel)
-            )
-            if first := first_move(setting, slot):
-                motion, sites, used = first
-                split = np.empty((len(motion.first), len(used), len(bands)))
-                for index in np.unique(sites.map[used]):
-                    rows = sites.map[used] == index
-                    split[:, rows] = stencil.destinations(
-                        sites.points[used[rows]], effort.moves, bands, _landscape(setting, index)
-                    )
-                motions.append(replace(motion, first=_matched(split, motion.first, bands.area)))
-            walks = plan.walk_share(slot)
-            for index in np.unique(maps[walks.any(axis=0)]):
-                ends = stencil.destinations(points, effort.moves, bands, _landscape(setting, index))
-                step, share = _mean_by_band(ends, band), walks * (maps == index)
-                motions.append(
-                    Motion(nobody, nobody * 0.0, step[:, :1], setting.score(slot), share, step)
-                )
+            motions += _first_moves(setting, slot, bands, effort.moves)
+            motions += _later_moves(setting, slot, bands, points, band, effort.moves)
         # The tests of fit compare new animals with old, so those are told apart.
-        area = study.searched.holding * (1 < len(study.searched.areas) <= 3)
-        cluster = distinct([study.by_main, study.histories.fragments.first, area], len(area))[1]
+        keys: list[np.ndarray] = [study.by_main, study.histories.fragments.first]
+        if 1 < len(study.searched.areas) <= _FEW_AREAS:
+            keys.append(study.searched.holding)
         where = Whereabouts(
             motions,
-            cluster,
+            distinct(keys, len(study.by_main))[1],
             np.where(plan.groups.at_release < 0, len(plan.groups.names), plan.groups.at_release),
             setting.searched(bands.area),
             setting.plot_caught,
@@ -88,105 +73,138 @@ class Roaming:
         return setting.laid_out(where)
 
 
+def _first_moves(setting: Setting, slot: int, bands: Bands, tries: int) -> list[Motion]:
+    """Where a kernel takes animals from their release, if it makes anyone's first move."""
+    if not (first := first_move(setting, slot)):
+        return []
+    motion, sites, used = first
+    by_band = np.empty((len(motion.first), len(used), len(bands)))
+    for number in np.unique(sites.map[used]):
+        rows = sites.map[used] == number
+        by_band[:, rows] = setting.study.space.destinations(
+            bands, sites.points[used[rows]], setting.kernel(slot), number, tries
+        )
+    return [replace(motion, first=_with_exact_totals(by_band, motion.first, bands.area))]
+
+
+def _later_moves(
+    setting: Setting, slot: int, bands: Bands, points: FloatArray, band: IntArray, tries: int
+) -> list[Motion]:
+    """Where it takes unseen animals, whom `points` stand for: one motion for each habitat map."""
+    study, walks, maps = setting.study, setting.plan.walk_share(slot), _maps(setting)
+    site, share = np.zeros(len(study.by_main), int), np.zeros(len(study.by_main))  # no first move
+    motions = []
+    for number in np.unique(maps[walks.any(axis=0)]):
+        ends = study.space.destinations(bands, points, setting.kernel(slot), number, tries)
+        step = _mean_by_band(ends, band)
+        motions.append(
+            Motion(site, share, step[:, :1], setting.score(slot), walks * (maps == number), step)
+        )
+    return motions
+
+
 def _with_stayers(setting: Setting) -> Setting:
     """Give any group of adults that stays a kernel that says so."""
     plan, table = setting.plan, setting.plan.table.copy()
     if not plan.aged or (table[1] != STAYS).all():
         return setting
     table[1][table[1] == STAYS] = len(plan.slots)
-    return replace(
-        setting, plan=replace(plan, slots=[*plan.slots, KernelSlot(ADULT, "", _STILL)], table=table)
-    )
+    slots = [*plan.slots, KernelSlot(ADULT, "", _STILL)]
+    return replace(setting, plan=replace(plan, slots=slots, table=table))
 
 
 def _maps(setting: Setting) -> IntArray:
-    """Each interval's habitat map, or −1."""
-    occasions = setting.study.histories.occasions[:-1] * 1.0
-    maps = setting.study.habitat_index(occasions, np.ones(len(occasions), bool), setting.by_habitat)
-    return np.full(len(occasions), -1) if maps is None else maps
+    """Each interval's habitat map."""
+    study = setting.study
+    return study.maps(np.arange(len(study.histories.intervals)), setting.by_habitat)
 
 
-def _landscape(setting: Setting, index: int) -> Landscape | None:
-    return None if index < 0 else setting.study.terrain.ground.landscape(index)
+def _rough_detection(study: Study) -> float:
+    """Recaptures, over the surveys that it took to make them."""
+    f, surveys = study.histories.fragments, np.cumsum(study.histories.surveyed)
+    waited: IntArray = (surveys[f.next_time] - surveys[f.time])[f.recaptured]
+    count = f.count[f.recaptured]
+    return float(min(count.sum() / (count @ waited), _MOST_TRIAL_DETECTION))
 
 
 def _unseen_animals(setting: Setting, size: int) -> tuple[FloatArray, FloatArray]:
-    """Where released animals are while not yet recaptured: positions, and their weights."""
+    """A weighted sample of where released animals are, while alive and not yet recaptured.
+
+    `size` trial animals are released where and when real ones were, and moved by their kernels. In
+    each interval an animal's weight, its chance of being alive and unseen, is multiplied by
+    survival and, if it is on searched ground, by 1 − detection. Returns the position [point, 2]
+    and weight of each animal at the end of each interval.
+    """
     study, plan, rng = setting.study, setting.plan, np.random.default_rng(0)
-    f, ground, maps = study.histories.fragments, study.searched, _maps(setting)
+    f, searched, maps = study.histories.fragments, study.searched, _maps(setting)
     fragment = evenly(f.count * (f.released & study.places.located), size)
-    xy, start, weight = study.points[fragment], f.time[fragment], np.ones(size)
+    position, released, weight = study.points[fragment], f.time[fragment], np.ones(size)
     group = plan.groups.at_release[fragment]
     group = np.where(group < 0, rng.integers(len(plan.groups.names), size=size), group)
-    surveys = np.cumsum(study.histories.surveyed)
-    chances: IntArray = (surveys[f.next_time] - surveys[f.time])[f.recaptured]
-    detection = min(f.count[f.recaptured].sum() / (f.count[f.recaptured] @ chances), 0.95)
-    found = []
-    for time, index in enumerate(maps):
-        out = np.flatnonzero((start <= time) & (time < start + _LAGS))
-        role = plan.aged & ~(f.juvenile[fragment[out]] & (start[out] == time))
-        slots, landscape = (
-            plan.table[role.astype(int), group[out], time],
-            _landscape(setting, index),
-        )
+    detection = _rough_detection(study)
+
+    positions, weights = [], []
+    for time, map in enumerate(maps):
+        at_large = np.flatnonzero((released <= time) & (time < released + _TRIAL_INTERVALS))
+        natal = f.juvenile[fragment[at_large]] & (released[at_large] == time)
+        role = (plan.aged & ~natal).astype(int)
+        slots = plan.table[role, group[at_large], time]
         for slot in np.unique(slots):
-            rows = out[slots == slot]
-            xy[rows] = _moved(xy[rows], on_ground(study, plan.kernels[slot]), landscape, rng)
-        searched = np.append(ground.open[:, time + 1] & study.histories.surveyed[time + 1], False)
-        exposed = searched[first_containing(np.array(ground.areas, object), xy[out], roughly=True)]
-        weight[out] *= _SURVIVAL * (1 - detection * exposed)
-        found.append((xy[out], weight[out] * (1 if time < len(maps) - 1 else 1e-3)))
-    return np.vstack([one[0] for one in found]), np.concatenate([one[1] for one in found])
+            rows = at_large[slots == slot]
+            position[rows] = study.space.random_move(position[rows], plan.kernels[slot], map, rng)
+        is_open = searched.open[:, time + 1] & study.histories.surveyed[time + 1]
+        area = study.space.containing(searched.areas, position[at_large])
+        exposed = (area >= 0) & is_open[area]
+        weight[at_large] *= _TRIAL_SURVIVAL * (1 - detection * exposed)
+        positions.append(position[at_large])
+        weights.append(weight[at_large] * (_LAST_OCCASION_WEIGHT if time == len(maps) - 1 else 1))
+    return np.clip(np.vstack(positions), -_FAR_AWAY, _FAR_AWAY), np.concatenate(weights)
 
 
-def _moved(
-    xy: FloatArray, kernel: Kernel, landscape: Landscape | None, rng: np.random.Generator
-) -> FloatArray:
-    """One move each: with habitat, one of a few tries, chosen by its weight."""
-    tries = 12 if landscape else 1
-    ends = xy[:, None] + kernel.sample_moves(len(xy) * tries, rng).reshape(len(xy), tries, 2)
-    appeal = landscape.weight_at(ends.reshape(-1, 2)).reshape(-1, tries) if landscape else 1.0
-    chosen = (appeal / rng.exponential(size=(len(xy), tries))).argmax(axis=1)
-    return np.where(rng.random((len(xy), 1)) < kernel.stay, xy, ends[np.arange(len(xy)), chosen])
+def _cut_counts(areas: int) -> tuple[int, int]:
+    """The cuts inside and outside each area. Many areas each get fewer, to bound the states."""
+    if areas < 3:
+        return 2, 4
+    return (1, 3) if areas < 6 else (0, 2)
 
 
 def _bands(
     setting: Setting, points: FloatArray, weight: FloatArray, size: int
 ) -> tuple[Bands, FloatArray, IntArray]:
-    """Bands within which unseen animals have much the same r, and points that stand for each."""
+    """Bands in which unseen animals have much the same r; about `size` points; and their bands."""
     study, plan, areas = setting.study, setting.plan, setting.study.searched.areas
-    points = np.clip(points, -1e12, 1e12)
-    depth, few = depths(areas, points), evenly(weight, size)
+    depth, sample = study.space.depths(areas, points), evenly(weight, size)
     walking = [
-        replace(on_ground(study, plan.kernels[i]), stay=0.0) for i in np.unique(plan.later)[:4]
+        replace(plan.kernels[i], stay=0.0) for i in np.unique(plan.later)[:_KERNELS_FOR_CUTS]
     ]
-    r = residence_in([study.terrain.ground.area], points[few], walking)[0].mean(axis=0)
-    # Many areas each get fewer bands. Outside, the root of r keeps the far ground from being one.
-    inner, outer = (2, 4) if len(areas) < 3 else (1, 3) if len(areas) < 6 else (0, 2)
-    cuts = [
-        best_cuts(np.abs(depth[few][side]), value[side], np.ones(side.sum()), number)
-        for side, value, number in ((depth[few] > 0, r, inner), (depth[few] < 0, np.sqrt(r), outer))
-    ]
-    bands = Bands(areas, *cuts)
-    band = bands.containing(points)
-    chosen = []
+    whole = [study.terrain.ground.area]
+    r = np.mean([study.space.residence(whole, points[sample], k, NO_MAP)[0] for k in walking], 0)
+    inner, outer = _cut_counts(len(areas))
+    inside, outside = depth[sample] > 0, depth[sample] < 0
+    bands = study.space.bands(
+        areas,
+        best_cuts(depth[sample][inside], r[inside], inner),
+        # The root of r keeps all the far ground from falling into one band.
+        best_cuts(-depth[sample][outside], np.sqrt(r[outside]), outer),
+    )
+    band, chosen = bands.containing(points), []
     for number in np.unique(band):
         rows = np.flatnonzero(band == number)
         rows = rows[np.argsort(depth[rows], kind="stable")]
-        chosen.append(rows[evenly(weight[rows], max(size // len(bands), 30))])
+        chosen.append(rows[evenly(weight[rows], max(size // len(bands), _FEWEST_IN_A_BAND))])
     rows = np.concatenate(chosen)
     return bands, points[rows], band[rows]
 
 
 def _mean_by_band(ends: FloatArray, band: IntArray) -> FloatArray:
-    """[anchor, band, next band]. Nobody leaves a band that nobody is known to reach."""
+    """[anchor, band, next band], from [anchor, point, next band]. An empty band keeps its own."""
     members = band == np.arange(ends.shape[2])[:, None]
     size = members.sum(axis=1)
     return members / np.maximum(size, 1)[:, None] @ ends + np.diag(size == 0)
 
 
-def _matched(split: FloatArray, settle: FloatArray, area: IntArray) -> FloatArray:
-    """Chances by band, scaled so that each area, and the ground outside, has its exact total."""
-    totals = np.concatenate([settle, np.maximum(1 - settle.sum(axis=2, keepdims=True), 0)], axis=2)
-    split = split + 1e-12
-    return split / (split @ (area[:, None] == area)) * totals[..., area]
+def _with_exact_totals(by_band: FloatArray, by_area: FloatArray, area: IntArray) -> FloatArray:
+    """Chances [anchor, site, band], scaled so that each area, and the outside, has its exact r."""
+    outside = np.maximum(1 - by_area.sum(axis=2, keepdims=True), 0)
+    totals, by_band = np.concatenate([by_area, outside], axis=2), by_band + 1e-12
+    return by_band / (by_band @ (area[:, None] == area)) * totals[..., area]

@@ -25,7 +25,7 @@ _FILES = {
     "study": "performance.csv replicates.csv checks.csv report.html",
     "export-inp": "captures.inp",
 }
-_PLOTS_ONLY = ("residence", "gof", "sensitivity", "kernel", "families", "moves", "map_plots")
+_PLOTS_ONLY = ("residence", "gof", "kernel", "moves", "map_plots")
 
 
 def expected_files(command: str, arguments: Mapping[str, Any]) -> list[str]:

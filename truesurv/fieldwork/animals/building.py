@@ -14,12 +14,15 @@ from truesurv.messages import InputError, count, listing, note, warn
 from truesurv.models.formulas.variables import RESERVED
 from truesurv.models.histories import NOT_LOOKED_FOR, Histories, Sessions
 from truesurv.options.shared import Reading
+from truesurv.options.usage import Uses, name_unused
 from truesurv.readers.captures import Captures
 from truesurv.readers.spelling.names import plain
 
 from .biology import check_biology
 from .covariates import read_covariates
 from .plausibility import doubt_histories, doubt_table, say_what_was_read
+
+_HIDDEN_CLASS = Uses("shares", "no class in the model was learnt only from animals that came back")
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +89,7 @@ def build_histories(captures: Captures, options: Reading, formulas: Iterable[str
     individual, temporal, hidden = read_covariates(
         captures, frame, occasions, wanted, options, juvenile
     )
+    name_unused(options, {_HIDDEN_CLASS: hidden is not None})
     histories = Histories(
         states,
         by_animal["count"].first().to_numpy(float),

@@ -10,6 +10,7 @@ from truesurv.arrays import BoolArray, IntArray
 from truesurv.messages import InputError, listing, note, warn
 from truesurv.models.histories import Hidden
 from truesurv.options.shared import Reading
+from truesurv.options.usage import say_unused
 from truesurv.readers.captures import Captures, labels
 from truesurv.readers.columns.occasions import from_origin, read_occasions
 from truesurv.readers.files.tables import Table, read_table
@@ -178,4 +179,6 @@ def _occasion_table(
             table.mapped(table.named(name), lambda text: text or None) if values is None else values
         )
         temporal[name] = pd.Series(values, time).reindex(temporal.index)
+    if temporal.columns.empty:
+        say_unused("--occasion-table", f"no formula names a column of {table.name}")
     return temporal

@@ -7,6 +7,7 @@ from truesurv import limits
 from truesurv.messages import InputError, count, note
 from truesurv.models.histories import Histories
 from truesurv.options.shared import Modelling, Reading, Values, as_list, number_list
+from truesurv.options.usage import say_unused
 from truesurv.readers.captures import Captures, read_captures
 
 from .building import Animals, build_histories
@@ -15,12 +16,13 @@ from .empty_sessions import with_all_sessions
 
 def read_animals(source: Any, reading: Reading, modelling: Modelling) -> tuple[Captures, Animals]:
     captures = read_captures(source, reading, states="multistate" in as_list(modelling.model))
-    formulas = [
-        text
-        for given in (modelling.survival, modelling.detection, modelling.transition)
-        for text in as_list(given)
-    ]
-    animals = build_histories(captures, reading, [*formulas, *modelling.fixes])
+    if captures.detectors and captures.detectors.has_effort:
+        say_unused(
+            f"The effort in {captures.detectors.source}",
+            "here the detectors only give positions. The home-range model (--detectors and no "
+            "--plots) allows for effort, and --detection '~time' for a change in all of it",
+        )
+    animals = build_histories(captures, reading, modelling.formulas)
     histories = with_all_sessions(captures, animals, reading.secondary_count)
     return captures, replace(animals, histories=with_ages(histories, modelling.ages))
 

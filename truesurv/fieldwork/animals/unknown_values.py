@@ -98,8 +98,6 @@ def classes(
                 "from later captures, the other classes' survival is biased up. Leave it out of "
                 "the formulas, or keep only what was known at each capture."
             )
-        if options.shares and may_hide:
-            note(f"No {column} was learnt only from survivors, so --shares was not needed for it.")
         return so_far.fillna(filled.where(never)).fillna(UNKNOWN), None
     shares, source = _shares(
         so_far.mask(np.full(len(blank), rewritten)), names, marked, options, column

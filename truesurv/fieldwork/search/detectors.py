@@ -1,7 +1,7 @@
-"""A study at fixed detectors: where they stood, when they were open, and what each caught."""
+"""A search by fixed detectors: where they stood, when they were open, and what each caught."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -10,14 +10,15 @@ from scipy.spatial import KDTree
 
 from truesurv.arrays import FloatArray, IntArray
 from truesurv.fieldwork.animals.building import Animals
-from truesurv.fieldwork.space.terrain import Terrain
+from truesurv.fieldwork.space.terrain import Terrain, read_habitat_maps
 from truesurv.messages import InputError, count, listing, note, warn
 from truesurv.models.home_range.design import Trapping
 from truesurv.options.shared import Maps
+from truesurv.options.usage import Uses
 from truesurv.readers.captures import Captures
 from truesurv.readers.columns.grids import Zone
 from truesurv.readers.detectors import Detectors
-from truesurv.readers.gis.habitat import read_habitat, stated_crs, with_crs
+from truesurv.readers.gis.habitat import stated_crs, with_crs
 from truesurv.readers.gis.shapes import LOCAL, check_coordinates, crs_name, read_crs
 from truesurv.readers.yearly import Yearly
 from truesurv.spatial.ground.plots import Plots
@@ -29,7 +30,7 @@ _RARE = 0.1  # of the sessions in which an animal was caught; cameras would see 
 
 
 @dataclass(frozen=True, eq=False)
-class Array:
+class DetectorArray:
     """The detectors in ground metres. The terrain's one plot is the box that holds them."""
 
     detectors: Detectors
@@ -38,11 +39,16 @@ class Array:
 
 
 @dataclass(frozen=True, eq=False)
-class TrapStudy:
-    array: Array
+class DetectorSearch:
+    """An animal may be caught at any detector within its home range."""
+
+    array: DetectorArray
     trapping: Trapping
-    ids: Any
-    detector: str  # multi, single or proximity
+    kind: str  # multi, single or proximity
+
+    uses: ClassVar = Uses(
+        "detector_type", "that goes with the home-range model: --detectors and no --plots"
+    )
 
     @property
     def points(self) -> FloatArray:
@@ -66,15 +72,9 @@ class TrapStudy:
 
 def read_array(
     detectors: Detectors, habitat: Any, options: Maps, captures_crs: Any = None
-) -> Array:
+) -> DetectorArray:
     """Detectors without a CRS take --crs or, failing that, the captures' or the habitat's."""
-    if habitat is None and (options.suitable is not None or options.threshold is not None):
-        raise InputError("--suitable and --threshold describe a habitat map. Add --habitat.")
-    maps = (
-        None
-        if habitat is None
-        else Yearly.read(habitat, "habitat map", lambda h: read_habitat(h, options))
-    )
+    maps = read_habitat_maps(habitat, options)
     if maps and maps.varies:
         raise InputError("The home-range model takes one --habitat map, not one for each occasion.")
     given, mapped = read_crs(options.crs), maps and stated_crs(maps.only())
@@ -105,7 +105,9 @@ def read_array(
     terrain = Terrain(
         Plots(detectors.source, np.array(["detectors"]), box, crs, (None,)), maps, crs
     )
-    return Array(detectors, terrain, terrain.single_ground().frame.to_ground(detectors.xy, crs))
+    return DetectorArray(
+        detectors, terrain, terrain.single_ground().frame.to_ground(detectors.xy, crs)
+    )
 
 
 def _traps(captures: Captures, detectors: Detectors, named: Any) -> IntArray:
@@ -164,9 +166,9 @@ def _detector(
     return "proximity", rows
 
 
-def trap_study(
-    captures: Captures, animals: Animals, array: Array, detector: str | None = None
-) -> TrapStudy:
+def detector_search(
+    captures: Captures, animals: Animals, array: DetectorArray, detector: str | None = None
+) -> DetectorSearch:
     """Join the captures to their detectors and sessions, and refuse what cannot have happened."""
     detectors, histories, named = array.detectors, animals.histories, animals.fragment >= 0
     rows = pd.DataFrame({"fragment": animals.fragment, "trap": _traps(captures, detectors, named)})[
@@ -219,7 +221,7 @@ def trap_study(
     detector, rows = _detector(detector, captures, rows, secondary is not None)
     fragment, session, trap = (rows[name].to_numpy() for name in ("fragment", "session", "trap"))
     trapping = Trapping(histories, fragment, session, trap, effort, detector == "proximity")
-    return TrapStudy(array, trapping, animals.ids, detector)
+    return DetectorSearch(array, trapping, detector)
 
 
 def warn_of_traps(xy: FloatArray, fragment: IntArray, time: IntArray) -> None:

@@ -1,14 +1,27 @@
-"""The searched ground, split into areas within which every animal is as likely to be found."""
+"""A search of plots, split into areas within which every animal is as likely to be found."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.fieldwork.space.terrain import Terrain
+from truesurv.options.usage import Uses
 from truesurv.spatial.ground.plots import first_containing, union, zones
 from truesurv.spatial.ground.polygons import areal
+
+
+@dataclass(frozen=True)
+class PlotSearch:
+    """Any animal that lives in an open plot may be found, where it lives."""
+
+    by_plot: bool = False  # whether detection differs by plot
+
+    uses: ClassVar = Uses(
+        "plots plot_field plot_occasions plots_layer plots_crs far",
+        "that is for a search of --plots, and here the detectors say where animals can be caught",
+    )
 
 
 @dataclass(frozen=True, eq=False)

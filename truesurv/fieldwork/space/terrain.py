@@ -11,6 +11,7 @@ import shapely
 from truesurv.arrays import FloatArray, IntArray
 from truesurv.messages import InputError, note, warn
 from truesurv.options.shared import Maps
+from truesurv.options.usage import Uses, name_unused
 from truesurv.readers.columns.grids import Zone
 from truesurv.readers.files.tables import Table
 from truesurv.readers.files.vectors import read_geometries
@@ -22,6 +23,11 @@ from truesurv.spatial.ground.frame import SCALE_TOLERANCE, Frame, frame_for, reg
 from truesurv.spatial.ground.habitat import Habitat
 from truesurv.spatial.ground.plots import Plots, union
 from truesurv.spatial.integration.landscape import Landscape, landscape_of
+
+HABITAT_MAP = Uses(
+    "suitable threshold weights unmapped nodata band habitat_field habitat_layer habitat_crs",
+    "that describes a habitat map, and there is no --habitat",
+)
 
 
 class Ground:
@@ -88,16 +94,17 @@ class Terrain:
             yield rows, Ground(self, frame), frame.to_ground(xy[rows], self.captures_crs)
 
 
+def read_habitat_maps(habitat: Any, options: Maps) -> Yearly[Habitat] | None:
+    name_unused(options, {HABITAT_MAP: habitat is not None}, refuse="suitable threshold")
+    if habitat is None:
+        return None
+    return Yearly.read(habitat, "habitat map", lambda source: read_habitat(source, options))
+
+
 def read_terrain(plots: Any, habitat: Any, options: Maps, captures_crs: Any = None) -> Terrain:
     """Read the maps. A layer without a CRS takes --crs or, failing that, another layer's."""
     frame, name = read_geometries(plots, options.plots_layer, "plots")
-    maps = (
-        None
-        if habitat is None
-        else Yearly.read(habitat, "habitat map", lambda h: read_habitat(h, options))
-    )
-    if not maps and (options.suitable is not None or options.threshold is not None):
-        raise InputError("--suitable and --threshold describe a habitat map. Add --habitat.")
+    maps = read_habitat_maps(habitat, options)
     given, plots_crs = read_crs(options.crs), read_crs(options.plots_crs or frame.crs)
     if isinstance(captures_crs, str):  # columns named longitude and latitude
         geographic = getattr(plots_crs, "is_geographic", False)

@@ -188,6 +188,12 @@ def read_occasions(table: Table, column: str, options: Reading) -> FloatArray:
     return values
 
 
+def holds_dates(table: Table, column: str, options: Reading) -> bool:
+    """Whether a column of times has anything but plain numbers, or is to be read as dates."""
+    named = plain(column) in ROLES["occasion"][-1].split()
+    return named or bool(options.season_start) or bool(np.isinf(_as_numbers(table, column)).any())
+
+
 def check_span(table: Table, column: str, occasions: FloatArray) -> None:
     """Catch mistyped years before they become thousands of empty occasions."""
     held = np.unique(occasions[np.isfinite(occasions)])

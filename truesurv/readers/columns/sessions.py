@@ -9,6 +9,7 @@ import pandas as pd
 from truesurv.arrays import BoolArray, FloatArray
 from truesurv.messages import InputError, collect, listing, note, warn
 from truesurv.options.shared import Reading
+from truesurv.options.usage import Uses, name_unused
 from truesurv.readers.files.tables import Table
 from truesurv.readers.spelling.names import plain
 
@@ -16,10 +17,13 @@ from .occasions import (
     check_span,
     days_in_order,
     from_origin,
+    holds_dates,
     in_short_periods,
     period_name,
     read_occasions,
 )
+
+DATES = Uses("date_order", "the captures have no dates")
 
 _SESSION, _NIGHT = ("session", "sess", "sessionid"), ("occasion", "occ", "so")
 _LONGER = (
@@ -94,6 +98,9 @@ def read_times(
         times = replace(times, secondary_column=secondary, secondary=number)
     if checked and is_secr(table) and plain(times.column) in _NIGHT and not options.occasion_column:
         note(f"Survival is between the values of {times.column}, which secr takes as closed.")
+    if options.date_order and options.occasion_table is None and not in_short_periods(options):
+        columns = filter(None, (column, times.column, secondary))
+        name_unused(options, {DATES: any(holds_dates(table, one, options) for one in columns)})
     if checked:
         check_span(table, times.column, times.occasion)
     return times

@@ -13,6 +13,7 @@ from truesurv import limits
 from truesurv.arrays import BoolArray
 from truesurv.messages import InputError, listing, note, warn
 from truesurv.options.shared import Maps, comma_list, number_list
+from truesurv.options.usage import Uses, name_unused
 from truesurv.readers.files.opening import existing, is_path
 from truesurv.readers.files.tables import VECTOR_SUFFIXES, Table
 from truesurv.readers.files.vectors import polygon_layers, read_geometries
@@ -28,6 +29,10 @@ from truesurv.spatial.ground.habitat import (
 
 from .shapes import LOCAL, check_coordinates, polygons, read_crs
 
+_FILE = Uses("habitat_layer", "the habitat is not a file")
+_BANDS = Uses("band", "the habitat array has only one")
+_RASTER = Uses("band", "the habitat is polygons, and not a raster")
+_POLYGONS = Uses("habitat_field", "the habitat is a raster, and not polygons")
 _BLOCK_CACHE = 256 * 2**20  # GDAL would otherwise take a twentieth of the machine's memory
 
 
@@ -47,7 +52,16 @@ def _nodata(options: Maps) -> tuple[float, ...]:
 
 def read_habitat(source: Any, options: Maps) -> Habitat:
     """Its CRS is None if nothing states one, or LOCAL; `with_crs` settles that."""
+    habitat = _from_any_source(source, options)
+    is_raster = isinstance(habitat, RasterHabitat)
+    name_unused(options, {_RASTER: is_raster, _POLYGONS: not is_raster})
+    return habitat
+
+
+def _from_any_source(source: Any, options: Maps) -> Habitat:
+    name_unused(options, {_FILE: is_path(source)})
     if isinstance(source, tuple | list) and np.ndim(source[0]) >= 2:
+        name_unused(options, {_BANDS: np.ndim(source[0]) == 3})
         return _from_array(source, options)
     if isinstance(source, np.ndarray) and source.dtype != object:
         raise InputError(
@@ -106,8 +120,6 @@ def _chosen_layer(path: Path, options: Maps) -> str | None:
         )
     if wanted and wanted not in rasters:
         warn(f"{path.name} is one raster, so --habitat-layer was not used. --band chooses a band.")
-    if options.habitat_field:
-        warn(f"The habitat in {path.name} is a raster, so --habitat-field was not used.")
     if shapes and not wanted:
         # The plots often share a GeoPackage with the habitat, and are no rival to it.
         (warn if any("plot" not in name.lower() for name in shapes) else note)(

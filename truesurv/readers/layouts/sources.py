@@ -9,6 +9,7 @@ import pandas as pd
 
 from truesurv.messages import InputError, collect, count, listing, note, warn
 from truesurv.options.shared import Reading, as_list, comma_list
+from truesurv.options.usage import Uses, name_unused
 from truesurv.readers.files.delimited import text_sheet
 from truesurv.readers.files.headers import find_header, known_names
 from truesurv.readers.files.opening import existing, is_path, read_text
@@ -22,6 +23,8 @@ from truesurv.readers.spelling.series import numbered
 from .bugs import is_r_data, read_r_data
 from .inp import is_inp, parse_inp
 from .stacking import Source, stacked
+
+_MARK_FILE = Uses("inp_groups", "the captures are not in MARK's .inp format")
 
 
 def several(source: Any) -> list[Any]:
@@ -50,6 +53,8 @@ def read_sources(source: Any, options: Reading, *, positions_only: bool = False)
 
 def _read_one(source: Any, options: Reading, positions_only: bool) -> Source:
     path = existing(source, "captures") if is_path(source) else None
+    if path is None or path.suffix.lower() in VECTOR_SUFFIXES or is_workbook(path):
+        name_unused(options, {_MARK_FILE: False})
     if path is None or path.suffix.lower() in VECTOR_SUFFIXES:
         table = (
             read_table(path, options) if path else frame_table(_framed(source), options, "captures")
@@ -60,6 +65,7 @@ def _read_one(source: Any, options: Reading, positions_only: bool) -> Source:
     if is_workbook(path):
         return _from_workbook(path, options, positions_only)
     text = read_text(path, options.encoding)
+    name_unused(options, {_MARK_FILE: is_inp(text, path.suffix)})
     if is_r_data(text):
         return Source(Table(read_r_data(text, path.name, options.captures_layer), path.name))
     if options.captures_layer:

@@ -34,7 +34,13 @@ _ON_A_FIGURE: dict[str, Drawing] = {
     "moves": panels.moves,
     "study": panels.study,
 }
-_NEEDS = {"survival": "estimates", "map": "map_plots", "study": "replicates"}
+# The tables that a figure needs, where that is not just the one of its name.
+_NEEDS = {
+    "survival": {"estimates"},
+    "map": {"map_plots"},
+    "study": {"replicates"},
+    "sensitivity": {"sensitivity", "residence"},
+}
 _SIZES = {"map": (8.5, 6.5), "ranges": (8.5, 6.5), "surface": (7.5, 6.0), "kernel": (8.5, 2.8)}
 
 
@@ -42,7 +48,9 @@ def kinds(result: Outcome) -> list[str]:
     if result.command == "surface":
         return ["surface"]
     return [
-        kind for kind in {**_ON_AN_AXIS, **_ON_A_FIGURE} if _NEEDS.get(kind, kind) in result.tables
+        kind
+        for kind in {**_ON_AN_AXIS, **_ON_A_FIGURE}
+        if _NEEDS.get(kind, {kind}) <= set(result.tables)
     ]
 
 

@@ -122,14 +122,27 @@ def the_data(data: DataSummary) -> str:
 
 def diagnostics_table(diagnostics: dict[str, Diagnostics]) -> pd.DataFrame:
     table = pd.DataFrame([{"model": name, **vars(one)} for name, one in diagnostics.items()])
-    columns = {"model": "model", "verdict": "verdict", "rhat": "highest R-hat", "ess": "lowest ESS"}
-    columns |= {"divergences": "divergences", "chains": "chains", "draws": "draws a chain"}
-    return shown(table[list(columns)], ess=0).rename(columns=columns)
+    columns = {
+        "model": "model",
+        "verdict": "verdict",
+        "rhat": "highest R-hat",
+        "ess": "lowest ESS",
+        "divergences": "divergences",
+        "pareto_k": "Pareto k",
+        "kernel_ess": "kernel's ESS",
+        "kernel_pareto_k": "kernel's Pareto k",
+        "limit_error": "error of limits",
+        "chains": "chains",
+        "draws": "draws a chain",
+    }
+    digits = {"ess": 0, "kernel_ess": 0, "pareto_k": 2, "kernel_pareto_k": 2}
+    return shown(table[list(columns)], **digits).rename(columns=columns)
 
 
 CURVES = Figure("curves", "The fitted curve and its 95% band, over the usual range of each class.")
 CONVERGENCE = (
-    "A fit is ok if R-hat is at most 1.01, every effective sample size (ESS) is at least 400 and "
-    "no transition diverged. It has failed if R-hat is above 1.05, an ESS is below 100, or over "
-    "1% of transitions diverged."
+    "A fit is ok if R-hat is at most 1.01, every effective sample size (ESS) is at least 400, any "
+    "importance weights have a Pareto k of at most 0.7, and no transition diverged. It has failed "
+    "if R-hat is above 1.05, an ESS is below 100, or over 1% of transitions diverged. The error of "
+    "limits is the sd by which another seed would move an end of mean survival's interval."
 )

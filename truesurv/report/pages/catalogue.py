@@ -17,7 +17,6 @@ from truesurv.results.summaries import (
 
 from .blocks import Figure, Folded, Page, metres, shown, the_data
 from .fit import fit_page
-from .home_range import home_range_page
 from .run import run_page
 
 
@@ -295,6 +294,4 @@ _PAGES: dict[str, Callable[[Outcome], Page]] = {
 
 
 def page_of(result: Outcome) -> Page:
-    if "traps" in result.tables:
-        return home_range_page(result)
     return _PAGES[result.command](result)

@@ -3,8 +3,10 @@
 import textwrap
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from truesurv.messages import count
 from truesurv.results.names import class_name
 from truesurv.results.outcome import Outcome, summary_of
 from truesurv.results.summaries import RunSummary
@@ -17,15 +19,17 @@ from .blocks import (
     Folded,
     Page,
     diagnostics_table,
-    number,
     shown,
     side_by_side,
     with_interval,
 )
-from .methods import methods, movers, rounded
+from .home_range import HomeRangeWording
+from .multistate import MultistateWording
+from .wording import ModelWording
 
 _NO_ANSWER = "A fit failed its convergence checks, so this run gives no answer."
 _INSEPARABLE = "These data cannot separate true survival from the model's other rates."
+_MOST_IN_A_HEADLINE = 3  # classes
 _ASSUMPTIONS = {
     "kernel": "The kernel fits",
     "adult_kernel": "Adults' kernel fits",
@@ -37,98 +41,133 @@ _ASSUMPTIONS = {
     "detection_by_plot": "Detection alike in all plots",
     "plots_searched": "Every plot searched",
     "juvenile_survival": "Juveniles survive less well",
+    "long_shifts": "Few centres leap the array",
+    "no_transients": "No transients",
+    "steady_detection": "Detection alike on all occasions",
+    "no_trap_response": "No response to capture",
+    "grid": "The grid is fine enough",
 }
 
 
 def run_page(result: Outcome) -> Page:
     """A folder saved by 0.1.0 has no pooled answer, and leads with each hypothesis's."""
     known, estimates = summary_of(result, RunSummary), result.estimates
-    overall, pooled = estimates[estimates["occasion"].isna()], "survival" in result.tables
-    rates = side_by_side(overall)
+    words = (HomeRangeWording if known.detectors else MultistateWording)(result, known)
+    timed, pooled = estimates["occasion"].notna(), "survival" in result.tables
+    rates = side_by_side(estimates[~timed])
     brief = _answer_table(result.survival) if pooled and len(result.survival) else rates
-    unit = "from one occasion to the next" if known.data.equal_intervals else "for one unit of time"
+    by_hypothesis: list[Any] = [] if brief is rates else [rates]
+    by_hypothesis.append(
+        Figure(
+            "survival", "Apparent and true survival, by the occasion on which each interval starts."
+        )
+    )
+    if "curves" in result.tables:
+        by_hypothesis.append(CURVES)
+    if timed.any():
+        by_hypothesis.append(Folded("Estimates for each occasion", side_by_side(estimates[timed])))
     sections: dict[str, list[Any]] = {
-        "Survival": [
-            brief,
-            "Posterior medians and 95% credible intervals, as means over the study. Survival is "
-            f"{unit}. Apparent survival counts an animal that left the plots as dead; true "
-            "survival does not.",
+        "Survival": [brief, _meaning(words)],
+        "Assumptions": _assumptions(words),
+        "Movement": [*words.movement(), *_candidates(result)],
+        "Rates under each hypothesis": by_hypothesis,
+        "The ground that was searched": words.ground(),
+        "Sensitivity to the kernel": words.sensitivity() if "sensitivity" in result.tables else [],
+        "Diagnostics": [
+            diagnostics_table(known.diagnostics),
+            "A fit is ok if its gradient and Hessian show a maximum." if known.mle else CONVERGENCE,
+            *words.tests_of_fit(),
         ],
-        "Assumptions": _assumptions(result, known),
-        "Movement": _movement(result, known),
-        "Rates under each hypothesis": [
-            *[rates] * (brief is not rates),
-            Figure(
-                "survival",
-                "Apparent and true survival, by the occasion on which each interval starts.",
-            ),
-            *[CURVES] * ("curves" in result.tables),
-            Folded(
-                "Estimates for each occasion",
-                side_by_side(estimates[estimates["occasion"].notna()]),
-            ),
-        ],
-        "Plots and residence": _residence(known),
-        "Sensitivity to the kernel": [_SENSITIVITY] * ("sensitivity" in result.tables),
-        "Diagnostics": _diagnostics(result, known),
-        "Methods": [methods(result, known)],
+        "Methods": [" ".join([*words.methods(), *_tests(result)])],
     }
     remarks = [
-        f"{movers(known)}.",
+        words.remark(),
         *([_weights(result), _verdicts(result.assumptions)] if pooled else []),
     ]
-    headline = _answer(result) if pooled else _by_hypothesis(result, overall)
+    headline = _answer(result) if pooled else _by_hypothesis(result, estimates[~timed])
     return Page(
         "True survival", headline, brief, sections, list(filter(None, remarks)), known.caveat
     )
 
 
-_SENSITIVITY = Figure(
-    "sensitivity",
-    "True survival refitted under kernels of other medians and families, whether or not the moves "
-    "support them. The band is the 95% interval for the family used. Where a curve flattens near "
-    "1, that kernel cannot explain the recaptures.",
-)
+def _meaning(words: ModelWording) -> str:
+    known = words.known
+    kind = (
+        "Maximum likelihood estimates and 95% confidence"
+        if known.mle
+        else "Posterior medians and 95% credible"
+    )
+    unit = "from one occasion to the next" if known.data.equal_intervals else "for one unit of time"
+    return (
+        f"{kind} intervals, as means over the study. Survival is {unit}. Apparent survival counts "
+        f"{words.emigrant} as dead; true survival does not."
+    )
+
+
+def _candidates(result: Outcome) -> list[Any]:
+    if "movement" not in result.tables:
+        return []
+    table = result.movement
+    if "families" in result.tables and len(result.families) > len(table):
+        table = result.families  # there are several kernels
+    if len(table) == 1 and "aicc" not in table:
+        return []
+    return [
+        Folded(
+            "Each candidate's weight in the answer",
+            shown(table, log_evidence=1, neg2loglik=2, aicc=2),
+        )
+    ]
 
 
 def _answer(result: Outcome) -> str:
-    table = result.survival
+    """The headline gives the youngest age, whose survival dispersal hides most."""
+    table = result.survival.dropna(subset="estimate")
     if result.failed:
         return _NO_ANSWER
     if table.empty:
         return _INSEPARABLE
     first = table[table["age"] == table["age"].iloc[0]]
-    if len(first) > 3:
+    if len(first) > _MOST_IN_A_HEADLINE:
         name = f"{first['age'].iloc[0]} survival".strip()
         low, high = first["estimate"].agg(["min", "max"])
         text = f"True {name} is {low:.2f} to {high:.2f} across {len(first)} classes."
     else:
-        text = " ".join(
-            f"True {class_name(row)} is {row.estimate:.2f} (95% interval {row.lower:.2f} to "
-            f"{row.upper:.2f}); apparent survival is {row.apparent:.2f}."
-            for _, row in first.iterrows()
-        )
-    failed = (table["verdict"] == "failed").any()
-    return "An assumption failed, so do not quote this yet. " * bool(failed) + text
+        text = " ".join(_sentence(row) for _, row in first.iterrows())
+    if (table["verdict"] == "failed").any():
+        return f"An assumption failed, so do not quote this yet. {text}"
+    if (first["verdict"] == "doubtful").any() and not summary_of(result, RunSummary).caveat:
+        return f"There is reason to doubt this: {first['reason'].max()}. {text}"
+    return text
+
+
+def _sentence(row: pd.Series) -> str:
+    text = f"True {class_name(row)} is {row.estimate:.2f}"
+    if pd.notna(row.lower):
+        text += f" (95% interval {row.lower:.2f} to {row.upper:.2f})"
+    if pd.notna(row.apparent):
+        text += f"; apparent survival is {row.apparent:.2f}"
+    return f"{text}."
 
 
 def _answer_table(survival: pd.DataFrame) -> pd.DataFrame:
-    rows = [row for _, row in survival.assign(status="").iterrows()]
-    return pd.DataFrame(
-        {
-            "": [class_name(row) for row in rows],
-            "true": [with_interval(row) for row in rows],
-            "apparent": [number(row["apparent"]) for row in rows],
-            "verdict": survival["verdict"],
-        }
-    )
+    missing = [survival["estimate"].isna(), survival["lower"].isna()]
+    rows = survival.assign(status=np.select(missing, ["not identifiable", "no interval"], ""))
+    table = {
+        "": rows.apply(class_name, axis=1),
+        "true": rows.apply(with_interval, axis=1),
+        "apparent": survival["apparent"],
+        "verdict": survival["verdict"],
+    }
+    return shown(pd.DataFrame(table))
 
 
 def _weights(result: Outcome) -> str:
     """What the answer is an average of, in words; empty if there was one candidate."""
     table, parts = result.movement, []
     families = table.groupby("family")["weight"].sum().sort_values(ascending=False)
-    if len(families) > 1 and summary_of(result, RunSummary).kernel_estimated:
+    known = summary_of(result, RunSummary)
+    if len(families) > 1 and (known.kernel_estimated or known.kernels):
         parts.append(", ".join(f"{name} {w:.0%}" for name, w in families.items() if w >= 0.005))
     if table["habitat"].nunique() > 1:
         following = table["weight"][table["habitat"] == "habitat_dependent"].sum()
@@ -159,70 +198,41 @@ def _verdicts(assumptions: pd.DataFrame) -> str:
     return "\n".join(lines)
 
 
-def _assumptions(result: Outcome, known: RunSummary) -> list[Any]:
-    returns = "" if known.way == "roaming" else " and do not come back"
+def _assumptions(words: ModelWording) -> list[Any]:
+    result, known = words.result, words.known
     untested = (
-        f"No data can test that animals that leave the plots survive as well as the rest{returns}, "
-        "that marks are not lost or misread, or that animals' fates are independent."
+        f"No data can test that {words.untested()}, that marks are not lost or misread, or that "
+        "animals' fates are independent."
     )
     if "assumptions" not in result.tables:
-        roams = known.data.juveniles is None or known.adult_kernel
-        stale = " Returns of animals that roam were read as survival: run it again." * bool(roams)
-        return [f"This result is from a release that tested no assumptions.{stale}", untested]
+        stale = "This result is from a release that tested no assumptions."
+        if known.data.juveniles is None or known.adult_kernel:
+            stale += " Returns of animals that roam were read as survival: run it again."
+        return [stale, untested]
+    labels = result.assumptions["assumption"].replace(_ASSUMPTIONS | words.labels)
+    return [
+        "An assumption has failed if the data contradict it and dropping it moves survival by 0.03 "
+        "or more.",
+        Checklist(result.assumptions.assign(assumption=labels)),
+        untested,
+    ]
+
+
+def _tests(result: Outcome) -> list[str]:
+    if "assumptions" not in result.tables:
+        return []
     table = result.assumptions
-    return [Checklist(table.assign(assumption=table["assumption"].replace(_ASSUMPTIONS))), untested]
-
-
-def _movement(result: Outcome, known: RunSummary) -> list[Any]:
-    kernels = [
-        f"{label}, {'typical of those estimated' if estimated else 'as given'}: {rounded(spec)}."
-        for label, spec, estimated in (
-            ("Kernel", known.kernel, known.kernel_estimated),
-            ("Adults' kernel", known.adult_kernel, known.adult_kernel_estimated),
-        )
-        if spec
+    tested = table[
+        (table["verdict"] != "untestable") & ~table["detail"].str.startswith("Not assumed")
     ]
-    blocks: list[Any] = [" ".join([f"{movers(known)}.", *kernels])]
-    if "moves" in result.tables:
-        caption = (
-            "Observed moves against those that each kernel predicts within the plots. Dashed lines "
-            "are the same kernels for all survivors. Kernels that agree within the plots can "
-            "differ in the shaded tail, and so in survival."
-        )
-        blocks.append(Figure("moves", caption))
-    if "moves" not in result.tables or len(result.kernel["kernel"].unique()) > 2 or known.kernel_by:
-        blocks.append(Figure("kernel", "The share of survivors that settle within each distance."))
-    if "families" in result.tables and len(result.families) > 1:
-        blocks.append(Folded("Each candidate's weight in the answer", shown(result.families)))
-    return blocks
-
-
-def _residence(known: RunSummary) -> list[Any]:
-    mean_r = pd.DataFrame(known.mean_r).rename(
-        index=lambda name: " ".join(name.replace("survival", "").split()) or "all",
-        columns=lambda model: model.replace("habitat", "r"),
-    )
+    found = [
+        f"{' and '.join(names)} {words}"
+        for verdict, words in (("failed", "failed"), ("doubtful", "remained in doubt"))
+        if len(names := tested["assumption"][tested["verdict"] == verdict].str.replace("_", " "))
+    ]
     return [
-        "The residence probability r is the chance that a survivor is inside the plots after one "
-        "move. Its mean over releases:",
-        shown(mean_r.rename_axis("releases").reset_index()),
-        Figure("map", "Plots, habitat and the captures that the kernel moves, coloured by r."),
-    ]
-
-
-def _diagnostics(result: Outcome, known: RunSummary) -> list[Any]:
-    allowed = [
-        *["each juvenile's first interval set aside"] * known.adults_only_tests,
-        *["the returns that roaming predicts allowed for"] * (known.way == "roaming"),
-    ]
-    model = "multistate" if "WBWA" in set(result.gof["test"]) else "CJS"
-    return [
-        diagnostics_table(known.diagnostics),
-        CONVERGENCE,
-        f"Goodness of fit of the time-dependent {model} model{', with ' * bool(allowed)}"
-        f"{' and '.join(allowed)}:",
-        shown(result.gof),
-        known.advice or "No test points to anything that the model does not allow for.",
+        f"Of {count(len(tested), 'assumption')} tested against the data, "
+        f"{'; '.join(found) or 'none failed'}."
     ]
 
 
@@ -235,7 +245,7 @@ def _by_hypothesis(result: Outcome, overall: pd.DataFrame) -> str:
     named = overall[overall["parameter"].isin(["phi", "S"])]
     named = named.assign(name=named.apply(class_name, axis=1)).set_index(["name", "model"])
     classes = true[true["age"] == true["age"].iloc[0]].apply(class_name, axis=1).unique()
-    if len(classes) > 3:
+    if len(classes) > _MOST_IN_A_HEADLINE:
         values = true[true["age"] == true["age"].iloc[0]]["estimate"]
         name = f"{true['age'].iloc[0]} survival".strip()
         return (

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from truesurv import limits
 from truesurv.arrays import FloatArray
-from truesurv.fieldwork.search.detectors import Array
+from truesurv.fieldwork.search.detectors import DetectorArray
 from truesurv.fieldwork.search.effort import sessions_and_effort
 from truesurv.messages import InputError
 from truesurv.models.histories import Histories, Sessions
@@ -50,7 +50,7 @@ class Residents:
             limits.enforce(number, limits.OCCASIONS, what, "Simulate fewer.")
 
 
-def _effort(array: Array, residents: Residents) -> FloatArray:
+def _effort(array: DetectorArray, residents: Residents) -> FloatArray:
     """As it would be read for a study that caught something in every session."""
     occasions, sessions = residents.occasions, residents.sessions
     histories = replace(
@@ -63,7 +63,7 @@ def _effort(array: Array, residents: Residents) -> FloatArray:
 
 
 def simulate_traps(
-    array: Array, kernel: Kernel | None, residents: Residents
+    array: DetectorArray, kernel: Kernel | None, residents: Residents
 ) -> tuple[Any, pd.DataFrame]:
     """The captures as a point layer, and the true values."""
     rng, points, terrain = np.random.default_rng(residents.seed), array.points, array.terrain

@@ -1,4 +1,4 @@
-"""The rows of estimates.csv for a home-range model, from its draws or from its peaks."""
+"""The rows of estimates.csv for a home-range model, from its draws or from its modes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +10,8 @@ from scipy.special import expit
 
 from truesurv.arrays import BoolArray, FloatArray
 from truesurv.models.home_range.survival import Coefficients
-from truesurv.models.multistate.maximum_likelihood import Z95, logit_interval
+from truesurv.models.inference.convergence import median_and_interval
+from truesurv.models.inference.criteria import Z95, averaged, logit_interval
 from truesurv.models.multistate.reporting import NOT_IDENTIFIABLE, Reported, key_columns, reported
 
 from .grid import CandidateMode
@@ -23,10 +24,10 @@ _LOOSE = 10.0  # a standard error this large, on the log or logit scale, says no
 def _estimable(fitted: CandidateMode, name: str, part: Coefficients) -> BoolArray:
     """Whether each shown cell keeps its value along the directions in which no animal's
     likelihood changes. Random effects are held by their prior, and so are left out."""
-    model, fixed = fitted.model, np.ones(fitted.model.size, bool)
+    model, fixed = fitted.likelihood, np.ones(fitted.likelihood.size, bool)
     for key, own in (("survival", model.survival.coefficients), ("detection", model.detection)):
         fixed[model.parts[key]][own.betas :] = False
-    scores = fitted.peak.scores[np.ix_(fixed, fixed)]
+    scores = fitted.mode.scores[np.ix_(fixed, fixed)]
     scale = np.sqrt(np.maximum(np.diag(scores), 1e-30))
     size, axes = np.linalg.eigh(scores / np.outer(scale, scale))
     slopes = np.zeros((len(part.predictor.shown.fixed), model.size))
@@ -35,13 +36,13 @@ def _estimable(fitted: CandidateMode, name: str, part: Coefficients) -> BoolArra
     return np.asarray(along[:, size < 1e-8].sum(axis=1) <= 1e-3 * along.sum(axis=1))
 
 
-class Rows:
+class Quantities:
     """The quantities that all the candidates report. `keys` has one row for each."""
 
     def __init__(self, best: CandidateMode, alone: bool) -> None:
-        model, design = best.model, best.model.design
+        model, design = best.likelihood, best.likelihood.design
         self._parts = {"survival": model.survival.coefficients, "detection": model.detection}
-        self._kernel = best.shifting.quantities(alone)
+        self._kernel = best.candidate.quantities(alone)
         self._rates: dict[str, Reported] = {
             name: reported(cast(Any, design), name, _estimable(best, name, part))
             for name, part in self._parts.items()
@@ -62,7 +63,7 @@ class Rows:
 
     def values(self, fitted: CandidateMode, points: FloatArray) -> FloatArray:
         """[row, draw], from a candidate's points [parameter, draw]."""
-        model, blocks = fitted.model, []
+        model, blocks = fitted.likelihood, []
         for (name, part), link in zip(self._parts.items(), (expit, np.exp), strict=True):
             cells = part.predictor.shown
             rates = link(part.dense(cells) @ points[model.parts[name]])
@@ -75,7 +76,7 @@ class Rows:
             )
             each = [
                 [
-                    fitted.shifting.values(values, self._kernel)
+                    fitted.candidate.values(values, self._kernel)
                     for values in model.kernels(points[:, i])
                 ]
                 for i in example
@@ -84,31 +85,24 @@ class Rows:
         return np.vstack(blocks) if points.size else np.zeros((len(self.keys), 0))
 
 
-def summarised(draws: FloatArray) -> pd.DataFrame:
-    """The median, sd and 95% interval of each row of draws."""
-    lower, estimate, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=1)
-    return pd.DataFrame(
-        {"estimate": estimate, "sd": draws.std(axis=1, ddof=1), "lower": lower, "upper": upper}
-    )
-
-
-def _delta_method(rows: Rows, fitted: CandidateMode) -> tuple[FloatArray, FloatArray]:
-    point = fitted.peak.point
+def _delta_method(quantities: Quantities, fitted: CandidateMode) -> tuple[FloatArray, FloatArray]:
+    point = fitted.mode.point
     steps = _STEP * np.eye(len(point), len(point) + 1, 1)
-    values = np.hstack([rows.values(fitted, column[:, None]) for column in point + steps.T])
+    values = np.hstack([quantities.values(fitted, column[:, None]) for column in point + steps.T])
     slopes = (values[:, 1:] - values[:, :1]) / _STEP
-    return values[:, 0], ((slopes @ fitted.peak.covariance()) * slopes).sum(axis=1)
+    return values[:, 0], ((slopes @ fitted.mode.covariance()) * slopes).sum(axis=1)
 
 
-def at_peaks(rows: Rows, fits: Sequence[CandidateMode], weights: FloatArray) -> pd.DataFrame:
+def wald_estimates(
+    quantities: Quantities, fits: Sequence[CandidateMode], weights: FloatArray
+) -> pd.DataFrame:
     """Averaged estimates, with unconditional standard errors and Wald intervals."""
-    values, variances = np.array([_delta_method(rows, fitted) for fitted in fits]).transpose(
+    values, variances = np.array([_delta_method(quantities, fitted) for fitted in fits]).transpose(
         1, 0, 2
     )
-    name, status = rows.keys["parameter"], rows.keys["status"].to_numpy(object)
+    name, status = quantities.keys["parameter"], quantities.keys["status"].to_numpy(object)
     share, signed = name.isin(["S", "kernel_stay"]).to_numpy(), (name == "kernel_mu").to_numpy()
-    estimate = weights @ values
-    sd = np.sqrt(weights @ (variances + (values - estimate) ** 2))
+    estimate, sd = averaged(weights[:, None], values, np.sqrt(variances))
     with np.errstate(all="ignore"):
         relative = sd / np.select([share, signed], [estimate * (1 - estimate), 1.0], estimate)
         ends = {"lower": -Z95, "upper": Z95}
@@ -128,7 +122,7 @@ def at_peaks(rows: Rows, fits: Sequence[CandidateMode], weights: FloatArray) -> 
         & (estimate < 1e-4 * estimate[name == "lambda0"].max())
     )
     status = np.select([status != "", edge, loose], [status, "boundary", NOT_IDENTIFIABLE], "")
-    return rows.keys.assign(estimate=estimate, sd=sd, **interval, status=status)
+    return quantities.keys.assign(estimate=estimate, sd=sd, **interval, status=status)
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +134,7 @@ class Terms:
 
     @classmethod
     def of(cls, fitted: CandidateMode) -> "Terms":
-        model, names, blocks = fitted.model, [], []
+        model, names, blocks = fitted.likelihood, [], []
         shared = np.eye(model.parts["kernel"].start)
         for name, part in model.design.predictors.items():
             names += [(name, term) for term in part.names]
@@ -151,12 +145,12 @@ class Terms:
 
     def from_draws(self, points: Sequence[FloatArray]) -> pd.DataFrame:
         draws = np.hstack([self.decode @ each[: self.decode.shape[1]] for each in points])
-        return self.names.join(summarised(draws)).assign(status="")
+        return self.names.join(median_and_interval(draws)).assign(status="")
 
-    def at_peak(self, fitted: CandidateMode) -> pd.DataFrame:
+    def at_mode(self, fitted: CandidateMode) -> pd.DataFrame:
         size = self.decode.shape[1]
-        estimate = self.decode @ fitted.peak.point[:size]
-        sd = np.sqrt(np.diag(self.decode @ fitted.peak.covariance()[:size, :size] @ self.decode.T))
+        estimate = self.decode @ fitted.mode.point[:size]
+        sd = np.sqrt(np.diag(self.decode @ fitted.mode.covariance()[:size, :size] @ self.decode.T))
         flat = sd > _LOOSE * np.abs(self.decode).sum(axis=1)
         estimate[flat] = sd[flat] = np.nan
         return self.names.assign(

@@ -4,15 +4,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from truesurv.analysis.kernels.displacements import displacements
+from truesurv.analysis.kernels.learning import Learner
+from truesurv.analysis.kernels.plan import KernelPlan
+from truesurv.analysis.kernels.residuals import expectation, tested_moves
 from truesurv.analysis.movement.setting import MovementFit
 from truesurv.arrays import FloatArray
 from truesurv.results.names import AS_GIVEN
 from truesurv.spatial.kernels.kernel import Kernel
-
-from .displacements import displacements
-from .learning import Learner
-from .plan import KernelPlan
-from .residuals import expectation, tested_moves
 
 _MOVES = 500  # for a predicted curve
 

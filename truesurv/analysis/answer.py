@@ -1,0 +1,140 @@
+"""The findings of `run`: survival.csv with its verdicts, the tables behind it, and the summary."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from truesurv.messages import warn
+from truesurv.models.multistate.reporting import age_order
+from truesurv.results.names import class_name
+from truesurv.results.outcome import Findings
+from truesurv.results.summaries import ModelSummary, RunSummary
+
+from .averaging import Average
+from .drawings import habitat_picture
+from .estimates import CLASS_KEYS, ClassSurvival, ModelFit
+from .review import describe_data, stacked
+from .survival_model import SurvivalModel
+from .verdicts import DOUBTFUL, EVERY_CLASS, FAILED, OK, Verdict, announced
+
+PRIOR_DECIDES = 0.08  # a change in survival between two reasonable priors
+_NO_ANSWER = 0.5  # an interval this wide says almost nothing
+_NEGLIGIBLE = 0.01  # a fit with less weight cannot spoil the answer
+_CONVERGENCE = {FAILED: "the fit did not converge", DOUBTFUL: "the fit may not have converged"}
+_COLUMNS = "age state group apparent estimate lower upper verdict reason detail".split()
+
+
+def findings(
+    model: SurvivalModel[Any],
+    apparent: ModelFit | None,
+    average: Average[Any],
+    verdicts: list[Verdict],
+) -> Findings:
+    fits: list[ModelFit] = [apparent, *average.fits] if apparent else average.fits
+    estimates = pd.concat([fit.reviewed() for fit in fits], ignore_index=True)
+    assumptions, phi = announced(verdicts), _apparent_by_class(estimates)
+    vague = {one.name: words for one in average.classes if (words := _say_little(one))}
+    doubts = dict.fromkeys(vague, "the data say little") | model.doubts(average, phi)
+    explained = any(one.verdict == FAILED and one.bears for one in verdicts)
+    tests, advice = model.tests_of_fit(average, explained)
+    tables = {
+        "survival": _survival(average, phi, verdicts, doubts),
+        "assumptions": assumptions,
+        "movement": average.candidates(),
+        "families": average.families(),
+        "estimates": estimates,
+        "coefficients": stacked({fit.name: fit.coefficients for fit in fits}),
+        **({} if tests is None else {"gof": tests}),
+        **model.tables(average),
+    }
+    summary = model.describe(average, _summary(model, fits, advice, " ".join(vague.values())))
+    posteriors = {fit.name: fit.posterior for fit in fits if fit.posterior}
+    return Findings(tables, summary, posteriors, **habitat_picture(model.study.terrain))
+
+
+def _apparent_by_class(estimates: pd.DataFrame) -> dict[str, float]:
+    means = estimates[(estimates["parameter"] == "phi") & estimates["occasion"].isna()]
+    return {class_name(row): row["estimate"] for _, row in means.iterrows()}
+
+
+def prior_decides(one: ClassSurvival) -> bool:
+    """Whether priors move the estimate far or, where the interval is wide, one of its limits."""
+    of_estimate, *of_limits = one.prior_influence
+    return bool(of_estimate > PRIOR_DECIDES or (_is_wide(one) and max(of_limits) > PRIOR_DECIDES))
+
+
+def _is_wide(one: ClassSurvival) -> bool:
+    return bool(one.limits[2] - one.limits[1] > _NO_ANSWER)
+
+
+def _say_little(one: ClassSurvival) -> str:
+    """If the data say almost nothing of a class, warn, and return the warning's first sentence."""
+    if prior_decides(one):
+        what = "it" if one.prior_influence[0] > PRIOR_DECIDES else "its limits"
+        shift = one.prior_influence[0] if what == "it" else one.prior_influence.max()
+        reason = f"the prior decides it (other reasonable priors move {what} by {shift:.2f})"
+    elif _is_wide(one):
+        reason = f"its interval is {one.limits[2] - one.limits[1]:.2f} wide"
+    elif one.status not in ("", "fixed"):
+        reason = "it lies on a boundary, or cannot be told from other rates"
+    else:
+        return ""
+    advice = "More occasions, more animals or a wider search would help."
+    if one.prior_influence.any():
+        advice = (
+            "The plots are too small, or the recaptures too few, to show the kernel's tail. Quote "
+            "the interval, not the estimate. A published kernel or a far plot would help, and "
+            "`truesurv plan` shows what a wider search would add."
+        )
+    finding = f"These data say little about true {one.name}: {reason}."
+    warn(f"{finding} {advice}")
+    return finding
+
+
+def _survival(
+    average: Average[Any],
+    apparent: dict[str, float],
+    verdicts: list[Verdict],
+    doubts: dict[str, str],
+) -> pd.DataFrame:
+    """One row a class. Its verdict is the worst of all that bears on it."""
+    weighty = [fit for fit in average.fits if average.weights[fit.name] > _NEGLIGIBLE]
+    unconverged = [fit.convergence.verdict for fit in weighty if fit.convergence.verdict != OK]
+    rows = []
+    for one in average.classes:
+        faults = {_CONVERGENCE[verdict]: verdict for verdict in unconverged}
+        for test in verdicts:
+            if {one.name, EVERY_CLASS} & set(test.bears):
+                faults[f"{test.assumption} {test.outcome}"] = test.verdict
+        if one.name in doubts:
+            faults[doubts[one.name]] = DOUBTFUL
+        rows.append(
+            {
+                **one.keys[CLASS_KEYS],
+                "apparent": apparent.get(one.name, np.nan),
+                **dict(zip(("estimate", "lower", "upper"), one.limits, strict=True)),
+                "verdict": FAILED if FAILED in faults.values() else DOUBTFUL if faults else OK,
+                "reason": "; ".join(faults),
+            }
+        )
+    rows.sort(key=lambda row: (age_order(row["age"]), row["group"], row["state"], row["detail"]))
+    return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def _summary(
+    model: SurvivalModel[Any], fits: list[ModelFit], advice: list[str], caveat: str
+) -> RunSummary:
+    study, fitting, structure = model.study, model.fitting, model.fitting.structure
+    formulas: dict[str, Any] = vars(structure) | {"fixed": [fix.text for fix in structure.fixed]}
+    return RunSummary(
+        seed=None if fitting.mle else fitting.sampling.seed,
+        data=describe_data(study.histories),
+        habitat=str(study.terrain.habitat) if study.terrain.habitat else None,
+        model=ModelSummary(**formulas, text=str(structure)),
+        mle=fitting.mle,
+        priors=None if fitting.mle else fitting.priors.describe(),
+        diagnostics={fit.name: fit.diagnostics for fit in fits},
+        advice=advice,
+        caveat=caveat,
+    )

@@ -1,0 +1,177 @@
+"""The multistate model of captures in plots, as a member of the one path."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from truesurv.analysis.assumptions.ages import adults_stay
+from truesurv.analysis.assumptions.direction import no_direction
+from truesurv.analysis.assumptions.inquiry import Inquiry
+from truesurv.analysis.assumptions.kernel import kernel_fits, note_position_error
+from truesurv.analysis.assumptions.search import detection_by_plot, plots_searched
+from truesurv.analysis.assumptions.sharing import one_kernel_for_groups, one_kernel_for_years
+from truesurv.analysis.averaging import DEPENDENT, Average
+from truesurv.analysis.drawings import outlines
+from truesurv.analysis.estimates import ModelFit
+from truesurv.analysis.fitting import Fitting, doubt_models, one_structure, read_sampler
+from truesurv.analysis.kernels.displacements import Precision
+from truesurv.analysis.kernels.learning import Learner
+from truesurv.analysis.kernels.plan import ADULT, MAIN
+from truesurv.analysis.movement.choice import plan_movement, read_request, way_of_moving
+from truesurv.analysis.movement.refits import Refits
+from truesurv.analysis.movement.residence import (
+    residence_table,
+    sources_of_r,
+    unmapped_by_row,
+    warn_of_unmapped,
+)
+from truesurv.analysis.movement.sensitivity import sensitivity
+from truesurv.analysis.movement.setting import fit_movement
+from truesurv.analysis.review import model_fit, stacked
+from truesurv.analysis.survival_model import SurvivalModel
+from truesurv.analysis.verdicts import Verdict
+from truesurv.fieldwork.search.plots import PlotSearch
+from truesurv.fieldwork.study import Study
+from truesurv.messages import progress
+from truesurv.models.multistate.design import Design
+from truesurv.options.commands import RunOptions
+from truesurv.options.usage import Uses, name_unused
+from truesurv.results.names import class_name
+from truesurv.results.summaries import EstimatedKernel, PlotsSummary, RunSummary
+
+from .ceiling import mean_residence, pressed_against_one
+from .curves import kernel_curves, move_curves
+from .goodness import check_fit
+from .hypothesis import MultistateFit, hypothesis_fit
+
+_LEARNING = Uses("prior.residence", "it is for a kernel that is estimated, and none is")
+_WORTH_DOUBTING = 0.05  # a hypothesis's weight
+
+
+class MultistateModel(SurvivalModel[MultistateFit]):
+    """`plan` is as it was asked for, with families in place of the kernels to be estimated."""
+
+    uses = Uses(
+        "adult_kernel cutoff resolution position_error method transition emigration state ages "
+        "secondary_count prior.residence",
+        "that is for captures in --plots, and this is the home-range model, whose sessions are "
+        "listed in the detectors' effort",
+    )
+    search = PlotSearch
+
+    def __init__(self, given: RunOptions, study: Study) -> None:
+        request, precision = read_request(given), Precision(given.resolution, given.position_error)
+        structure = one_structure(study.histories, given, grouped=bool(given.group), yearly=True)
+        doubt_models(study.histories, [structure])
+        self.study, self.fitting = study, Fitting(structure, *read_sampler(given))
+        self.learner = Learner(study, precision, self.fitting.priors)
+        self.plan = plan_movement(request, self.learner)
+        self.movement = way_of_moving(self.plan, given.method)
+        self._group, self._apparent = given.group, Design(study.histories, structure)
+        self.predictors = self._apparent.predictors
+        name_unused(given, {_LEARNING: any(slot.evidence is not None for slot in self.plan.slots)})
+        study.terrain.check_habitat()
+
+    def fit_apparent(self) -> ModelFit:
+        return model_fit(self.fitting.fit(self._apparent), "cjs")
+
+    def fit(self, hypotheses: list[str]) -> list[MultistateFit]:
+        fits: list[MultistateFit] = []
+        for name in hypotheses:
+            progress(0.2 + 0.2 * len(fits), f"Fitting true survival ({name})")
+            part = fit_movement(
+                self.movement, self.plan, self.learner, self.fitting, name == DEPENDENT
+            )
+            refits = Refits(self.study, self.fitting, self.movement.name, part)
+            fits.append(hypothesis_fit(name, refits, self.learner, compared=len(hypotheses) > 1))
+        return fits
+
+    def check(self, average: Average[MultistateFit]) -> list[Verdict]:
+        inquiry = Inquiry(average.favoured.refits, self.learner, self.plan)
+        note_position_error(inquiry)
+        return [
+            *(kernel_fits(inquiry, role) for role in inquiry.expected),
+            adults_stay(inquiry),
+            no_direction(inquiry),
+            one_kernel_for_groups(inquiry, self._group),
+            one_kernel_for_years(inquiry),
+            detection_by_plot(inquiry.refits),
+            plots_searched(inquiry.refits),
+        ]
+
+    def doubts(self, average: Average[MultistateFit], apparent: dict[str, float]) -> dict[str, str]:
+        return {
+            name: "S is pressed against 1"
+            for fit in average.fits
+            if average.weights[fit.name] > _WORTH_DOUBTING
+            for name in pressed_against_one(fit.refits, apparent, fit.name)
+        }
+
+    def tests_of_fit(
+        self, average: Average[MultistateFit], explained: bool
+    ) -> tuple[pd.DataFrame, list[str]]:
+        return check_fit(average.favoured.refits, explained)
+
+    def tables(self, average: Average[MultistateFit]) -> dict[str, Any]:
+        progress(0.7, "Trying other kernels")
+        trials = [table for fit in average.fits for table in sensitivity(fit.refits, fit.name)]
+        favoured, part = average.favoured.name, average.favoured.refits.part
+        tables = {
+            "residence": self._residence(average),
+            "kernel": kernel_curves(part.plan),
+            "map_plots": outlines(self.study.terrain),
+        }
+        if len(moves := move_curves(self.learner, part)):
+            tables["moves"] = moves
+        if len(curves := part.fit.curves):
+            tables["curves"] = stacked({favoured: curves.replace({"parameter": {"phi": "S"}})})
+        if trials:
+            tables["sensitivity"] = pd.concat(trials, ignore_index=True)
+        return tables
+
+    def _residence(self, average: Average[MultistateFit]) -> pd.DataFrame:
+        study, plan = self.study, average.fits[-1].refits.part.plan
+        columns = {"r_source": sources_of_r(study, plan)}
+        for fit in average.fits:
+            columns[fit.name.replace("habitat", "r")] = fit.refits.part.residence.by_row
+        if habitat := study.terrain.habitat:
+            columns["unmapped_share"] = unmapped_by_row(study, plan)
+            warn_of_unmapped(columns["unmapped_share"], habitat.items[0].rule.unmapped)
+        moved = [study.row_by_main, np.full(study.sites.size, plan.roams)]
+        columns["moved_by"] = np.select(moved, [MAIN, ADULT], "")
+        return residence_table(study.captures, study.sites, columns)
+
+    def describe(self, average: Average[MultistateFit], summary: RunSummary) -> RunSummary:
+        study, terrain, fitted = self.study, self.study.terrain, average.favoured.refits.part.plan
+        estimated = {
+            slot.role: EstimatedKernel(
+                ", ".join(one.family for one in slot.kernel), slot.kernel[0].text
+            )
+            for slot in self.plan.slots
+            if isinstance(slot.kernel, tuple)
+        }
+        mean_r = {
+            fit.name: {
+                class_name(one.keys): mean_residence(study, fit.refits.part, one)
+                for one in fit.refits.classes
+            }
+            for fit in average.fits
+        }
+        return replace(
+            summary,
+            plots=PlotsSummary(
+                len(terrain.plots.names), terrain.ground.area.area, terrain.plots.change
+            ),
+            way=self.movement.name,
+            method="gilroy" if self.movement.name == "gilroy" else "default",
+            kernel=fitted.describe(MAIN) or "",
+            kernel_estimated=estimated.get(MAIN),
+            adult_kernel=fitted.describe(ADULT),
+            adult_kernel_estimated=estimated.get(ADULT),
+            kernel_by=fitted.groups.column or None,
+            position_error=self.learner.precision.position_error,
+            mean_r=mean_r,
+            adults_only_tests=study.aged and self.fitting.structure.uses("survival", "age"),
+        )

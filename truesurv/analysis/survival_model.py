@@ -1,0 +1,61 @@
+"""What a model of true survival must supply. Everything else on the path is written once."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Generic
+
+import pandas as pd
+
+from truesurv.fieldwork.study import Study
+from truesurv.models.formulas.linear_predictor import Predictor
+from truesurv.options.commands import RunOptions
+from truesurv.options.usage import Uses
+from truesurv.results.summaries import RunSummary
+
+from .averaging import Average, Member
+from .estimates import ModelFit
+from .fitting import Fitting
+from .verdicts import Verdict
+
+
+class SurvivalModel(ABC, Generic[Member]):
+    """A model of one study. Making one checks all that is quick to check, and fits nothing."""
+
+    uses: ClassVar[Uses]  # the options that no other model reads
+    search: ClassVar[Any]  # the class of search that it is for
+
+    study: Study
+    fitting: Fitting
+    predictors: dict[str, Predictor]  # of the rates that have formulas
+
+    @abstractmethod
+    def __init__(self, given: RunOptions, study: Study) -> None: ...
+
+    @abstractmethod
+    def fit_apparent(self) -> ModelFit | None:
+        """The Cormack-Jolly-Seber model, for comparison; None if the data cannot bear it."""
+
+    @abstractmethod
+    def fit(self, hypotheses: list[str]) -> list[Member]:
+        """True survival under each habitat hypothesis."""
+
+    @abstractmethod
+    def check(self, average: Average[Member]) -> list[Verdict]:
+        """Test the model's own assumptions, by refitting without each that the data doubt."""
+
+    @abstractmethod
+    def tables(self, average: Average[Member]) -> dict[str, Any]:
+        """Its own tables and layers, by the names of their files."""
+
+    @abstractmethod
+    def describe(self, average: Average[Member], summary: RunSummary) -> RunSummary:
+        """The summary, with what the model knows of the search and of movement."""
+
+    def doubts(self, average: Average[Member], apparent: dict[str, float]) -> dict[str, str]:
+        """Any further reason to doubt a class's answer, by class. `apparent` is by class too."""
+        return {}
+
+    def tests_of_fit(
+        self, average: Average[Member], explained: bool
+    ) -> tuple[pd.DataFrame | None, list[str]]:
+        """gof.csv, if there are such tests, and advice. A failed assumption may explain them."""
+        return None, []

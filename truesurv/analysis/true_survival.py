@@ -1,0 +1,68 @@
+"""The one path of `run`, from its options to an average and the verdicts on it."""
+
+from typing import Any
+
+from truesurv.fieldwork.study import SEARCHES, SPACES, Study
+from truesurv.messages import InputError, progress
+from truesurv.options.commands import RunOptions
+from truesurv.options.shared import as_list
+from truesurv.options.usage import SAMPLING, name_unused
+
+from .assumptions.ages import juveniles_survive_less
+from .assumptions.habitat import habitat_steers
+from .averaging import DEPENDENT, INDEPENDENT, Average
+from .fitting import name_unused_priors, read_sampler
+from .home_range.model import HOME_RANGE, HomeRangeModel
+from .multistate.model import MultistateModel
+from .survival_model import SurvivalModel
+from .verdicts import Verdict
+
+MODELS: tuple[type[SurvivalModel[Any]], ...] = (MultistateModel, HomeRangeModel)
+
+# Whoever gives one of these to a model that has no use for it is asking for another analysis.
+_REFUSED = (
+    "mle detector_type cell_size buffer prior prior.residence adult_kernel cutoff resolution "
+    "position_error method transition emigration state ages secondary_count "
+    "plot_field plot_occasions plots_layer plots_crs far"
+)
+
+
+def choose_model(given: RunOptions) -> type[SurvivalModel[Any]]:
+    if given.captures is None:
+        raise InputError("Give the captures, with --captures.")
+    if HOME_RANGE in as_list(given.model) or (given.plots is None and given.detectors is not None):
+        return HomeRangeModel
+    if given.plots is None:
+        raise InputError(
+            "Give the ground that was searched, with --plots; or, for captures at traps, nets or "
+            "cameras, a table of those, with --detectors."
+        )
+    return MultistateModel
+
+
+def prepare(given: RunOptions, study: Study | None = None) -> SurvivalModel[Any]:
+    """Read the study, unless it is given, and set up its model. Unused options are named."""
+    chosen = choose_model(given)
+    parts = {model.uses: model is chosen for model in MODELS}
+    parts |= {search.uses: search is chosen.search for search in SEARCHES}
+    name_unused(given, parts | {SAMPLING: not given.mle}, _REFUSED)
+    read_sampler(given)  # a fault here should not wait for large files
+    progress(0.0, "Reading the inputs")
+    study = study or SEARCHES[chosen.search](given)
+    name_unused(given, {space.uses: isinstance(study.space, space) for space in SPACES})
+    model = chosen(given, study)
+    name_unused_priors(given, [model.predictors])
+    return model
+
+
+def fit_average(model: SurvivalModel[Any]) -> Average[Any]:
+    """True survival if dispersal ignores habitat and, given a map, if it follows it."""
+    hypotheses = [INDEPENDENT, DEPENDENT] if model.study.terrain.habitat else [INDEPENDENT]
+    return Average(model.fit(hypotheses))
+
+
+def check_assumptions(model: SurvivalModel[Any], average: Average[Any]) -> list[Verdict]:
+    """The model's own assumptions, and then those that every model makes."""
+    progress(0.6, "Testing the assumptions")
+    ages = model.study.histories.age_names
+    return [*model.check(average), habitat_steers(average), juveniles_survive_less(average, ages)]

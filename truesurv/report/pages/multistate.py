@@ -1,0 +1,184 @@
+"""What a run's page says of the multistate model, for a search of plots."""
+
+import re
+from typing import Any
+
+import pandas as pd
+
+from truesurv.messages import count
+from truesurv.results.outcome import Outcome
+from truesurv.results.summaries import EstimatedKernel, RunSummary
+
+from .blocks import Figure, shown, the_data
+from .wording import ModelWording
+
+
+class MultistateWording(ModelWording):
+    emigrant = "an animal that left the plots"
+
+    def remark(self) -> str:
+        return f"{_who_moves(self.known)}."
+
+    def untested(self) -> str:
+        returns = "" if self.known.way == "roaming" else " and do not come back"
+        return f"animals that leave the plots survive as well as the rest{returns}"
+
+    def movement(self) -> list[Any]:
+        result, known = self.result, self.known
+        kernels = [
+            f"{label}, {'typical of those estimated' if estimated else 'as given'}: "
+            f"{_rounded(spec)}."
+            for label, spec, estimated in (
+                ("Kernel", known.kernel, known.kernel_estimated),
+                ("Adults' kernel", known.adult_kernel, known.adult_kernel_estimated),
+            )
+            if spec
+        ]
+        blocks: list[Any] = [" ".join([self.remark(), *kernels])]
+        if "moves" in result.tables:
+            caption = (
+                "Observed moves against those that each kernel predicts within the plots. Dashed "
+                "lines are the same kernels for all survivors. Kernels that agree within the plots "
+                "can differ in the shaded tail, and so in survival."
+            )
+            blocks.append(Figure("moves", caption))
+        if "moves" not in result.tables or result.kernel["kernel"].nunique() > 2 or known.kernel_by:
+            blocks.append(
+                Figure("kernel", "The share of survivors that settle within each distance.")
+            )
+        return blocks
+
+    def ground(self) -> list[Any]:
+        mean_r = pd.DataFrame(self.known.mean_r).rename(
+            index=lambda name: " ".join(name.replace("survival", "").split()) or "all",
+            columns=lambda model: model.replace("habitat", "r"),
+        )
+        return [
+            "The residence probability r is the chance that a survivor is inside the plots after "
+            "one move. Its mean over releases:",
+            shown(mean_r.rename_axis("releases").reset_index()),
+            Figure("map", "Plots, habitat and the captures that the kernel moves, coloured by r."),
+        ]
+
+    def sensitivity(self) -> list[Any]:
+        caption = (
+            "True survival refitted under kernels of other medians and families, whether or not "
+            "the moves support them. The band is the 95% interval for the family used. Where a "
+            "curve flattens near 1, that kernel cannot explain the recaptures."
+        )
+        return [Figure("sensitivity", caption)]
+
+    def tests_of_fit(self) -> list[Any]:
+        known, allowed = self.known, []
+        if known.adults_only_tests:
+            allowed.append("each juvenile's first interval set aside")
+        if known.way == "roaming":
+            allowed.append("the returns that roaming predicts allowed for")
+        model = "multistate" if "WBWA" in set(self.result.gof["test"]) else "CJS"
+        allowing = f", with {' and '.join(allowed)}" if allowed else ""
+        return [
+            f"Goodness of fit of the time-dependent {model} model{allowing}:",
+            shown(self.result.gof),
+            known.advice or "No test points to anything that the model does not allow for.",
+        ]
+
+    def methods(self) -> list[str]:
+        result, known = self.result, self.known
+        assert known.plots
+        return [
+            f"We estimated true survival with truesurv {result.provenance.versions['truesurv']}, "
+            f"after Gilroy et al. (2012, Ecology 93:1509-1516), from {the_data(known.data)}, in "
+            f"{count(known.plots.count, 'plot')} covering {known.plots.area / 1e6:.3g} km².",
+            self.remark().replace(" are ", " were ").replace(" is ", " was "),
+            *_kernels(result, known),
+            _link(known),
+            _model(known),
+        ]
+
+
+def _rounded(spec: str) -> str:
+    return re.sub(r"\d+\.\d{4,}", lambda match: f"{float(match[0]):.4g}", spec)
+
+
+def _who_moves(known: RunSummary) -> str:
+    if known.data.juveniles is None:
+        return "Every animal is taken to move in every interval"
+    adults = "to move in every interval" if known.adult_kernel else "to stay"
+    return f"Juveniles are taken to disperse once, and adults {adults}"
+
+
+def _kernel(whose: str, spec: str, estimated: EstimatedKernel | None) -> str:
+    if not estimated:
+        return f"{whose} was taken as known: {_rounded(spec)} (metres)."
+    prior = f", with the prior {estimated.published}" if estimated.published else ""
+    families = (
+        f"averaged over the families {estimated.family}, by their posterior probabilities"
+        if "," in estimated.family
+        else f"in the {estimated.family} family"
+    )
+    return f"{whose} was estimated with survival from the observed moves, {families}{prior}."
+
+
+def _kernels(result: Outcome, known: RunSummary) -> list[str]:
+    parts = [_kernel("The dispersal kernel", known.kernel, known.kernel_estimated)] * bool(
+        known.kernel
+    )
+    if known.adult_kernel:
+        parts.append(_kernel("Adults' kernel", known.adult_kernel, known.adult_kernel_estimated))
+    if known.kernel_by:
+        parts.append(f"Kernels differed by {known.kernel_by}.")
+    if known.way and known.priors and (known.kernel_estimated or known.adult_kernel_estimated):
+        parts.append(
+            "Each move was conditioned on ending on searched ground, and short moves were censored"
+            + (
+                f", allowing for a position error of {known.position_error:g} m"
+                if known.position_error
+                else ""
+            )
+            + f". The kernel's prior was multiplied by a {known.priors['residence']} density of "
+            "the mean residence probability."
+        )
+    if known.habitat and "movement" in result.tables:
+        weight = result.movement.query("habitat == 'habitat_dependent'")["weight"].sum()
+        parts.append(
+            f"We averaged over settlement that ignores habitat and settlement weighted by "
+            f"{known.habitat}, to which the moves gave a weight of {weight:.2f}."
+        )
+    elif known.habitat:
+        parts.append(f"We both ignored habitat and weighted settlement by {known.habitat}.")
+    return parts
+
+
+def _link(known: RunSummary) -> str:
+    if known.method == "gilroy":
+        return (
+            "Following the two-part model of Gilroy et al., each class's residence probabilities "
+            "were normal about apparent over true survival."
+        )
+    if known.way == "roaming":
+        return (
+            "An unseen animal's position was a hidden state that followed the kernel, so that it "
+            "could leave the plots and return, and be detected only on searched ground."
+        )
+    return "Apparent survival was true survival times the probability of settling inside the plots."
+
+
+def _model(known: RunSummary) -> str:
+    model, priors, fit = known.model, known.priors, list(known.diagnostics.values())[-1]
+    assert priors
+    kind = {"cjs": "Cormack-Jolly-Seber", "robust": "robust-design"}.get(model.model, model.model)
+    juveniles = (
+        f" ({priors['juvenile_survival']} for juveniles)" if "juvenile_survival" in priors else ""
+    )
+    return (
+        f"We fitted a {kind} model on the logit scale, with survival {model.survival} and "
+        f"detection {model.detection}"
+        + (f" and moves {model.transition}" if "psi(" in model.text else "")
+        + (f", fixing {', '.join(model.fixed)}" if model.fixed else "")
+        + "; terms with a bar are centred normal random effects" * ("|" in model.text)
+        + f". Priors were {priors['survival']} on survival{juveniles}, {priors['detection']} on "
+        f"detection, {priors['effect']} on other logit effects and half-{priors['sd']} on standard "
+        f"deviations. Stan's No-U-Turn sampler ran {fit.chains} chains of {fit.draws:,} draws "
+        f"after {fit.warmup:,} of warm-up (seed {fit.seed}). We report posterior medians and 95% "
+        "credible intervals."
+    )

@@ -1,0 +1,77 @@
+"""Scenarios at fixed detectors, in which home ranges shift or an assumption is broken.
+
+Each data set has five occasions of five sessions at 49 traps 30 m apart, and about 100 animals
+whose centres are continuous.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from truesurv.spatial.kernels.specs import known_kernel
+
+from .simulation.ranging import Ranging, trap_captures
+from .trials import Keywords, Trial, brief_sampling
+
+_SURVIVAL, _OCCASIONS, _SESSIONS = 0.7, 5, 5
+_STILL = Ranging(
+    np.full(_OCCASIONS - 1, _SURVIVAL), lambda0=0.1, sigma=25.0, kernel=None, density=7e-4
+)
+
+
+def trap_grid(columns: int, rows: int) -> pd.DataFrame:
+    column, row = np.indices((columns, rows)).reshape(2, -1)
+    return pd.DataFrame({"trap": np.arange(len(row)) + 1, "x": 30.0 * column, "y": 30.0 * row})
+
+
+@dataclass(frozen=True)
+class TrapScenario:
+    """`transients` is the share of animals that are gone for good after their first capture."""
+
+    truth: Ranging
+    asked: Keywords = field(default_factory=dict)
+    effort: tuple[float, ...] = (1.0,) * _OCCASIONS  # by occasion; truesurv is not told of it
+    transients: float = 0.0
+
+    def trial(self, rng: np.random.Generator) -> Trial:
+        traps, mle = trap_grid(7, 7), self.asked.get("mle", False)
+        effort = np.multiply.outer(self.effort, np.ones((_SESSIONS, len(traps))))
+        rows = trap_captures(self.truth, traps[["x", "y"]].to_numpy(), effort, rng)
+        passing = rng.random(rows["animal"].max() + 1) < self.transients
+        first = rows["time"] == rows.groupby("animal")["time"].transform("min")
+        rows = rows[first | ~passing[rows["animal"]]]
+        captures = (rows + 1).set_axis(["id", "occasion", "secondary", "trap"], axis=1)
+        inputs = {"captures": captures, "detectors": traps, "crs": "local"}
+        inputs |= {} if mle else brief_sampling(rng)
+        label = "mle" if mle else "home-range", self.asked.get("kernel", "learnt")
+        return Trial(inputs, {"": _SURVIVAL}, {label: self.asked}, checked=mle, apparent=mle)
+
+
+def _shifting(spec: str, **changes: Any) -> Ranging:
+    return replace(_STILL, kernel=known_kernel(spec), **changes)
+
+
+_NAMED: Keywords = {"kernel": "gaussian"}
+_MLE = _NAMED | {"mle": True}
+_LITTLE, _FAR = "gaussian:sigma=10", "gaussian:sigma=35"
+SCENARIOS = {
+    "traps-still": TrapScenario(_STILL, _NAMED),
+    "traps-little": TrapScenario(_shifting(_LITTLE), _NAMED),
+    "traps-far": TrapScenario(_shifting(_FAR), _NAMED),
+    "traps-still-averaged": TrapScenario(_STILL),
+    "traps-little-averaged": TrapScenario(_shifting(_LITTLE)),
+    "traps-far-averaged": TrapScenario(_shifting(_FAR)),
+    "traps-heavy-tail": TrapScenario(_shifting("lognormal:median=20,sigma=1.2")),
+    "traps-mle-still": TrapScenario(_STILL, _MLE),
+    "traps-mle-far": TrapScenario(_shifting(_FAR), _MLE),
+    "traps-mle-cameras": TrapScenario(_shifting(_FAR, detector="proximity"), _MLE),
+    "traps-mle-single-catch": TrapScenario(_shifting(_FAR, detector="single", density=25e-4), _MLE),
+    "traps-mle-ranges-differ": TrapScenario(_shifting(_LITTLE, spread=0.3), _MLE),
+    "traps-mle-hidden-effort": TrapScenario(
+        _shifting(_LITTLE), _MLE, effort=(1.5, 1.5, 1, 0.5, 0.3)
+    ),
+    "traps-mle-transients": TrapScenario(_shifting(_LITTLE), _MLE, transients=0.35),
+    "traps-mle-wrongly-still": TrapScenario(_shifting(_FAR), _MLE | {"kernel": "none"}),
+}
