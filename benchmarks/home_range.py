@@ -21,6 +21,7 @@ from rows import Rows, print_table
 import truesurv
 from truesurv.analysis.home_range.grid import at_maximum_likelihood, choose_grid
 from truesurv.analysis.home_range.shifts import ShiftCandidate
+from truesurv.cores import limited_to
 from truesurv.fieldwork.study import read_at_detectors
 from truesurv.models.formulas.structure import Priors, Structure
 from truesurv.models.home_range.design import RangeDesign
@@ -48,10 +49,11 @@ def animals_in(inputs: dict[str, Any]) -> int:
 
 
 def shell(folder: Path, *switches: str, **flags: Any) -> tuple[float, float]:
-    """`truesurv run` in a new process: its CPU seconds and its peak memory in GB."""
+    """`truesurv run` in a new process, on one core: its CPU seconds and its peak memory in GB."""
+    flags["out"] = folder / "out"
     words = [f"--{name.replace('_', '-')}={value}" for name, value in flags.items()]
     child = subprocess.Popen(
-        [sys.executable, "-m", "truesurv", "run", *switches, *words, f"--out={folder / 'out'}"],
+        [sys.executable, "-m", "truesurv", "run", "--jobs=1", *switches, *words],
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
     )
@@ -64,9 +66,10 @@ def shell(folder: Path, *switches: str, **flags: Any) -> tuple[float, float]:
 def fit_alone(inputs: dict[str, Any], kernel: str) -> tuple[float, Any]:
     """What openCR.fit does: from data in memory to estimates with their Hessian."""
     search, start = read_at_detectors(RunOptions(**inputs)).search, time.process_time()
-    design = RangeDesign(search.trapping, Structure())
-    gridded, pilot = choose_grid(search, design, Priors(), None, None)
-    fitted = at_maximum_likelihood(gridded.mode_of(ShiftCandidate.read(kernel), pilot))
+    with limited_to(1):  # as openCR is
+        design = RangeDesign(search.trapping, Structure())
+        gridded, pilot = choose_grid(search, design, Priors(), None, None)
+        fitted = at_maximum_likelihood(gridded.mode_of(ShiftCandidate.read(kernel), pilot))
     return time.process_time() - start, fitted
 
 
@@ -142,7 +145,28 @@ def animals(folder: Path) -> Rows:
         )
 
 
-BENCHMARKS = {f.__name__: f for f in (opencr, real, animals)}
+def shapes(folder: Path) -> Rows:
+    """The same 135 detectors, 30 m apart, laid out in four ways."""
+    along, angle = 30.0 * np.arange(135), 2 * np.pi * np.arange(135) / 135
+    radius, square = along[-1] / angle[-1], trap_grid(12, 12)[:135]
+    layouts = {
+        "a square": square,
+        "a line": square.assign(x=along, y=0.0),
+        "a diagonal": square.assign(x=along / np.sqrt(2), y=along / np.sqrt(2)),
+        "a ring": square.assign(x=radius * np.cos(angle), y=radius * np.sin(angle)),
+    }
+    times = []
+    for name, traps in layouts.items():
+        inputs = write_study(folder, traps, 7.5)
+        seconds, memory = shell(folder, **inputs)
+        times.append(seconds)
+        yield (
+            f"Default `run`: 135 detectors in {name}, {animals_in(inputs)} animals",
+            f"{seconds:.0f} s, {seconds / times[0]:.1f}× the square; {memory:.1f} GB",
+        )
+
+
+BENCHMARKS = {f.__name__: f for f in (opencr, real, shapes, animals)}
 
 if __name__ == "__main__":
     print_table(BENCHMARKS, sys.argv[1:] or BENCHMARKS)

@@ -13,7 +13,9 @@ import truesurv
 from truesurv.models.multistate import posterior
 
 
-def _study(folder: Path, side: float, kernel: str, ages: bool, **settings: Any) -> dict[str, Path]:
+def write_study(
+    folder: Path, side: float, kernel: str, ages: bool, **settings: Any
+) -> dict[str, Path]:
     """The flags for a synthetic study in one square plot."""
     folder.mkdir()
     plots, captures = folder / "plots.gpkg", folder / "captures.csv"
@@ -44,7 +46,7 @@ def roaming(folder: Path) -> Rows:
     kernel = "gaussian:sigma=150"
     settings = {"adult_kernel": kernel, "juveniles": 0, "occasions": 7, "adult_survival": 0.7}
     few, many = (
-        _study(folder / str(n), 600, kernel, False, adults=n, **settings) for n in (600, 6000)
+        write_study(folder / str(n), 600, kernel, False, adults=n, **settings) for n in (600, 6000)
     )
     fit = command("fit", captures=few["captures"], out=folder / "fit")[0]
     given, estimated = (
@@ -62,7 +64,7 @@ def roaming(folder: Path) -> Rows:
 
 def averaging(folder: Path) -> Rows:
     kernel = "lognormal:median=280,sigma=1.1"
-    few, many = (_study(folder / str(n), 1000, kernel, True, juveniles=n) for n in (300, 3000))
+    few, many = (write_study(folder / str(n), 1000, kernel, True, juveniles=n) for n in (300, 3000))
     one = command("run", **few, kernel="lognormal", out=folder / "run")[0]
     (short, _), (long, memory) = (
         command("run", **study, out=folder / "run") for study in (few, many)

@@ -20,6 +20,7 @@ import pandas as pd
 import rasterio
 import shapely
 from jags import against_jags
+from long_studies import baseline, occasions
 from movement import averaging, roaming
 from rasterio import features
 from rows import Rows, print_table
@@ -258,7 +259,10 @@ def waiting(folder: Path) -> Rows:
 
 BENCHMARKS = {
     f.__name__: f
-    for f in (polygons, raster, jags, animals, roaming, averaging, geometry, cores, large, waiting)
+    for f in (
+        *(polygons, raster, jags, baseline, occasions, animals),
+        *(roaming, averaging, geometry, cores, large, waiting),
+    )
 }
 
 if __name__ == "__main__":

@@ -80,10 +80,10 @@ def best(call: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
     return min(times), value
 
 
-def command(*words: Any, **flags: Any) -> tuple[float, float]:
-    """Run the command line. Returns its seconds and its peak memory in GB."""
+def command(*words: Any, program: str | None = None, **flags: Any) -> tuple[float, float]:
+    """Run the command line, or another `program`'s. Returns its seconds and peak memory in GB."""
     arguments = [
-        Path(sys.executable).with_name("truesurv"),
+        program or Path(sys.executable).with_name("truesurv"),
         *words,
         *(f"--{k}={v}" for k, v in flags.items()),
     ]

@@ -5,12 +5,17 @@
 // the fragments that end unseen), Gilroy's two-part model, hidden places and estimated kernels.
 // Each file of functions has a namesake in models/multistate/terms that prepares its data.
 // docs/method.md gives the model.
+//
+// Functions are given named variables, and not expressions. The embedded engine would work an
+// expression out again at each use of the argument, which took two thirds of the time.
 functions {
   #include functions/sums.stan
+  #include functions/standardising.stan
   #include functions/rates.stan
   #include functions/priors.stan
   #include functions/sessions.stan
   #include functions/gilroy.stan
+  #include functions/recursion.stan
   #include functions/recapture.stan
   #include functions/whereabouts.stan
 }
@@ -45,26 +50,40 @@ data {
   int n_session;
   array[n_session, n_visit] int visit_cell;
 
-  // Nodes: see functions/recapture.stan
+  // Arcs: surviving an interval, from one state to another
   int n_state;
-  int n_class;
-  int n_lag;
-  int n_node;
-  vector[n_class * n_state] start;
-  array[n_lag] int width;
-  array[n_state, n_class * n_state] int source;
-  array[n_state * n_node] int arc_survival;
-  array[n_state * n_node] int arc_transition;
+  int n_arc;
+  array[n_arc] int arc_survival;
+  array[n_arc] int arc_transition;
   int n_further; // moves between states in the longest interval, less 1
-  array[n_state * n_state * n_node * (n_further > 0)] int arc_so_far;
-  array[n_further, n_state * n_state * n_node * (n_further > 0)] int arc_last;
-  int n_plot; // 1 unless detection differs by plot
-  array[n_node * n_plot] int node_visit;
-  array[n_class * n_lag * n_state] int class_node; // padded with n_node + 1
+  array[n_state * n_arc * (n_further > 0)] int arc_so_far;
+  array[n_further, n_state * n_arc * (n_further > 0)] int arc_last;
+
+  // Arrivals: an arc, and the visit that the animal then meets
+  int n_arrival;
+  array[n_arrival] int arrival_arc;
+  array[n_arrival] int arrival_visit;
+
+  // The recursion: see functions/recursion.stan
+  int n_place; // 0 without hidden places
+  int n_level;
+  int n_value;
+  array[n_level] int width;
+  array[n_state * n_value] int term_caught;
+  array[n_state * n_value] int term_missed;
+  array[n_state * n_value] int term_onward;
+  int n_block;
+  array[n_level] int blocks;
+  array[n_block] int block_width;
+  array[n_block] int block_move;
+
+  // Outcomes of a class of release: first its observed next captures, and then any capture at all
+  int n_outcome;
+  array[n_outcome * max(n_place, 1)] int outcome_value;
+  array[n_outcome * n_place] int outcome_first_move;
 
   // Fragments that end in a capture
   int n_seen;
-  array[n_seen] int seen_node;
   vector[n_seen] seen_count;
 
   // Fragments that end unseen. Each row of entries adds up to the chance of being seen again.
@@ -72,7 +91,7 @@ data {
   int n_entry;
   vector[n_lost] lost_count;
   vector[n_entry] entry_weight;
-  array[n_entry] int entry_class;
+  array[n_entry] int entry_outcome;
 
   // Robust design: detections and misses within occasions, given at least one detection
   int n_hit;
@@ -96,19 +115,10 @@ data {
   array[n_survival] int survival_stratum; // n_stratum + 1 for none
   vector[n_survival] survival_factor;
 
-  // Hidden places: see functions/whereabouts.stan. Without any, all these sizes are 0.
-  int n_place;
-  int n_interval;
-  int n_walk;
-  array[n_interval] int active;
-  array[n_node * (n_place > 0)] int calendar_node;
-  array[n_node * (n_place > 0)] int node_rank;
-  array[n_interval] matrix[n_place, n_plot] searched;
-  array[n_walk] vector[n_class * n_state] walker;
+  // The chances of moving among hidden places: first moves, and then later ones
   int n_geometry;
   vector[n_geometry] known_geometry;
-  array[n_class * n_state * n_place] int first_move; // n_geometry + 1 for none
-  array[n_interval, n_walk] int later_move;
+  int n_regime; // the matrices of later moves, which end the geometry and are stored by row
 
   // Estimated kernels. Each has one normal score, which blends its anchors into the geometry.
   int n_kernel;
@@ -120,7 +130,16 @@ data {
   matrix[n_anchored, n_anchor] anchored;
   int n_slot;
   array[n_slot] int anchored_slot; // n_anchored + 1 for none
-  array[n_kernel] matrix[n_beta, n_anchor] shift; // straightens the ridge between S and r
+
+  // The sampler's coordinates: see models/multistate/standardising.py
+  vector[n_beta] centre;
+  int n_rotated; // n_beta, or 0 for no rotation
+  matrix[n_rotated, n_rotated] root;
+  array[n_kernel] matrix[n_beta, n_anchor] shift;
+  vector[n_effect] information;
+  vector[n_effect] pull;
+  vector[n_effect] freedom;
+  vector[n_sd] sd_unit;
 }
 transformed data {
   int n_cell = n_survival + n_detection + n_move;
@@ -128,16 +147,21 @@ transformed data {
   int n_r_sd = n_stratum > 0;
 }
 parameters {
-  vector[n_beta] beta;
-  vector[n_effect] effect;
-  vector<lower=0>[n_sd] sd;
+  vector[n_beta] beta_z;
+  vector[n_effect] effect_z;
+  vector[n_sd] sd_z;
   vector[n_stratum] r_mean_z;
   vector[n_r_sd] r_sd_z;
   vector[n_kernel] kernel_z;
 }
 model {
-  vector[n_beta] fixed_effect = beta;
+  vector[n_beta] fixed_effect = centre;
   vector[n_geometry] geometry = known_geometry;
+  if (n_rotated > 0) {
+    fixed_effect += root * beta_z;
+  } else {
+    fixed_effect += beta_z;
+  }
   if (n_kernel > 0) {
     vector[n_anchored] blended;
     int done = 0;
@@ -147,12 +171,25 @@ model {
       fixed_effect += shift[k] * weight;
       done += kernel_rows[k];
     }
-    geometry += row_sums(append_row(blended, 0)[anchored_slot], n_geometry);
+    vector[n_slot] by_kernel = append_row(blended, 0)[anchored_slot];
+    geometry += row_sums(by_kernel, n_geometry);
     target += -0.5 * dot_self(kernel_z); // the moves' posterior, on the scale of its normal score
   }
-  vector[n_beta + n_effect] coefficient
-      = coefficients(fixed_effect, effect, sd, effect_sd, family_mean, effect_family);
-  vector[n_cell] eta = row_sums(x_value .* coefficient[x_column], n_cell);
+  vector[n_beta + n_effect] coefficient;
+  if (n_effect > 0) {
+    vector[n_sd] sd = sd_unit .* log1p_exp(sd_z);
+    vector[n_effect] own_sd = sd[effect_sd];
+    vector[n_effect] precision = 1 + information .* square(own_sd);
+    vector[n_effect] family_level = (family_mean * effect_z)[effect_family];
+    vector[n_effect] effect = natural_effects(effect_z - family_level, own_sd, precision, pull);
+    coefficient = append_row(fixed_effect, own_sd .* effect);
+    target += random_effects_prior(effect, sd, sd_scale);
+    target += standardising_terms(sd_z, family_level, precision, freedom);
+  } else {
+    coefficient = fixed_effect;
+  }
+  vector[n_x] x_term = x_value .* coefficient[x_column];
+  vector[n_cell] eta = row_sums(x_term, n_cell);
   vector[n_survival] survival = interval_survival(head(eta, n_survival), interval,
                                                   head(free, n_survival), head(fixed, n_survival));
   vector[n_detection + 1] detection = detection_probabilities(
@@ -161,7 +198,6 @@ model {
   vector[n_visit] missed = missed_visits(detection, visit_cell);
 
   target += fixed_effects_prior(fixed_effect, prior_a, prior_b, prior_precision);
-  target += random_effects_prior(effect, sd, sd_scale);
   target += within_visits(detection, missed, hit_cell, hit_count, miss_cell, miss_count,
                           given_visit, given_count);
   if (n_stratum > 0) {
@@ -171,29 +207,32 @@ model {
     survival = survival .* append_row(inv_logit(logit_r), 1)[survival_stratum] .* survival_factor;
   }
 
-  vector[n_state * n_node] move = survival[arc_survival];
+  vector[n_arc] arc = survival[arc_survival];
   if (n_state > 1) {
-    move = move .* transition_probabilities(
+    arc = arc .* transition_probabilities(
         segment(eta, first_transition, n_move), segment(free, first_transition, n_move),
         segment(fixed, first_transition, n_move), n_origin)[arc_transition];
   }
   if (n_further > 0) {
-    move = several_moves(move, arc_so_far, arc_last);
+    arc = several_moves(arc, arc_so_far, arc_last);
   }
-  vector[n_node * n_plot] node_missed = missed[node_visit];
-  vector[n_node] seen;
-  if (n_place == 0) {
-    seen = arrivals(start, width, source, move, node_missed) .* (1 - node_missed);
-    target += seen_again(seen, seen_node, seen_count);
-  } else {
-    matrix[n_node, n_plot] by_plot = sightings(
-        to_matrix(append_row(geometry, 0)[first_move], n_class * n_state, n_place), active, source,
-        to_matrix(move, n_node, n_state)[calendar_node],
-        to_matrix(1 - node_missed, n_node, n_plot)[calendar_node],
-        searched, geometry, later_move, walker)[node_rank];
-    seen = row_sums(to_vector(by_plot), n_node);
-    target += seen_again(append_row(seen, to_vector(by_plot)), seen_node, seen_count);
+  vector[n_arrival] arrives = arc[arrival_arc];
+  vector[n_arrival] unseen = arrives .* missed[arrival_visit];
+  vector[2 * n_arrival + 1] chance = append_row(append_row(arrives - unseen, unseen), 0);
+  array[n_regime] matrix[n_place, n_place] later;
+  for (regime in 1:n_regime) {
+    int from = n_geometry - (n_regime - regime + 1) * n_place * n_place + 1;
+    later[regime] = to_matrix(segment(geometry, from, n_place * n_place), n_place, n_place, 0);
   }
-  vector[n_class] again = row_sums(append_row(seen, 0)[class_node], n_class);
-  target += never_seen_again(entry_weight .* again[entry_class], lost_count);
+  vector[n_value] value = backward_chances(chance, width, n_state, max(n_place, 1), term_caught,
+                                           term_missed, term_onward, blocks, block_width,
+                                           block_move, later);
+  vector[size(outcome_value)] by_place = value[outcome_value];
+  if (n_place > 0) {
+    by_place = by_place .* geometry[outcome_first_move];
+  }
+  vector[n_outcome] outcome = row_sums(by_place, n_outcome);
+  vector[n_entry] entry = entry_weight .* outcome[entry_outcome];
+  target += seen_again(head(outcome, n_seen), seen_count);
+  target += never_seen_again(entry, lost_count);
 }

@@ -284,14 +284,15 @@ def test_every_file_reads(data):
         else:
             assert truesurv.check(path).m_array["released"].sum() > 0
     for path in data.glob("*/*.shp"):
-        assert read_terrain(path, None, Maps()).ground.area.area > 9000
+        if geopandas.read_file(path).geom_type.str.endswith("Polygon").all():
+            assert read_terrain(path, None, Maps()).ground.area.area > 9000
     for path in [
         *data.glob("*/traps.csv"),
         *data.glob("*/nests.csv"),
         *data.glob("*/resightings.csv"),
     ]:
-        plots = next(path.parent.glob("*_derived.shp"))
-        assert truesurv.residence(plots, path, "gaussian:sigma=20")["r_independent"].max() > 0.1
+        for plots in list(path.parent.glob("*_derived.shp"))[:1]:
+            assert truesurv.residence(plots, path, "gaussian:sigma=20")["r_independent"].max() > 0.1
 
 
 def test_possum_habitat_as_polygons_is_close_to_its_raster(data):

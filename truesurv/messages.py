@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 
@@ -30,18 +30,41 @@ class Message:
     text: str
 
 
-_collected: ContextVar[list[Message] | None] = ContextVar("messages", default=None)
+@dataclass
+class _Collector:
+    """The messages of a block. The first `passed` have been passed on already."""
+
+    outer: "_Collector | None"
+    forward: bool
+    listener: Callable[[Message], None] | None
+    messages: list[Message] = field(default_factory=list)
+    passed: int = 0
+
+    def pass_on(self) -> None:
+        waiting, self.passed = self.messages[self.passed :], len(self.messages)
+        for message in waiting:
+            if self.forward:
+                _deliver(self.outer, message)
+            elif self.listener:
+                self.listener(message)
+
+
+_collector: ContextVar[_Collector | None] = ContextVar("messages", default=None)
 logger = logging.getLogger("truesurv")
+_TICK = 3.0  # seconds between reports on a long step
 
 
 def tell(level: Level, text: str) -> None:
     """Record a message once. Outside `collect`, all but notes become Python warnings."""
-    collected = _collected.get()
-    if collected is None:
-        if level != "note":
-            warnings.warn(text, TruesurvWarning, stacklevel=_callers_level())
-    elif Message(level, text) not in collected:
-        collected.append(Message(level, text))
+    _deliver(_collector.get(), Message(level, text))
+
+
+def _deliver(collector: _Collector | None, message: Message) -> None:
+    if collector is None:
+        if message.level != "note":
+            warnings.warn(message.text, TruesurvWarning, stacklevel=_callers_level())
+    elif message not in collector.messages:
+        collector.messages.append(message)
 
 
 def _callers_level() -> int:
@@ -61,33 +84,51 @@ def warn(text: str) -> None:
 
 
 @contextmanager
-def collect(*, forward: bool = True) -> Iterator[list[Message]]:
-    """Gather the messages of a block, then pass them on unless `forward` is off."""
-    messages: list[Message] = []
-    token = _collected.set(messages)
+def collect(
+    *, forward: bool = True, listener: Callable[[Message], None] | None = None
+) -> Iterator[list[Message]]:
+    """Gather the messages of a block, and pass them on at each `progress` and at its end.
+
+    With `forward` off they go no further, except that a `listener` hears them at each `progress`.
+    """
+    collector = _Collector(_collector.get(), forward, listener)
+    token = _collector.set(collector)
     try:
-        yield messages
+        yield collector.messages
     finally:
-        _collected.reset(token)
+        _collector.reset(token)
     if forward:
-        for message in messages:
-            tell(message.level, message.text)
+        collector.pass_on()
 
 
 def progress(share: float, text: str) -> None:
-    """Report the share of the work that is done, and what comes next."""
+    """Report the messages so far, the share of the work that is done, and what comes next."""
+    collector = _collector.get()
+    while collector:
+        collector.pass_on()
+        collector = collector.outer if collector.forward else None
     logger.info("[%3d%%] %s", round(100 * share), text)
 
 
+def time_left(seconds: float, share: float) -> str:
+    """'about 40 s left', for work that took `seconds` to do a share of itself."""
+    left = seconds * (1 - share) / max(share, 1e-3)
+    for unit, length in (("hours", 3600), ("min", 60)):
+        if left >= 2 * length:
+            return f"about {left / length:.0f} {unit} left"
+    return f"about {max(left, 1):.0f} s left"
+
+
 def ticker(work: str) -> Callable[[float], None]:
-    """A function to call with the share of one long step that is done. It speaks every 3 s."""
-    due = time.monotonic() + 3
+    """A function to call with the share of one long step that is done. It speaks now and then."""
+    began = time.monotonic()
+    due = began + _TICK
 
     def tick(share: float) -> None:
         nonlocal due
-        if time.monotonic() >= due:
-            due = time.monotonic() + 3
-            logger.info("       %s: %d%%", work, 100 * share)
+        if (now := time.monotonic()) >= due and share < 1:
+            due = now + _TICK
+            logger.info("       %s: %d%%, %s", work, 100 * share, time_left(now - began, share))
 
     return tick
 

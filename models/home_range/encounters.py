@@ -13,7 +13,6 @@ cells must be a convolution and not a matrix.
 """
 
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -22,12 +21,19 @@ from scipy.special import logsumexp
 from truesurv.arrays import FloatArray, IntArray
 
 from .design import RangeDesign
-from .hazards import LOG_FLOOR, CentreGrid, CentreShift, Hazards, Observations, RangeParameters
+from .hazards import (
+    CentreGrid,
+    CentreShift,
+    Chances,
+    Hazards,
+    Observations,
+    Patch,
+    RangeParameters,
+)
+from .patches import batches
+from .unseen import Future, Past, UnseenFields, Visit
 
-_BATCH_CELLS = 200_000  # animals times cells that are held at once
-_BATCH_ANIMALS = 64  # the least, which spreads the cost of what animals share
 _UNLIKELY = np.log(1e-9)  # below this over two moves, a convolution's round-off could show
-_LEAST_UNMARKED = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,15 +48,15 @@ def _rows_by_label(labels: IntArray) -> list[tuple[int, Any]]:
 
 
 class AnimalBatch:
-    """Animals whose recursions run together.
+    """Animals whose recursions run together, on one patch of the grid.
 
     Step 0 is each animal's own first capture, step 1 the occasion after, and so on to its last
     capture. Animals are sorted by falling length, so those still going at any step are the first
     few, and a step is one product over a block of rows.
     """
 
-    def __init__(self, design: RangeDesign, animals: IntArray) -> None:
-        self.design = design
+    def __init__(self, design: RangeDesign, animals: IntArray, patch: Patch) -> None:
+        self.design, self._patch = design, patch
         lengths = (design.last - design.first)[animals]
         self.animals = animals = animals[np.argsort(-lengths, kind="stable")]
         self.first, self.last = design.first[animals], design.last[animals]
@@ -60,20 +66,12 @@ class AnimalBatch:
         row = np.concatenate([np.arange(size) for size in going])
         time = self.first[row] + np.repeat(np.arange(len(going)), going)
         self._observations = observations = Observations(design, animals[row], time)
-        self._terms = [
-            observations.terms[end - size : end]
-            for size, end in zip(going, np.cumsum(going), strict=True)
-        ]
+        self._steps = np.split(observations.kind, np.cumsum(going)[:-1])
         self._log_effort = np.bincount(row, observations.log_effort, len(animals))
         self._kernels = [
             self._kernels_into(step, np.arange(n)) for step, n in enumerate(going) if step
         ]
-
-        # A visit is an occasion's exposures, for an animal that is not caught on it.
-        missed = design.missed[animals]
-        visits, visit = np.unique(missed.reshape(-1, missed.shape[2]), axis=0, return_inverse=True)
-        self._visit_hazard = observations.hazard_sums(visits)
-        self._group_by_past_and_future(visit.reshape(missed.shape[:2]))
+        self._group_by_past_and_future()
 
     def _kernels_into(self, step: int, rows: IntArray) -> list[tuple[int, Any]]:
         """Each class of kernel that moves some of these rows to a step, with which of them."""
@@ -81,64 +79,36 @@ class AnimalBatch:
             self.design.kernel.of[self.animals[rows], self.first[rows] + step - 1]
         )
 
-    def _group_by_past_and_future(self, visit: IntArray) -> None:
-        """Animals that meet the same visits and kernels outside their histories share that work.
-
-        A past is (visit, kernel, interval) for each occasion before the first capture, and a future
-        is (visit, kernel) for each after the last. In both, the nearest occasion comes first.
-        """
+    def _group_by_past_and_future(self) -> None:
+        """Animals that meet the same visits and kernels outside their histories share that work."""
         design = self.design
-        pasts: dict[Any, list[int]] = {}
-        futures: dict[Any, list[int]] = {}
-        kernel, intervals = design.kernel.of[self.animals], design.histories.intervals
+        pasts: dict[tuple[Visit, Past], list[int]] = {}
+        futures: dict[Future, list[int]] = {}
+        intervals = design.histories.intervals.tolist()
         for i, animal in enumerate(self.animals):
+            visit = list(map(tuple, design.missed[animal].tolist()))
+            kernel = design.kernel.of[animal].tolist()
             before = () if design.juvenile[animal] else range(self.first[i] - 1, -1, -1)
-            past = tuple((visit[i, t], kernel[i, t], intervals[t]) for t in before)
-            pasts.setdefault((visit[i, self.first[i]], past), []).append(i)
-            if design.released[animal]:
+            past = tuple((visit[t], kernel[t], intervals[t]) for t in before)
+            pasts.setdefault((visit[self.first[i]], past), []).append(i)
+            if design.released[animal] and self.last[i] < len(intervals):
                 after = range(self.last[i], len(intervals))
-                future = tuple((visit[i, t + 1], kernel[i, t]) for t in after)
-                futures.setdefault(future, []).append(i)
+                futures.setdefault(tuple((visit[t + 1], kernel[t]) for t in after), []).append(i)
         self._pasts = {key: np.array(rows) for key, rows in pasts.items()}
         self._futures = {key: np.array(rows) for key, rows in futures.items()}
 
-    def _tabulated(self, hazards: Hazards) -> tuple[FloatArray, FloatArray]:
-        """The table of terms, and the chance [visit, cell] of being caught at all on a visit."""
-        table = self._observations.table(hazards)
-        total_hazard = self._visit_hazard @ table[: len(self._observations.exposures)]
-        return table, -np.expm1(-total_hazard)
-
-    def _chances(self, step: int, table: FloatArray, rows: Any) -> tuple[FloatArray, FloatArray]:
-        """Each cell's chance of a step's captures, over the best cell's; and that one's log."""
-        values = (self._terms[step] if rows is None else self._terms[step][rows]) @ table
-        best = values.max(axis=1)
-        values -= best[:, None]
-        return np.exp(np.maximum(values, LOG_FLOOR, out=values), out=values), best
-
-    def _unmarked(self, hazards: Hazards, caught: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The density [animal, cell] of unmarked animals at each first capture, and their catch.
-
-        Earlier occasions marked those that live near traps, so the rest lie further out.
-        """
-        seniority, shifts = hazards.parameters.seniority, hazards.parameters.shifts
-
-        @cache
-        def marked(past: Any) -> Any:
-            if not past or not seniority:
-                return 0.0
-            (visit, kernel, interval), before = past[0], marked(past[1:])
-            after = before + (1 - before) * caught[visit]
-            return seniority**interval * shifts[kernel].backward(after[None])[0]
-
-        weight = hazards.grid.weight
-        density, catch = np.empty((len(self.animals), len(weight))), np.empty(len(self.animals))
-        for (visit, past), rows in self._pasts.items():
-            density[rows] = unmarked = weight * np.maximum(1 - marked(past), _LEAST_UNMARKED)
-            catch[rows] = unmarked @ caught[visit]
+    def _unmarked(self, grid: CentreGrid, unseen: UnseenFields) -> tuple[FloatArray, FloatArray]:
+        """The density [animal, cell] of unmarked animals at each first capture, and their catch."""
+        rows, columns = (part.stop - part.start for part in self._patch)
+        density, catch = np.empty((len(self.animals), rows * columns)), np.empty(len(self.animals))
+        for (visit, past), members in self._pasts.items():
+            unmarked = unseen.unmarked(past)
+            density[members] = grid.cut(unmarked, self._patch)
+            catch[members] = unmarked @ unseen.caught(visit)
         return density, catch
 
     def _forward(
-        self, mass: FloatArray, table: FloatArray, shifts: list[CentreShift], only: Any = None
+        self, mass: FloatArray, chances: Chances, shifts: list[CentreShift], only: Any = None
     ) -> tuple[FloatArray, FloatArray]:
         """Carry `mass` [animal, cell], in place, from each animal's first capture to its last.
 
@@ -147,9 +117,10 @@ class AnimalBatch:
         """
         log_seen, worst = np.zeros((2, len(mass)))
         last_two = np.zeros((2, len(mass)))
-        for step, terms in enumerate(self._terms):
-            rows = None if only is None else only[only < terms.shape[0]]
-            if not (size := terms.shape[0] if rows is None else len(rows)):
+        for step, kinds in enumerate(self._steps):
+            rows = None if only is None else only[only < len(kinds)]
+            kinds = kinds if rows is None else kinds[rows]
+            if not (size := len(kinds)):
                 break
             going = mass[:size]
             if step:
@@ -158,48 +129,39 @@ class AnimalBatch:
                 )
                 for kernel, members in kernels:
                     going[members] = shifts[kernel].forward(going[members], rows is not None)
-            chances, log_best = self._chances(step, table, rows)
-            going *= chances
+            going *= chances.relative[kinds]
             total = np.maximum(going.sum(axis=1), 1e-300)
             going *= 1 / total[:, None]
-            log_seen[:size] += log_best + np.log(total)
+            log_seen[:size] += chances.log_best[kinds] + np.log(total)
             if step:
                 last_two[step % 2, :size] = np.log(total)
                 worst = np.minimum(worst, last_two.sum(axis=0))
         return log_seen, worst
 
-    def encounters(self, hazards: Hazards, out: Encounters) -> None:
+    def encounters(self, hazards: Hazards, unseen: UnseenFields, out: Encounters) -> None:
         """Fill these animals' rows of `out`."""
-        (table, caught), shifts = self._tabulated(hazards), hazards.parameters.shifts
-        mass, catch = self._unmarked(hazards, caught)
-        log_seen, worst = self._forward(mass, table, shifts)
+        grid, chances = hazards.grid, self._observations.chances(hazards, self._patch)
+        shifts = [shift.within(*self._patch) for shift in hazards.parameters.shifts]
+        mass, catch = self._unmarked(grid, unseen)
+        log_seen, worst = self._forward(mass, chances, shifts)
         if not all(s.exact for s in shifts) and len(odd := np.flatnonzero(worst < _UNLIKELY)):
-            redone = self._unmarked(hazards, caught)[0][odd]
-            log_seen[odd], mass[odd] = self._forward(redone, table, shifts, odd)[0], redone
+            redone = self._unmarked(grid, unseen)[0][odd]
+            log_seen[odd], mass[odd] = self._forward(redone, chances, shifts, odd)[0], redone
         out.log_seen[self.animals] = log_seen + self._log_effort - np.log(catch)
-
-        @cache
-        def next_caught(future: Any) -> FloatArray:
-            """[lag, cell]: the chance that a survivor released in the cell is next caught then."""
-            (visit, kernel), later = future[0], future[1:]
-            arrived = caught[visit][None]
-            if later:
-                arrived = np.vstack([arrived, (1 - arrived) * next_caught(later)])
-            return shifts[kernel].backward(arrived)
-
         for future, rows in self._futures.items():
-            out.again[self.animals[rows], : len(future)] = mass[rows] @ next_caught(future).T
-        next_caught.cache_clear()  # it refers to itself, and so would wait for the collector
+            next_caught = grid.cut(unseen.next_caught(future), self._patch)
+            out.again[self.animals[rows], : len(future)] = mass[rows] @ next_caught.T
 
     def centres(self, hazards: Hazards) -> FloatArray:
         """[step, cell]: where a batch's one animal had its centre, given all its captures.
 
-        Only the map needs this, and only it needs the backward pass through a history.
+        Only the map needs this, and only it needs the backward pass through a history. The patch
+        must be the whole grid.
         """
-        table, caught = self._tabulated(hazards)
-        chances = [self._chances(step, table, None)[0] for step in range(len(self._terms))]
+        relative = self._observations.chances(hazards, self._patch).relative
+        chances = [relative[kinds] for kinds in self._steps]
         shifts = [hazards.parameters.shifts[kernels[0][0]] for kernels in self._kernels]
-        found = [self._unmarked(hazards, caught)[0] * chances[0]]
+        found = [self._unmarked(hazards.grid, UnseenFields(hazards))[0] * chances[0]]
         for shift, chance in zip(shifts, chances[1:], strict=True):
             found.append(shift.forward(found[-1] / found[-1].sum(), True) * chance)
         ahead: FloatArray = np.ones_like(found[0])
@@ -217,19 +179,15 @@ class CentreSums:
         # Once a block this large has been freed, glibc keeps smaller ones instead of handing them
         # back to the system. That spares page faults which took nearly half of the time.
         np.empty(4_000_000)
-        animals = np.arange(len(design.first))
-        kernel = design.kernel.of[animals, design.first]
-        alike_together = np.lexsort([design.last, design.first, design.missed[:, -1, 0], kernel])
-        size = max(_BATCH_ANIMALS, _BATCH_CELLS // len(grid.weight))
-        parts = np.array_split(alike_together, int(np.ceil(len(animals) / size)))
-        self._batches = [AnimalBatch(design, part) for part in parts]
+        self._batches = [AnimalBatch(design, *batch) for batch in batches(design, grid)]
 
     def __call__(self, parameters: RangeParameters) -> Encounters:
         rows, occasions = self.design.fragment.shape
         out = Encounters(np.empty(rows), np.zeros((rows, occasions - 1)))
         hazards = Hazards(self.design, self.grid, parameters)
+        unseen = UnseenFields(hazards)
         for batch in self._batches:
-            batch.encounters(hazards, out)
+            batch.encounters(hazards, unseen, out)
         return self._over_hidden_classes(out)
 
     def _over_hidden_classes(self, found: Encounters) -> Encounters:

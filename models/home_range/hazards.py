@@ -26,11 +26,15 @@ from .design import RangeDesign
 LOG_FLOOR = -300.0  # of the least chance, relative to the best cell's, that is told from 0
 _LOG_TINY_HAZARD = -36.0  # below this, log(exp(h) − 1) is log h to rounding
 
+Patch = tuple[slice, slice]  # some rows and columns of a grid
+
 
 class CentreShift(Protocol):
     """One interval's move of the centre, for fields [field, cell]."""
 
     exact: bool
+
+    def within(self, rows: slice, columns: slice) -> "CentreShift": ...
 
     def forward(self, mass: FloatArray, careful: bool = False) -> FloatArray: ...
 
@@ -39,10 +43,28 @@ class CentreShift(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class CentreGrid:
-    """The cells that a centre can be in."""
+    """The cells that a centre can be in, row by row.
 
-    squared: FloatArray  # [trap, cell]: squared distances
+    An animal's centre is followed only within `margin` cells of the detectors that caught it.
+    """
+
+    along: FloatArray  # [trap, column]: squared metres along a row
+    across: FloatArray  # [trap, row]. A squared distance is the sum of the two.
     weight: FloatArray  # [cell]: how densely centres lie, up to a factor
+    margin: float = np.inf
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.across.shape[1], self.along.shape[1]
+
+    @property
+    def whole(self) -> Patch:
+        return slice(0, self.shape[0]), slice(0, self.shape[1])
+
+    def cut(self, fields: FloatArray, patch: Patch) -> FloatArray:
+        """Fields [..., cell] on a patch's cells alone."""
+        leading = fields.shape[:-1]
+        return fields.reshape(*leading, *self.shape)[..., patch[0], patch[1]].reshape(*leading, -1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,21 +87,44 @@ class Hazards:
 
     @cached_property
     def total_over_lambda0(self) -> FloatArray:
-        """H / lambda0, as [class of sigma, pattern of effort, cell]."""
-        totals = []
+        """H / lambda0, as [class of sigma, pattern of effort, cell].
+
+        exp(−d² / 2σ²) is a factor for the row times one for the column, so H is a matrix product.
+        """
+        totals, efforts = [], self.design.efforts
         for sigma in self.parameters.sigma:
-            log_nearness = np.maximum(self.grid.squared * (-0.5 / sigma**2), 2 * LOG_FLOOR)
-            totals.append(self.design.efforts @ np.exp(log_nearness, out=log_nearness))
+            along, across = (
+                np.exp(np.maximum(squared * (-0.5 / sigma**2), LOG_FLOOR))
+                for squared in (self.grid.along, self.grid.across)
+            )
+            totals.append([((across.T * effort) @ along).ravel() for effort in efforts])
         return np.array(totals)
+
+    def totals(self, exposures: IntArray, patch: Patch) -> tuple[FloatArray, FloatArray]:
+        """H [exposure, cell] on a patch, and H / lambda0."""
+        design = self.design
+        on_patch = self.total_over_lambda0.reshape(-1, len(design.efforts), *self.grid.shape)
+        nearness = on_patch[
+            design.exposure_sigma[exposures], design.exposure_effort[exposures], *patch
+        ].reshape(len(exposures), -1)
+        return self.parameters.lambda0[design.exposure_cell[exposures], None] * nearness, nearness
+
+
+@dataclass(frozen=True, eq=False)
+class Chances:
+    """For each kind of observation: each cell's chance over the best cell's, and the best."""
+
+    relative: FloatArray  # [kind, cell]
+    log_best: FloatArray  # [kind]
 
 
 class Observations:
     """What was recorded of some animals on some occasions, each as a sum of tabulated terms.
 
-    `table` has a row for the H of each of the `exposures`, then one for each distinct capture, and
-    then (for traps) one for the log((1 − exp(−H)) · lambda0 / H) of each exposure. `terms` says how
-    many times each observation takes each row. A trap's log effort is the same in every cell, so it
-    is kept apart in `log_effort`.
+    The table has a row for the H of each of the `exposures`, then one for each distinct capture,
+    and then (for traps) one for the log((1 − exp(−H)) · lambda0 / H) of each exposure. Observations
+    that take the same rows as often are of one `kind`. A trap's log effort is the same in every
+    cell, so it is kept apart in `log_effort`.
     """
 
     def __init__(self, design: RangeDesign, animal: IntArray, time: IntArray) -> None:
@@ -88,7 +133,7 @@ class Observations:
         fragment = design.fragment[animal, time]
         caught = fragment >= 0
         met = np.where(caught[:, None], design.met[fragment], design.missed[animal, time])
-        self.exposures = np.setdiff1d(np.append(design.missed[np.unique(animal)], met), [-1])
+        self.exposures = np.setdiff1d(met, [-1])
 
         # The captures of these animals: the observation that each is part of, and its exposure.
         observation_of_fragment = np.full(len(design.met), -1)
@@ -109,25 +154,34 @@ class Observations:
             met[observation, session] = -1  # a session with a capture has no −H
             blocks.append(summing(observation, exposure, (size, len(self.exposures))))
             self.log_effort = np.bincount(observation, np.log(effort), size).astype(float)
-        self.terms = sparse.hstack([-self.hazard_sums(met), *blocks], format="csr")
+        terms = sparse.hstack([-self._hazard_sums(met), *blocks], format="csr")
+        terms.sum_duplicates()
+        spans = map(slice, terms.indptr[:-1], terms.indptr[1:])
+        rows = [terms.indices[span].tobytes() + terms.data[span].tobytes() for span in spans]
+        example, self.kind = distinct([np.array(rows, object)], size)
+        self._terms = terms[example]
 
-    def hazard_sums(self, exposures: IntArray) -> Any:
+    def _hazard_sums(self, exposures: IntArray) -> Any:
         """The sparse matrix that adds up the table's H over each row of sessions [row, session]."""
         row, session = np.nonzero(exposures >= 0)
         column = np.searchsorted(self.exposures, exposures[row, session])
         return summing(row, column, (len(exposures), len(self.exposures)))
 
-    def table(self, hazards: Hazards) -> FloatArray:
-        """[term, cell]."""
-        design, parameters = hazards.design, hazards.parameters
-        lambda0 = parameters.lambda0[design.exposure_cell[self.exposures]]
-        nearness = hazards.total_over_lambda0[
-            design.exposure_sigma[self.exposures], design.exposure_effort[self.exposures]
-        ]
-        total = lambda0[:, None] * nearness
+    def chances(self, hazards: Hazards, patch: Patch) -> Chances:
+        values = self._terms @ self._table(hazards, patch)
+        best = values.max(axis=1)
+        values -= best[:, None]
+        return Chances(np.exp(np.maximum(values, LOG_FLOOR, out=values), out=values), best)
+
+    def _table(self, hazards: Hazards, patch: Patch) -> FloatArray:
+        """[term, cell of the patch]."""
+        parameters, grid = hazards.parameters, hazards.grid
+        lambda0 = parameters.lambda0[hazards.design.exposure_cell[self.exposures]]
+        total, nearness = hazards.totals(self.exposures, patch)
         sigma, trap, exposure, effort = self._captures
-        captures = hazards.grid.squared[trap]
-        captures *= -0.5 / parameters.sigma[sigma, None] ** 2
+        scale = -0.5 / parameters.sigma[sigma, None] ** 2
+        across, along = grid.across[trap, patch[0]] * scale, grid.along[trap, patch[1]] * scale
+        captures = (across[:, :, None] + along[:, None, :]).reshape(len(trap), -1)
         if not self._proximity:
             return np.vstack([total, captures, np.log(-np.expm1(-total) / nearness)])
         captures += np.log(lambda0[exposure] * effort)[:, None]

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import expit, log_expit
 
 from truesurv.arrays import FloatArray, IntArray
+from truesurv.cores import core_count
 
 from .design import Classes
 from .encounters import CentreSums, Encounters
@@ -73,7 +74,8 @@ class RangeLikelihood:
             for (name, size), end in zip(sizes.items(), ends, strict=True)
         }
         self.size, self.cheap = ends[-1], sizes["survival"]
-        self._encounters = lru_cache(maxsize=4)(self._evaluate)
+        # Enough for a gradient, which is asked for again when the prior is dropped.
+        self._encounters = lru_cache(maxsize=self.size + 2 * core_count())(self._evaluate)
 
     def kernels(self, point: FloatArray) -> FloatArray:
         """[class, parameter]."""

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import logsumexp, ndtr, softmax
 
 from truesurv.arrays import FloatArray, IntArray
+from truesurv.cores import in_parallel
 from truesurv.messages import ticker
 from truesurv.models.inference.convergence import PARETO_LIMIT, Convergence, summarise
 from truesurv.models.inference.engines import Draws, Sampling, sample
@@ -86,9 +87,10 @@ class _RangeSampler:
         self.pairs: list[FloatArray] = []  # survival's log weights, for each paired draw
 
     def extend(self, size: int) -> None:
-        for ranges in self.proposals.draw(size, self._centre, self._shape):
-            point = np.append(self.mode.point[: self.model.cheap], ranges)
-            found = self.model.encounters(point)
+        survival = self.mode.point[: self.model.cheap]
+        drawn = self.proposals.draw(size, self._centre, self._shape)
+        points = [np.append(survival, ranges) for ranges in drawn]
+        for point, found in zip(points, in_parallel(self.model.encounters, points), strict=True):
             self.again.append(found.again)
             self._log_target.append(found.log_seen.sum() + self.model.ranges_prior(point))
 

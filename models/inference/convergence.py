@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from truesurv.arrays import FloatArray
+from truesurv.cores import in_parallel
 from truesurv.messages import count
 
 from .engines import Draws
@@ -17,6 +18,7 @@ ESS_LIMIT, ESS_FAILS = 400, 100
 PARETO_LIMIT = 0.7
 DIVERGENT_SHARE_FAILS = 0.01
 INTERVAL = (0.025, 0.975)
+_AT_ONCE = 5  # quantities that one core diagnoses
 
 
 @dataclass(frozen=True)
@@ -97,18 +99,25 @@ def summarise(draws: FloatArray) -> pd.DataFrame:
 
     `draws` is [quantity, chain, draw]. R-hat and ESS are Stan's own (Vehtari et al. 2021).
     """
-    import stanli
-
     flat = draws.reshape(len(draws), draws.shape[1] * draws.shape[2])
     rhat, ess = np.full((2, len(draws)), np.nan)
-    varies = np.ptp(flat, axis=1) > 0
-    if varies.any():
-        columns = np.ascontiguousarray(draws[varies].transpose(1, 2, 0))
-        names = [f"q{i}" for i in range(columns.shape[2])]
-        no_sampler_statistics = np.zeros((*columns.shape[:2], 7))
-        table = stanli.Fit(names, columns, no_sampler_statistics, 10, 0).summary().to_pandas()
-        rhat[varies], ess[varies] = table["r_hat"], np.minimum(table["ess_bulk"], table["ess_tail"])
+    varies = np.flatnonzero(np.ptp(flat, axis=1) > 0)
+    parts = [varies[start : start + _AT_ONCE] for start in range(0, len(varies), _AT_ONCE)]
+    for rows, found in zip(
+        parts, in_parallel(lambda rows: _diagnosed(draws[rows]), parts), strict=True
+    ):
+        rhat[rows], ess[rows] = found
     return median_and_interval(flat).assign(rhat=rhat, ess=ess)
+
+
+def _diagnosed(draws: FloatArray) -> tuple[FloatArray, FloatArray]:
+    import stanli
+
+    columns = np.ascontiguousarray(draws.transpose(1, 2, 0))
+    names = [f"q{i}" for i in range(columns.shape[2])]
+    no_sampler_statistics = np.zeros((*columns.shape[:2], 7))
+    table = stanli.Fit(names, columns, no_sampler_statistics, 10, 0).summary().to_pandas()
+    return table["r_hat"].to_numpy(), np.minimum(table["ess_bulk"], table["ess_tail"]).to_numpy()
 
 
 def median_and_interval(draws: FloatArray) -> pd.DataFrame:

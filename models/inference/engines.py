@@ -21,19 +21,26 @@ from typing import Any
 import numpy as np
 
 from truesurv.arrays import BoolArray, FloatArray
+from truesurv.cores import core_count
 from truesurv.messages import InputError, logger, ticker
 
 Data = dict[str, Any]  # a Stan program's data block
 
 CAREFUL_ADAPT_DELTA = 0.99
 ENGINES = ("embedded", "cmdstan")
-_SIZES = {
-    "beta": "n_beta",
-    "effect": "n_effect",
-    "sd": "n_sd",
-    "r_mean_z": "n_stratum",
-    "kernel_z": "n_kernel",
+# Each program's parameters, and the data that give their sizes.
+_PARAMETERS = {
+    "multistate": {
+        "beta_z": "n_beta",
+        "effect_z": "n_effect",
+        "sd_z": "n_sd",
+        "r_mean_z": "n_stratum",
+        "r_sd_z": "n_stratum",
+        "kernel_z": "n_kernel",
+    },
+    "home_range": {"beta": "n_beta", "effect": "n_effect", "sd": "n_sd"},
 }
+_START_RADIUS = 2.0  # chains start this far apart, in about the sds of a standardised posterior
 _OLDEST = (2, 33)  # of CmdStan
 _INSTALL = (
     "Install it with `pip install cmdstanpy` and then `install_cmdstan` (it needs a C++ "
@@ -46,9 +53,9 @@ class Sampling:
     engine: str = "embedded"
     seed: int = 1
     chains: int = 4
-    warmup: int = 500
+    warmup: int = 200
     draws: int = 1000
-    adapt_delta: float = 0.9
+    adapt_delta: float = 0.8
 
     def __post_init__(self) -> None:
         if self.engine not in ENGINES:
@@ -109,10 +116,13 @@ def embedded_model(data: Data, name: str = "multistate") -> Any:
     return stanli.Model(mir=_compiled_program(name), data=data)
 
 
-def sample(data: Data, settings: Sampling, name: str = "multistate") -> Draws:
-    run = _sample_embedded if settings.engine == "embedded" else _sample_cmdstan
+def sample(data: Data, settings: Sampling, name: str = "multistate", watched: bool = True) -> Draws:
+    """Progress is shown only if the fit is `watched`, which only one thread's may be."""
     try:
-        variable = run(data, settings, name)
+        if settings.engine == "embedded":
+            variable = _sample_embedded(data, settings, name, watched)
+        else:
+            variable = _sample_cmdstan(data, settings, name)
     except RuntimeError as error:
         raise InputError(
             f"Stan could not sample this model ({str(error).strip().splitlines()[0]}). Check the "
@@ -120,8 +130,8 @@ def sample(data: Data, settings: Sampling, name: str = "multistate") -> Draws:
         ) from error
     shape = settings.chains, settings.draws
     values = {
-        key: variable(key).reshape(*shape, -1) if data.get(size) else np.zeros((*shape, 0))
-        for key, size in _SIZES.items()
+        key: variable(key).reshape(*shape, -1) if data[size] else np.zeros((*shape, 0))
+        for key, size in _PARAMETERS[name].items()
     }
     return Draws(
         values,
@@ -145,8 +155,8 @@ class _Iterations(io.StringIO):
         return len(text)
 
 
-def _sample_embedded(data: Data, settings: Sampling, name: str) -> Any:
-    watched = logger.isEnabledFor(logging.INFO)
+def _sample_embedded(data: Data, settings: Sampling, name: str, watched: bool) -> Any:
+    watched = watched and logger.isEnabledFor(logging.INFO)
     with redirect_stdout(_Iterations(settings.chains)) if watched else nullcontext():
         fit = embedded_model(data, name).sample(
             chains=settings.chains,
@@ -154,7 +164,8 @@ def _sample_embedded(data: Data, settings: Sampling, name: str) -> Any:
             warmup=settings.warmup,
             samples=settings.draws,
             delta=settings.adapt_delta,
-            init_radius=1.0,
+            init_radius=_START_RADIUS,
+            parallel_chains=min(settings.chains, core_count()),
             refresh=100 * watched,
         )
     return lambda name: np.asarray(fit[name])
@@ -249,7 +260,8 @@ def _sample_cmdstan(data: Data, settings: Sampling, name: str) -> Any:
             iter_warmup=settings.warmup,
             iter_sampling=settings.draws,
             adapt_delta=settings.adapt_delta,
-            inits=1.0,
+            inits=_START_RADIUS,
+            parallel_chains=min(settings.chains, core_count()),
             sig_figs=12,
             show_progress=False,
         )

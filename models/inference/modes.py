@@ -7,10 +7,12 @@ even when it was started from that Hessian and stopped on reaching the known mod
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from truesurv.arrays import FloatArray
+from truesurv.cores import in_parallel
 
 Pointwise = Callable[[FloatArray], FloatArray]  # each animal's log likelihood
 LogDensity = Callable[[FloatArray], float]
@@ -64,7 +66,7 @@ def _gradient_and_scores(
     pointwise: Pointwise, prior: LogDensity, point: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     here, steps = pointwise(point), _GRADIENT_STEP * np.eye(len(point))
-    by_animal = np.array([pointwise(point + step) - here for step in steps]) / _GRADIENT_STEP
+    by_animal = (np.array(in_parallel(pointwise, point + steps)) - here) / _GRADIENT_STEP
     of_prior = np.array([prior(point + step) - prior(point - step) for step in steps])
     return by_animal.sum(axis=1) + of_prior / (2 * _GRADIENT_STEP), by_animal @ by_animal.T
 
@@ -81,11 +83,15 @@ def _gradient_and_information(
     steps = _HESSIAN_STEP * np.eye(size)
     here = log_density(point)
     single, double = np.zeros((2, size)), np.zeros((2, size, size))  # [forward or backward, ...]
-    for i in range(size):
-        for side, sign in enumerate((1, -1)):
-            single[side, i] = log_density(point + sign * steps[i])
-            for j in range(i if side == 0 else min(i, cheap)):
-                double[side, i, j] = log_density(point + sign * (steps[i] + steps[j]))
+
+    def fill(task: tuple[int, int]) -> None:
+        i, side = task
+        sign = -1 if side else 1
+        single[side, i] = log_density(point + sign * steps[i])
+        for j in range(i if side == 0 else min(i, cheap)):
+            double[side, i, j] = log_density(point + sign * (steps[i] + steps[j]))
+
+    in_parallel(fill, product(range(size), (0, 1)))
     mixed = double - single[:, :, None] - single[:, None, :] + here
     lower = np.tril(np.where(np.arange(size) < cheap, mixed.mean(axis=0), mixed[0]), -1)
     hessian = lower + lower.T + np.diag(single.sum(axis=0) - 2 * here)

@@ -9,6 +9,7 @@ import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -39,7 +40,10 @@ class _Releases:
 
 
 class Design:
-    """Classes, nodes (see stan/functions/recapture.stan), visits, and the cells of each rate.
+    """Classes, nodes, visits, and the cells of each rate.
+
+    A *node* is a class of release, a lag and a state. Nodes run by lag, then class, then state, and
+    classes by their occasion, so the nodes of a lag are a leading part of the previous lag's.
 
     `survival_by` names variables that survival cells must tell apart, whatever the formula.
     Where detection differs by plot, `node_visit` has a run of nodes for each, and `seen_node`
@@ -71,6 +75,7 @@ class Design:
             histories.moves if structure.moves and not survival_by else 0 * histories.moves + 1
         )
         self.predictors: dict[str, Predictor] = {}
+        self.memo: dict[Any, Any] = {}  # the recursion, by the places searched, for any kernel
 
         releases = self._releases_to_follow()
         steps, looked_for = self._lay_out_nodes(releases, self._lay_out_classes(releases))
@@ -106,7 +111,7 @@ class Design:
 
     @property
     def arcs(self) -> int:
-        """The steps of the likelihood's recursion, which its cost follows."""
+        """The steps of the forward recursion, which its memory follows."""
         return self.arc_survival.size * (
             self.whereabouts.searched.shape[1] if self.whereabouts else 1
         )
@@ -225,13 +230,16 @@ class Design:
         ] & ~skipped
 
     def _guesses(self) -> tuple[IntArray, FloatArray]:
-        """[unseen fragment, guess]: the classes to suppose (−1 for its own), and their chances."""
+        """The latent classes, such as an unknown sex, over which an unseen animal is summed.
+
+        Returns the classes [unseen fragment, guess], −1 where one is known, and their weights.
+        """
         hidden, size = self.histories.hidden, len(self.unseen)
         if not hidden:
             return np.full((size, 1), -1), np.ones((size, 1))
         own = self.histories.covariates[hidden.covariates[0]].cat.codes.to_numpy(int)[self.unseen]
         turns, unknown = np.arange(hidden.shares.shape[1]), hidden.unknown[self.unseen, None]
-        guess = (own[:, None] + turns) % len(turns)  # the first is its stand-in
+        guess = (own[:, None] + turns) % len(turns)  # the first is the one in its covariates
         shares = hidden.shares[self.histories.fragments.juvenile[self.unseen, None] * 1, guess]
         return np.where(unknown, guess, -1), np.where(unknown, shares, turns == 0)
 
@@ -349,17 +357,19 @@ class Design:
         blocks = sparse.block_diag([part.cells.matrix for part in parts], format="csr")
         self.matrix = blocks[:, np.argsort(np.concatenate(list(self.columns.values())))]
 
-    def further_moves(self) -> tuple[IntArray, IntArray]:
+    def further_moves(self, chosen: IntArray) -> tuple[IntArray, IntArray]:
         """How to lengthen the arcs [previous state, node] by one step, as a sum over the state
         in between: the arc so far [between, arc], and the last step [move, between, arc].
 
-        Past the arcs stand a 1 and a 0, for the intervals that have had all their moves.
+        The nodes are the `chosen` ones, which make up whole steps. Past the arcs stand a 1 and a
+        0, for the intervals that have had all their moves.
         """
-        states, nodes = self.arc_survival.shape
+        states, nodes, state = self.states, len(chosen), self.node_state[chosen]
+        moves = self.moves[self.node_time[chosen] - 1]
         between, before, node = np.indices((states, states, nodes))
-        so_far = before * nodes + node - self.node_state[node] + between
-        done = states * nodes + (between != self.node_state[node])
-        more = np.arange(1, self.moves.max())[:, None, None, None] < self.moves[self.node_time - 1]
+        so_far = before * nodes + node - state[node] + between
+        done = states * nodes + (between != state[node])
+        more = np.arange(1, self.moves.max())[:, None, None, None] < moves
         last = np.where(more, between * nodes + node, done)
         return so_far.reshape(states, -1), last.reshape(-1, states, states * nodes)
 

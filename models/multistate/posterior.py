@@ -12,19 +12,18 @@ from truesurv.models.inference.engines import Draws, Sampling, sample
 
 from .curves import covariate_curves, shown_at
 from .design import Design
-from .dispersal import anchor_weights
 from .fits import Fit, Rates, coefficient_names, require_possible
 from .identifiability import Identifiability, assess
 from .reporting import NOT_IDENTIFIABLE, cell_values, reported
-from .ridges import ridge_shift
 from .stan_data import stan_data
+from .standardising import coefficient_draws, natural_values, standardise
 
 # The Monte Carlo standard error that is aimed at for the limits of mean survival. Ten seeds then
 # give limits within about 0.02 of each other.
 LIMIT_ERROR = 0.0075
 _AIM = 0.9  # of that error, so that one more run is nearly always enough
 # A long, flat tail can take 20 times the usual draws. Large models get fewer, by a budget of
-# draws times arcs, which is about half a minute's work.
+# draws times the recursion's terms, which is about half a minute's work.
 _MOST_DRAWS, _DRAW_BUDGET = 25_000, 2e7
 _SEED_STEP = 1_000_003  # a prime, so that further draws do not take another user seed's stream
 
@@ -44,34 +43,32 @@ def fit_posterior(
     would move by 0.1 with the seed, or with the last bit of the machine's arithmetic.
     """
     require_possible(design)
-    identifiability, shift = assess(design), ridge_shift(design, priors)
-    data = stan_data(design, priors, gilroy_r, shift)
+    identifiability = assess(design)
+    standard = standardise(design, stan_data(design, priors, gilroy_r))
+    data = stan_data(design, priors, gilroy_r, standard)
 
     def draw(settings: Sampling) -> Draws:
         draws = sample(data, settings)
-        if shift is not None:
-            weights = anchor_weights(draws.values["kernel_z"])
-            draws.values["beta"] = draws.values["beta"] + np.einsum("cdka,kba->cdb", weights, shift)
-        return draws
+        return replace(draws, values=natural_values(design, standard, draws.values))
 
     draws = draw(sampling)
     fit = _summarised(design, identifiability, draws)
     if retry and fit.convergence.verdict != "ok":
         draws = draw(sampling.second_try(bool(draws.diverging.any())))
         fit = _summarised(design, identifiability, draws)
-    while retry and (more := _further_draws(fit, draws.settings.draws)):
+    while retry and (more := _further_draws(fit, draws.settings.draws, len(data["term_onward"]))):
         seed = (sampling.seed + _SEED_STEP * draws.settings.draws) % 2**31
         draws = draws.then(draw(replace(draws.settings, draws=more, seed=seed)))
         fit = _summarised(design, identifiability, draws)
     return fit
 
 
-def _further_draws(fit: Fit, drawn: int) -> int:
+def _further_draws(fit: Fit, drawn: int, terms: int) -> int:
     """How many more draws each chain needs for its limits; the error falls as 1 / √draws."""
     error = fit.convergence.limit_error or 0.0
     if error <= LIMIT_ERROR or fit.convergence.verdict == "failed":
         return 0
-    most = min(_MOST_DRAWS, _DRAW_BUDGET / fit.design.arcs)
+    most = min(_MOST_DRAWS, _DRAW_BUDGET / terms)
     more = int(min(drawn * (error / (_AIM * LIMIT_ERROR)) ** 2, most)) - drawn
     return more if more > drawn / 10 else 0
 
@@ -85,14 +82,6 @@ def _survival_limit_error(survival: Rates) -> float:
     )
     errors = (limit_error(survival.draws[row], survival.summary["ess"][row]) for row in rows)
     return max(errors, default=0.0)
-
-
-def coefficient_draws(design: Design, values: dict[str, FloatArray]) -> FloatArray:
-    """[coefficient, draw], from the parameters of the Stan program."""
-    effects = values["sd"][..., design.effect_sd] * (
-        values["effect"] - (values["effect"] @ design.family_mean.T)[..., design.effect_family]
-    )
-    return np.concatenate([values["beta"], effects], axis=2).reshape(-1, design.size).T
 
 
 def _summarised(design: Design, identifiability: Identifiability, draws: Draws) -> Fit:

@@ -3,9 +3,9 @@
 Stan fits the model. These serve what comes before and after: identifiability, estimates, LOO and
 predictive checks. Coefficients are [coefficient, draw], and may be complex for derivatives.
 
-So this repeats Stan's forward recursion, for two reasons. Stan returns only a total, where these
-need the chance of every node, for thousands of draws or with complex steps. And tests hold the two
-to each other. The chance that a release in state a is next caught k intervals later, in state b, is
+Stan's recursion runs backward and gives only a total. This one runs forward, because those need the
+chance of every node, for thousands of draws or with complex steps. Tests hold the two to each
+other. The chance that a release in state a is next caught k intervals later, in state b, is
 
     [M₁ · diag(1 − p₁) · M₂ · diag(1 − p₂) ⋯ M_k · diag(p_k)]_ab,    M = diag(survival) · moves.
 """
@@ -57,7 +57,7 @@ def probabilities(design: Design, coefficients: Any, scores: Any = None) -> Prob
     if states > 1:
         move = move * value["transition"][design.arc_transition]
     if design.moves.max() > 1:
-        so_far, last = design.further_moves()
+        so_far, last = design.further_moves(np.arange(len(design.node_class)))
         shape, move = move.shape, move.reshape(-1, draws)
         single = np.vstack([move, np.ones(draws), np.zeros(draws)])
         for step in last:
@@ -80,7 +80,7 @@ def probabilities(design: Design, coefficients: Any, scores: Any = None) -> Prob
 
 
 def _seen_among_places(design: Design, move: Any, missed: Any, scores: Any) -> Any:
-    """The same recursion over states and hidden places together, as in Stan's `sightings`."""
+    """The same recursion over states and hidden places together."""
     where, states, draws = design.whereabouts, design.states, move.shape[2]
     assert where
     first, later = design.geometry.at(np.zeros(where.scores) if scores is None else scores)

@@ -1,47 +1,103 @@
-"""Short runs of the sampler, for asking what survival would be under a changed assumption."""
+"""Quick draws of a changed model, for asking what survival would be under another assumption.
+
+Each model's mode and curvature give it coordinates in which its posterior is nearly standard normal
+(see `standardising`). So the full fit's draws, read in the changed model's coordinates, are nearly
+that model's own, and importance weights correct the rest. Where the weights are uneven, as when
+survival is pressed against 1, a chain is run instead.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
 from truesurv.arrays import FloatArray
 from truesurv.models.formulas.structure import Priors
-from truesurv.models.inference.engines import embedded_model
+from truesurv.models.inference.convergence import ESS_LIMIT, PARETO_LIMIT, limit_error
+from truesurv.models.inference.engines import Data, Draws, Sampling, embedded_model, sample
+from truesurv.models.inference.importance import effective_size, pareto_smoothed
 
 from .design import Design
 from .fits import Fit
-from .posterior import coefficient_draws
+from .maximum_likelihood import negated
 from .stan_data import stan_data
+from .standardising import coefficient_draws, natural_values, standardise
 
-DRAWS = 250
-_NAMES = ("beta", "effect", "sd")
+_REWEIGHTED_DRAWS = (1000, 4000)  # the second if the limits need them
+_LIMIT_ERROR = 0.005  # the Monte Carlo standard error of a limit at which they do not
+_CHAIN_WARMUP = 60  # only for the step size: the coordinates are the metric
+_CHAIN_DRAWS = (400, 2000)  # the second if the limits need them
+_CHAIN_EFFICIENCY = 0.6  # what each of a chain's successive draws is worth, as measured
+_SHARED = ("beta_z", "effect_z", "sd_z", "r_mean_z", "r_sd_z")  # in the Stan program's order
+
+Values = dict[str, FloatArray]  # Stan's parameters [draw, element]
 
 
 def quick_draws(
-    design: Design, priors: Priors, gilroy_r: FloatArray | None, near: Fit, seed: int
+    design: Design,
+    priors: Priors,
+    gilroy_r: FloatArray | None,
+    near: Fit,
+    survival: Callable[[FloatArray], FloatArray],
 ) -> FloatArray:
-    """Draws [coefficient, draw] from one short chain, for a design whose kernels are known.
+    """Draws [coefficient, draw], for a design whose kernels are known.
 
-    If the fit `near` has the same parameters, its draws set the start and the scales.
+    `survival` turns those into the rates [class, draw] whose limits will be shown.
     """
     assert near.draws
-    data = stan_data(design, priors, gilroy_r)
-    start: dict[str, object] = {"warmup": 150, "init_radius": 1.0}
-    if (design.betas, design.size) == (near.design.betas, near.design.size):
-        values = near.draws.values
-        free = np.concatenate([values["beta"], values["effect"], np.log(values["sd"])], axis=2)
-        others = np.zeros(data["n_stratum"] + bool(data["n_stratum"]))
-        start = {
-            "warmup": 50,
-            "inits": np.append(np.median(free, axis=(0, 1)), others),
-            "inv_metric": np.append(free.var(axis=(0, 1)) + 1e-8, others + 1),
-            "step_size": 0.3,
-        }
-    chain = embedded_model(data).sample(
-        chains=1, seed=seed, samples=DRAWS, delta=0.8, max_depth=7, refresh=0, **start
-    )
-    values = {
-        name: np.reshape(chain[name], (1, DRAWS, -1))
-        if data[f"n_{name}"]
-        else np.zeros((1, DRAWS, 0))
-        for name in _NAMES
-    }
-    return coefficient_draws(design, values)
+    standard = standardise(design, stan_data(design, priors, gilroy_r))
+    data, found = stan_data(design, priors, gilroy_r, standard), None
+    for samples in (reweighted(data, near.draws), _chains(data, near.draws.settings.seed)):
+        for drawn, effective in samples:
+            found = coefficient_draws(design, natural_values(design, standard, drawn))
+            if all(limit_error(rate, effective) <= _LIMIT_ERROR for rate in survival(found)):
+                break
+        if found is not None:
+            break
+    assert found is not None
+    return found
+
+
+def _chains(data: Data, seed: int) -> Iterator[tuple[Values, float]]:
+    """A short chain and then a longer one, and about how many effective draws each has."""
+    for draws in _CHAIN_DRAWS:
+        settings = Sampling(seed=seed, chains=1, warmup=_CHAIN_WARMUP, draws=draws)
+        yield sample(data, settings, watched=False).values, draws * _CHAIN_EFFICIENCY
+
+
+def reweighted(data: Data, source: Draws) -> Iterator[tuple[Values, float]]:
+    """Draws resampled from a few of another fit's and then from more, and their effective number.
+
+    A sample whose weights are uneven is left out.
+    """
+    size = source.diverging.size
+    values = {name: value.reshape(size, value.shape[2]) for name, value in source.values.items()}
+    sizes = [data[f"n_{name}"] for name in ("beta", "effect", "sd", "stratum")]
+    if size < ESS_LIMIT or sizes != [values[name].shape[1] for name in _SHARED[:4]]:
+        return
+    points, objective = np.hstack([values[name] for name in _SHARED]), negated(embedded_model(data))
+    log_source = source.log_density.ravel() - _log_normal_fit(values["kernel_z"])
+    log_target = np.full(size, np.nan)
+    for stride in dict.fromkeys(max(size // draws, 1) for draws in _REWEIGHTED_DRAWS):
+        rows = np.arange(0, size, stride)
+        for row in rows[np.isnan(log_target[rows])]:
+            log_target[row] = -objective(points[row])[0]
+        log_weights, pareto_k = pareto_smoothed((log_target - log_source)[rows])
+        effective = effective_size(log_weights) * (_CHAIN_EFFICIENCY if stride == 1 else 1)
+        if pareto_k <= PARETO_LIMIT and effective >= ESS_LIMIT:
+            marks = (np.arange(len(rows)) + 0.5) / len(rows)
+            order = np.argsort(points[rows, 0])  # so that resampling adds little noise
+            chosen = rows[order][np.searchsorted(np.cumsum(np.exp(log_weights[order])), marks)]
+            drawn = {name: values[name][chosen] for name in _SHARED}
+            yield drawn | {"kernel_z": np.zeros((len(rows), 0))}, effective
+        elif 2 * effective < ESS_LIMIT:  # more would not be enough either
+            return
+
+
+def _log_normal_fit(scores: FloatArray) -> Any:
+    """The log density of each draw of the kernels' scores [draw, kernel], were they normal.
+
+    The changed model has no such scores. Lending it this density of them changes none of its own
+    parameters, and lets the two posteriors be compared at one point.
+    """
+    return -0.5 * (((scores - scores.mean(axis=0)) / scores.std(axis=0)) ** 2).sum(axis=1)

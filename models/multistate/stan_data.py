@@ -10,6 +10,7 @@ from .terms.priors import prior_data
 from .terms.rates import rate_data
 from .terms.recapture import recapture_data
 from .terms.sessions import session_data
+from .terms.standardising import Standardisation, standardising_data
 from .terms.whereabouts import whereabouts_data
 
 
@@ -17,7 +18,7 @@ def stan_data(
     design: Design,
     priors: Priors | None,
     gilroy_r: FloatArray | None = None,
-    shift: FloatArray | None = None,
+    standard: Standardisation | None = None,
 ) -> Data:
     """Without priors the target is the log likelihood. `gilroy_r` selects the two-part model."""
     return {
@@ -26,5 +27,6 @@ def stan_data(
         **session_data(design),
         **recapture_data(design),
         **gilroy_data(design, gilroy_r),
-        **whereabouts_data(design, shift),
+        **whereabouts_data(design),
+        **standardising_data(design, standard or Standardisation.none(design)),
     }

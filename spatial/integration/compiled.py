@@ -1,13 +1,11 @@
 """How the numerical core is compiled and spread over threads."""
 
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numba
 
-from truesurv.messages import ticker
+from truesurv.cores import in_parallel
 
 # Reference counting is off because threads would contend for the counts of the shared tables.
 # Compiled functions therefore allocate nothing: callers pass in the output arrays.
@@ -32,17 +30,7 @@ def inlined(function: Callable[..., Any]) -> Any:
     return numba.njit(forceinline=True, **_OPTIONS)(function)
 
 
-def thread_count() -> int:
-    """TRUESURV_THREADS or, by default, as many as numba would use."""
-    return int(os.environ.get("TRUESURV_THREADS") or vars(numba.config)["NUMBA_NUM_THREADS"])
-
-
 def in_threads(work: Callable[[slice], None], size: int, chunk: int) -> None:
     """Call `work` on slices of range(size). Short slices let Ctrl-C through."""
     slices = [slice(start, min(start + chunk, size)) for start in range(0, size, chunk)]
-    pool, tick = ThreadPoolExecutor(thread_count()), ticker("integrating")
-    try:
-        for done, _ in enumerate((pool.map if len(slices) > 1 else map)(work, slices), 1):
-            tick(done / len(slices))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    in_parallel(work, slices, "integrating")

@@ -12,11 +12,12 @@ from scipy import fft, special
 from scipy.interpolate import make_interp_spline
 
 from truesurv.arrays import FloatArray
+from truesurv.cores import core_count
 from truesurv.spatial.ground.habitat import Window
 from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.kernels.lookup import tabulate
 
-from .compiled import in_threads, thread_count
+from .compiled import in_threads
 from .fields import Field
 from .landscape import ACCURACY
 from .placement import Lattice, Placement
@@ -88,7 +89,7 @@ class Convolver:
             )
         self._shape = [fft.next_fast_len(n + side - 1, True) for n in tile.shape]
         self._spectrum = fft.rfft2(
-            (self._masses * self._fade)[::-1, ::-1], self._shape, workers=thread_count()
+            (self._masses * self._fade)[::-1, ::-1], self._shape, workers=core_count()
         )
 
     def sums(
@@ -131,8 +132,8 @@ class Convolver:
         weights[row, column] += pieces.weights * pieces.shares
         if not weights.any():
             return np.zeros(tile.shape)
-        spectrum = fft.rfft2(weights, self._shape, workers=thread_count()) * self._spectrum
-        whole = fft.irfft2(spectrum, self._shape, workers=thread_count())
+        spectrum = fft.rfft2(weights, self._shape, workers=core_count()) * self._spectrum
+        whole = fft.irfft2(spectrum, self._shape, workers=core_count())
         out = whole[2 * self._reach :, 2 * self._reach :][: tile.shape[0], : tile.shape[1]].copy()
         core = slice(self._reach - corrected, self._reach + corrected + 1)
         masses, fade = self._masses[core, core].copy(), self._fade[core, core].copy()

@@ -1,5 +1,6 @@
 """A kernel as a chain over a mask's cells: where a home range's centre goes between occasions."""
 
+import copy
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
@@ -19,12 +20,15 @@ _AT_ONCE = 16_000  # cells of the fields that are transformed together, to stay 
 
 
 @lru_cache(maxsize=16)
-def _edge_rule(size: int) -> tuple[Any, Any, Any]:
-    """Gauss nodes in angle along each cell's far edge: (edge, distance in cells, weight)."""
+def _edge_rule(size: int, narrow: int) -> tuple[Any, Any, Any]:
+    """Gauss nodes in angle along each cell's far edge: (edge, distance in cells, weight).
+
+    Only the cells within `narrow` of an axis have any.
+    """
     across, along = np.divmod(np.arange(size * size), size)
     parts = []
     near = np.maximum(across, along) < _NEAR
-    for chosen, order in ((near, 16), (~near, 4)):
+    for chosen, order in ((near, 16), (~near & (np.minimum(across, along) < narrow), 4)):
         nodes, weights = np.polynomial.legendre.leggauss(order)
         x = across[chosen, None] + 0.5
         low, high = (np.arctan((along[chosen, None] + side) / x) for side in (-0.5, 0.5))
@@ -35,21 +39,23 @@ def _edge_rule(size: int) -> tuple[Any, Any, Any]:
     return edge, distance, weight
 
 
-def cell_masses(kernel: Kernel, cell: float, size: int) -> FloatArray:
+def cell_masses(kernel: Kernel, cell: float, rows: int, columns: int) -> FloatArray:
     """[i, j]: the chance that a move from a cell's middle ends i rows and j columns away.
 
     A cell holds the rays that cross its near edges and not its far ones. Those are integrals of
     the distance's survival function, so a tail keeps its relative precision and nothing is cut off.
     """
-    edge, distance, weight = _edge_rule(size)
-    crossing = np.bincount(edge, weight * kernel.distance.sf(cell * distance)).reshape(size, size)
+    size = max(rows, columns)
+    edge, distance, weight = _edge_rule(size, min(rows, columns))
+    rays = weight * kernel.distance.sf(cell * distance)
+    crossing = np.bincount(edge, rays, size * size).reshape(size, size)
     net = np.vstack([-2 * crossing[:1], crossing[:-1] - crossing[1:]])
-    masses = net + net.T
+    masses = net[:rows, :columns] + net.T[:rows, :columns]
     masses[0, 0] += 1
     return np.maximum(masses, 0.0)
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=_SMALL)
 def _waves(size: int) -> tuple[FloatArray, FloatArray]:
     """Real waves [position, wave] that diagonalise every symmetric Toeplitz matrix of a size, and
     the matrix [wave, lag] that takes its first row to the diagonal."""
@@ -82,13 +88,29 @@ class Shift:
             self._lines = [linalg.toeplitz(line[:n]) for n in self._shape]
         else:
             self.exact = False
-            self._masses = cell_masses(kernel, mask.cell, max(self._shape))
-            self._masses = self._masses[: mask.rows, : mask.columns]
+            self._masses = cell_masses(kernel, mask.cell, *self._shape)
             self._transform = self._by_waves() if max(self._shape) <= _SMALL else self._by_fft()
         if mask.habitat is not None:
             within, held = self._spread(np.array([mask.habitat, np.ones(mask.size)]), False)
             reach = within + mask.beyond * np.maximum(1 - held, 0)
             self._reach = np.maximum(reach, 1e-9 * mask.habitat.max())
+
+    def within(self, rows: slice, columns: slice) -> "Shift":
+        """The same move on a part of the mask. What leaves that part does not come back."""
+        shape = rows.stop - rows.start, columns.stop - columns.start
+        if self._stay == 1 or shape == self._shape:
+            return self
+        part = copy.copy(self)
+        part._shape = shape
+        if self.exact:
+            part._lines = [line[:n, :n] for line, n in zip(self._lines, shape, strict=True)]
+        else:
+            part._masses = self._masses[: shape[0], : shape[1]]
+            part._transform = part._by_waves() if max(shape) <= _SMALL else part._by_fft()
+        if self._habitat is not None:
+            part._habitat = self._habitat.reshape(self._shape)[rows, columns].ravel()
+            part._reach = self._reach.reshape(self._shape)[rows, columns].ravel()
+        return part
 
     def forward(self, mass: FloatArray, careful: bool = False) -> FloatArray:
         """Where centres are afterwards, from where they were."""

@@ -9,8 +9,5 @@ real fixed_effects_prior(vector beta, vector a, vector b, vector precision) {
 
 /** Log prior of standard normal effects and their half-normal sds, up to a constant. */
 real random_effects_prior(vector effect, vector sd, real sd_scale) {
-  if (rows(effect) == 0) {
-    return 0;
-  }
   return -0.5 * (dot_self(effect) + dot_self(sd / sd_scale));
 }

@@ -1,12 +1,3 @@
-/** The fixed effects, then each random effect: its sd times its departure from its family's mean. */
-vector coefficients(vector beta, vector effect, vector sd, array[] int effect_sd,
-                    matrix family_mean, array[] int effect_family) {
-  if (rows(effect) == 0) {
-    return beta;
-  }
-  return append_row(beta, sd[effect_sd] .* (effect - (family_mean * effect)[effect_family]));
-}
-
 /**
  * Survival over each cell's interval: a rate per unit time, or a fixed value.
  * `fixed` is already raised to the interval, and is 0 where `free` is 1.

@@ -1,39 +1,10 @@
 /**
- * The probability of arriving, alive and so far unseen, at each node.
+ * Log chance of the fragments that end in a capture, counted by their outcome.
  *
- * This is `sightings` for animals with no hidden places. It is kept apart because it needs only
- * vectors, and most fits need no more.
- *
- * A node is a class of release, a lag and a state. Nodes run by lag, then class, then state, and
- * classes by release occasion, so the nodes of a lag are a leading part of the previous lag's.
- *
- * @param start 1 at the state in which each class is released
- * @param width the number of nodes at each lag
- * @param source for each previous state, the position within a lag that a node is reached from
- * @param move the probability of surviving and moving to each node, from each state in turn
- * @param missed the probability of not being detected at each node
+ * Under a known kernel each also has the factor r. That is a constant, and is left out.
  */
-vector arrivals(vector start, array[] int width, array[,] int source, vector move, vector missed) {
-  int nodes = rows(missed);
-  vector[nodes] arrive;
-  vector[rows(start)] unseen = start;
-  int done = 0;
-  for (lag in 1:size(width)) {
-    int n = width[lag];
-    vector[n] here = unseen[source[1, 1:n]] .* segment(move, done + 1, n);
-    for (state in 2:size(source)) {
-      here += unseen[source[state, 1:n]] .* segment(move, (state - 1) * nodes + done + 1, n);
-    }
-    arrive[(done + 1):(done + n)] = here;
-    unseen[1:n] = here .* segment(missed, done + 1, n);
-    done += n;
-  }
-  return arrive;
-}
-
-/** Log chance of the fragments that end in a capture, counted by the node where they end. */
-real seen_again(vector seen, array[] int node, vector count) {
-  return dot_product(count, log(seen[node]));
+real seen_again(vector seen, vector count) {
+  return dot_product(count, log(seen));
 }
 
 /** Log chance of the fragments that end unseen. A row's entries add up to that of being seen. */

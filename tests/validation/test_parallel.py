@@ -1,9 +1,12 @@
 import multiprocessing
+import os
+import signal
 import sys
 import time
 
 import pytest
 
+import truesurv
 from truesurv import InputError
 from truesurv.validation.parallel import completed, pool_size
 
@@ -37,3 +40,17 @@ def test_a_scheduler_without_workers_is_reported_until_it_has_one(monkeypatch, c
         assert dict(completed(abs, tasks, None, cluster.scheduler_address)) == {
             n: -n for n in tasks
         }
+
+
+def killed(task):
+    os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
+
+
+def test_a_killed_worker_is_reported_with_its_likely_cause_and_how_to_resume(
+    monkeypatch, cli, tmp_path
+):
+    monkeypatch.setattr(sys.modules[truesurv.study.__module__], "analyse", killed)
+    flags = {"scenarios": "unknown-gamma", "replicates": 2, "workers": 2, "out": tmp_path / "out"}
+    code, _, error = cli("study", **flags)
+    assert code == 1 and "fault in truesurv" not in error
+    assert all(words in error for words in ("killed", "memory", "again with --workers 1"))

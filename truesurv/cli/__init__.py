@@ -112,7 +112,14 @@ def _dispatch(
     from truesurv.commands.residence import residence_result
     from truesurv.report.terminal import announce, summary
 
-    with collect(forward=False):
+    levels = ("note", "warning", "failure")[quiet:]
+
+    def show(message: Message) -> None:
+        if message.level in levels and message.text not in (*shown, *overridden):
+            shown.add(message.text)
+            print(announce(message), file=sys.stderr)
+
+    with collect(forward=False, listener=show):
         result = (
             residence_result
             if command == "residence"
@@ -121,10 +128,8 @@ def _dispatch(
     result.messages.extend(Message("warning", text) for text in overridden)
     progress(0.95, "Writing the results")
     result.save(folder, overwrite=overwrite)
-    for level in ("note", "warning", "failure")[quiet:]:
-        for message in (message for message in result.messages if message.level == level):
-            if message.text not in (*shown, *overridden):
-                print(announce(message), file=sys.stderr)
+    for message in sorted(result.messages, key=lambda message: message.level == "failure"):
+        show(message)
     report = folder / "report.html"
     print(
         f"\n{summary(result, with_warnings=False)}\n\nResults are in {folder}"

@@ -109,7 +109,7 @@ def _residence() -> Finding:
     import numpy as np
     import shapely
 
-    from truesurv.spatial.integration.compiled import thread_count
+    from truesurv.cores import core_count
     from truesurv.spatial.kernels.specs import known_kernel
     from truesurv.spatial.residence import residence_in
 
@@ -117,7 +117,7 @@ def _residence() -> Finding:
         [shapely.box(0, 0, 1e3, 1e3)], np.zeros((1, 2)), [known_kernel("gaussian:sigma=9")]
     )
     _expect(r.item(), 0.25, "r at a plot's corner")
-    return "ok", f"numba {version('numba')}, {thread_count()} threads", ""
+    return "ok", f"numba {version('numba')}, {core_count()} threads", ""
 
 
 def _qgis(profile: str | os.PathLike[str] | None) -> Finding:

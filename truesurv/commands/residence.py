@@ -7,6 +7,7 @@ from truesurv.analysis.movement.residence import (
     residence_table,
     warn_of_unmapped,
 )
+from truesurv.cores import limited_to
 from truesurv.environment import one_blas_thread
 from truesurv.fieldwork.space.sites import Sites
 from truesurv.fieldwork.study import read_positions
@@ -34,7 +35,7 @@ def residence(given: ResidenceOptions) -> "GeoDataFrame":
     Returns a GeoDataFrame with one row for each input row, with the caller's index and CRS.
     `r_independent` ignores habitat; `r_dependent` weighs the kernel by it.
     """
-    with collect(), one_blas_thread():
+    with collect(), one_blas_thread(), limited_to(given.jobs):
         return _residence(given)
 
 

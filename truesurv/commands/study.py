@@ -1,6 +1,7 @@
 import fnmatch
 import json
 import os
+import time
 import uuid
 from pathlib import Path
 from typing import Any
@@ -9,18 +10,18 @@ import numpy as np
 import pandas as pd
 
 from truesurv import __version__
-from truesurv.messages import InputError, count, listing, note, progress, warn
+from truesurv.messages import InputError, count, listing, note, progress, time_left, warn
 from truesurv.options.commands import StudyOptions
 from truesurv.options.shared import comma_list
 from truesurv.options.usage import Uses, name_unused
 from truesurv.results.outcome import Findings
 from truesurv.results.summaries import StudySummary
-from truesurv.validation.parallel import completed
+from truesurv.validation.parallel import WorkerKilledError, completed
 from truesurv.validation.scenarios import SCENARIOS, Replicate, analyse
 
 from .machinery.calls import command
 
-_LOCAL = Uses("workers", "the replicates run on the cluster of --scheduler")
+_LOCAL = Uses("workers jobs", "the replicates run on the cluster of --scheduler")
 
 
 @command(StudyOptions)
@@ -54,16 +55,24 @@ def study(given: StudyOptions) -> Findings:
     found = {task: rows for task, path in paths.items() if (rows := _kept(path)) is not None}
     if found:
         note(f"Resumed with {count(len(found), 'replicate')} already done.")
-    for task, rows in completed(
-        analyse, [task for task in paths if task not in found], given.workers, given.scheduler
-    ):
-        partial = folder / f".{uuid.uuid4().hex}"
-        partial.write_text(json.dumps(rows), "utf-8")
-        os.replace(partial, paths[task])
-        found[task] = rows
-        progress(
-            0.95 * len(found) / len(paths), f"Finished {task.scenario}, replicate {task.number}"
-        )
+    waiting, began = [task for task in paths if task not in found], time.monotonic()
+    try:
+        finished = completed(analyse, waiting, given.workers, given.scheduler)
+        for done, (task, rows) in enumerate(finished, 1):
+            partial = folder / f".{uuid.uuid4().hex}"
+            partial.write_text(json.dumps(rows), "utf-8")
+            os.replace(partial, paths[task])
+            found[task] = rows
+            left = time_left(time.monotonic() - began, done / len(waiting))
+            text = f"Finished {task.scenario}, replicate {task.number}; {left}"
+            progress(0.95 * len(found) / len(paths), text)
+    except WorkerKilledError as error:
+        raise InputError(
+            f"The system killed one of the {error.workers} workers, most likely because memory ran "
+            f"short. The {count(len(found), 'finished replicate')} are kept in {folder.parent}. To "
+            f"resume, run the same command again with --workers {max(error.workers // 2, 1)}. In a "
+            "Python script, also check that the call is under `if __name__ == '__main__':`."
+        ) from None
     order = sorted(found, key=lambda task: (names.index(task.scenario), task.number))
     table = pd.DataFrame([row for task in order for row in found[task]])
     if table.empty:

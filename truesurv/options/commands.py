@@ -10,6 +10,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, ClassVar
 
 from .shared import (
+    Computing,
     FilePath,
     Maps,
     Modelling,
@@ -57,7 +58,7 @@ class Command(Options):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RunOptions(Command, Maps, Moving, Modelling, Sampler, Reading):
+class RunOptions(Command, Maps, Moving, Modelling, Sampler, Reading, Computing):
     """true and apparent survival from captures in plots or at traps"""
 
     name = "run"
@@ -92,7 +93,7 @@ class RunOptions(Command, Maps, Moving, Modelling, Sampler, Reading):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ResidenceOptions(Command, Maps, Moving, Reading):
+class ResidenceOptions(Command, Maps, Moving, Reading, Computing):
     """the residence probability r of each capture"""
 
     name = "residence"
@@ -111,7 +112,7 @@ class CheckOptions(Command, Reading):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FitOptions(Command, Modelling, Sampler, Reading):
+class FitOptions(Command, Modelling, Sampler, Reading, Computing):
     """fit and compare models of apparent survival; repeat a formula's flag for several"""
 
     name = "fit"
@@ -139,7 +140,7 @@ class IdentifiabilityOptions(Command, Modelling, Reading):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FitKernelOptions(Command, Maps, Reading):
+class FitKernelOptions(Command, Maps, Reading, Computing):
     """fit and rank dispersal kernels"""
 
     name = "fit-kernel"
@@ -157,7 +158,7 @@ class FitKernelOptions(Command, Maps, Reading):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SurfaceOptions(Command, Maps, Reading):
+class SurfaceOptions(Command, Maps, Reading, Computing):
     """a raster of r or, given captures, of where they would settle"""
 
     name = "surface"
@@ -172,7 +173,7 @@ class SurfaceOptions(Command, Maps, Reading):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PlanOptions(Command, Maps, Reading):
+class PlanOptions(Command, Maps, Reading, Computing):
     """mean r by plot, where emigrants settle, and the gain from wider plots"""
 
     name = "plan"
@@ -237,7 +238,7 @@ class SimulateOptions(Command, Maps, Moving):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StudyOptions(Command):
+class StudyOptions(Command, Computing):
     """the simulation study; run it again to resume"""
 
     name = "study"
@@ -248,12 +249,12 @@ class StudyOptions(Command):
         "scenarios to run, or patterns such as 'roam-*' (all)", metavar="A,B"
     )
     seed: int = option("the same seed gives the same numbers (1)", 1, **_WHOLE)
-    workers: int | None = option("local processes (one a core)", **_WHOLE)
+    workers: int | None = option("local processes (--jobs, or one a core)", **_WHOLE)
     scheduler: str | None = field(default=None, metadata=_SCHEDULER)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ExportInpOptions(Command, Maps, Moving, Reading):
+class ExportInpOptions(Command, Maps, Moving, Reading, Computing):
     """histories for MARK, with r as a covariate"""
 
     name = "export-inp"

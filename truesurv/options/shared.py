@@ -227,9 +227,9 @@ class Sampler(Options):
         "what samples the main fits (embedded)", "embedded", choices=("embedded", "cmdstan")
     )
     chains: int | None = option("number of chains (4)", type=int, metavar="N")
-    warmup: int | None = option("warm-up iterations a chain (500)", type=int, metavar="N")
+    warmup: int | None = option("warm-up iterations a chain (200)", type=int, metavar="N")
     draws: int | None = option("draws a chain (1000)", type=int, metavar="N")
-    adapt_delta: float | None = option("target acceptance rate (0.9)", type=float, metavar="X")
+    adapt_delta: float | None = option("target acceptance rate (0.8)", type=float, metavar="X")
 
     @property
     def priors(self) -> Mapping[str, str]:
@@ -237,6 +237,15 @@ class Sampler(Options):
             return self.prior
         pairs = (text.partition("=") for text in as_list(self.prior))
         return {name.strip(): prior for name, _, prior in pairs}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Computing(Options):
+    """The machine"""
+
+    jobs: int | None = option(
+        "the most cores to use; it changes no number (all)", type=int, metavar="N"
+    )
 
 
 def as_list(value: Any) -> list[Any]:

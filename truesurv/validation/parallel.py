@@ -8,15 +8,25 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from truesurv.cores import core_count, limited_to
 from truesurv.messages import InputError, logger
 
 _MOST_ON_WINDOWS = 61  # what a process pool can wait for there
 _WORKER_WAIT = 30.0  # seconds, unless TRUESURV_WORKER_WAIT gives others
+
+
+class WorkerKilledError(Exception):
+    """A local process ended without a word, as when the system runs short of memory."""
+
+    def __init__(self, workers: int) -> None:
+        super().__init__(workers)
+        self.workers = workers
 
 
 def completed(
@@ -34,8 +44,10 @@ def completed(
         others = set(multiprocessing.active_children())
         pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
         try:
-            futures = {pool.submit(function, task): task for task in tasks}
+            futures = {pool.submit(_on_one_core, function, task): task for task in tasks}
             yield from ((futures[future], future.result()) for future in as_completed(futures))
+        except BrokenProcessPool:
+            raise WorkerKilledError(workers) from None
         except BaseException:
             # Shutting down would wait for the running tasks, whose results nobody will take.
             for worker in set(multiprocessing.active_children()) - others:
@@ -45,9 +57,14 @@ def completed(
             pool.shutdown(cancel_futures=True)
 
 
+def _on_one_core(function: Callable[[Any], Any], task: Any) -> Any:
+    with limited_to(1):
+        return function(task)
+
+
 def pool_size(asked: int | None, tasks: int) -> int:
     most = _MOST_ON_WINDOWS if sys.platform == "win32" else tasks
-    return min(asked or os.cpu_count() or 1, tasks, most)
+    return min(asked or core_count(), tasks, most)
 
 
 def _start_worker() -> None:

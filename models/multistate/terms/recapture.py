@@ -1,4 +1,4 @@
-"""The nodes of the recursion, and the fragments that end at them or unseen."""
+"""The fragments that end in a capture or unseen, as outcomes of their classes."""
 
 import numpy as np
 
@@ -8,38 +8,31 @@ from truesurv.models.inference.engines import Data
 from truesurv.models.inference.quadrature import gauss_rule
 from truesurv.models.multistate.design import Design
 
-from .sums import padded, tally
+from .recursion import NONE, Endings, recursion_data
 
 GAUSS_NODES = 10
 
 
 def recapture_data(design: Design) -> Data:
     count, classes, weight = _unseen_entries(design)
-    none = np.zeros((0, 0), int)
-    so_far, last = design.further_moves() if design.moves.max() > 1 else (none, none)
-    states, size = np.arange(design.states), len(design.class_time)
+    seen, of_fragment = np.unique(design.seen_node, return_inverse=True)
+    lost, entry = np.unique(classes, return_inverse=True)
+    searched = design.whereabouts.searched if design.whereabouts else np.zeros(0)
+    if (key := (searched.shape, searched.tobytes())) not in design.memo:
+        run, node = np.divmod(seen, len(design.node_class))  # run 0 is for any plot
+        ends = design.node_time[node], design.node_state[node], run - 1
+        endings = Endings(*(np.append(end, np.full(len(lost), NONE)) for end in ends))
+        owners = np.append(design.node_class[node], lost)
+        design.memo[key] = recursion_data(design, owners, endings)
     return {
-        **tally("seen", "node", design.seen_node, design.histories.fragments.count[design.seen]),
+        **design.memo[key],
+        "n_seen": len(seen),
+        "seen_count": np.bincount(of_fragment, design.histories.fragments.count[design.seen]) * 1.0,
         "n_lost": len(count),
         "n_entry": len(classes),
         "lost_count": count,
         "entry_weight": weight,
-        "entry_class": classes + 1,
-        "n_state": design.states,
-        "n_class": size,
-        "n_lag": len(design.width),
-        "n_node": len(design.node_class),
-        "start": (design.class_state[:, None] == states).ravel() * 1.0,
-        "width": design.width,
-        "source": np.repeat(np.arange(size), design.states) * design.states + states[:, None] + 1,
-        "arc_survival": design.arc_survival.ravel() + 1,
-        "arc_transition": design.arc_transition.ravel() + 1,
-        "n_further": len(last),
-        "arc_so_far": so_far.ravel() + 1,
-        "arc_last": last.reshape(len(last), so_far.size) + 1,
-        "n_plot": design.plots,
-        "node_visit": design.node_visit + 1,
-        "class_node": padded(design.node_class, size) % (len(design.node_class) + 1) + 1,
+        "entry_outcome": len(seen) + entry + 1,
     }
 
 

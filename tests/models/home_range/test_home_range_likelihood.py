@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from scipy.spatial.distance import cdist
 from scipy.special import expit, log_expit, logsumexp, softmax
 
 from truesurv import InputError
@@ -41,7 +42,7 @@ def trapping_of(rows, effort, proximity=False, **changes):
 
 
 def model_of(design, mask, kernel, size, traps=TRAPS, survival=None):
-    sums = CentreSums(design, CentreGrid(mask.squared_distances(traps), mask.weight))
+    sums = CentreSums(design, CentreGrid(*mask.squared_offsets(traps), mask.weight))
     moves = ShiftFamily("", lambda values, _: Shift(mask, kernel(values)), size)
     return RangeLikelihood(sums, survival or RangeSurvival(design, Priors()), moves, SIGMA)
 
@@ -51,7 +52,7 @@ def dense_moves(mask, kernel):
     matrix = np.eye(mask.size + 1)
     if kernel is not None:
         row, column = np.divmod(np.arange(mask.size), mask.columns)
-        masses = cell_masses(kernel, mask.cell, max(mask.rows, mask.columns))
+        masses = cell_masses(kernel, mask.cell, mask.rows, mask.columns)
         moves = masses[np.abs(row[:, None] - row), np.abs(column[:, None] - column)]
         if kernel.distance.family == "gaussian":
             gaps = np.abs(mask.centres()[:, None] - mask.centres())
@@ -208,7 +209,7 @@ def explicit_sampler(data, rng, chains=24, sweeps=2600):
     np.add.at(counts, (f.animal[data.fragment], f.time[data.fragment], data.trap), 1)
     hits, sessions, time = counts.sum(axis=2), data.effort.shape[1], np.arange(occasions)
     first, last = f.time[f.first][:, None], f.time[~f.recaptured][:, None]
-    ground = Mask.around(TRAPS, 10.0, 80.0).squared_distances(TRAPS)
+    ground = cdist(TRAPS, Mask.around(TRAPS, 10.0, 80.0).centres(), "sqeuclidean")
     mean = (counts.sum(axis=1) @ TRAPS) / hits.sum(axis=1)[:, None]
     spread = counts.sum(axis=1) @ (TRAPS**2).sum(axis=1)
     towards = counts @ TRAPS
@@ -346,7 +347,7 @@ def test_an_animals_centre_is_the_posterior_mean_given_its_captures():
     )
     model = model_of(design, mask, lambda _: None, 0)
     hazards = Hazards(design, model.sums.grid, model.ranges(np.array([0, -20.0, 0])))
-    found = AnimalBatch(design, np.array([0])).centres(hazards)
+    found = AnimalBatch(design, np.array([0]), hazards.grid.whole).centres(hazards)
     assert np.allclose(found @ mask.centres(), TRAPS[[0, 4, 7]].mean(axis=0), atol=1e-3)
 
 

@@ -22,17 +22,12 @@ def test_row_sums(call):
     assert call("row_sums", values=np.arange(6.0), count=2) == pytest.approx([6, 9])
 
 
-def test_random_effects_are_scaled_and_centred(call):
-    found = call(
-        "coefficients",
-        beta=V([7.0]),
-        effect=V([1.0, 3.0]),
-        sd=V([0.5]),
-        effect_sd=[1, 1],
-        family_mean=V([[0.5, 0.5]]),
-        effect_family=[1, 1],
-    )
-    assert found == pytest.approx([7, -0.5, 0.5])
+def test_a_standardised_effect_has_its_conditional_posterior_mean_and_sd(call):
+    """With a normal likelihood of mean 0.8 and precision 9, under a normal prior of sd 0.5."""
+    sd, variance = V([0.5, 0.5]), 1 / (9 + 4)
+    given = {"sd": sd, "precision": 1 + 9 * sd**2, "pull": V([9 * 0.8] * 2)}
+    middle, one_up = sd * call("natural_effects", departure=V([0.0, 1.0]), **given)
+    assert (middle, one_up - middle) == pytest.approx((9 * 0.8 * variance, np.sqrt(variance)))
 
 
 def test_rates_are_free_or_fixed(call):
@@ -71,14 +66,18 @@ def test_sessions_within_a_visit(call):
     assert found == pytest.approx(3 * np.log(0.2 * 0.5 / 0.6))
 
 
-def test_arrivals_and_both_fates_are_those_of_an_m_array_row(call):
-    layout = {"start": V([1.0]), "width": [1, 1], "source": V([[1]])}
-    arrive = call("arrivals", **layout, move=V([0.5, 0.8]), missed=V([0.3, 0.1]))
-    assert arrive == pytest.approx([0.5, 0.5 * 0.3 * 0.8])
-    seen = arrive * [0.7, 0.9]
-    assert call("seen_again", seen=seen, node=[2], count=V([4.0])) == pytest.approx(
-        4 * np.log(0.108)
+def test_the_recursion_and_both_fates_are_those_of_an_m_array_row(call):
+    """Two rows in each of two intervals: caught at all, and caught at the end of the second."""
+    chance = V([0.8 * 0.9, 0.5 * 0.7, 0.5 * 0.3, 0.0])
+    terms = {"caught": [1, 1, 2, 4], "missed": [4, 4, 3, 3], "onward": [1, 1, 1, 2]}
+    none = np.zeros(0, int)
+    still = {"blocks": [0, 0], "block_width": none, "block_move": none, "later": np.ones((1, 1, 1))}
+    value = call(
+        "backward_chances", chance=chance, width=[2, 2], states=1, places=1, **terms, **still
     )
+    assert value[2:] == pytest.approx([0.35 + 0.108, 0.108])
+    assert call("seen_again", seen=value[3:], count=V([4.0])) == pytest.approx(4 * np.log(0.108))
+    seen = value[2:3]
     assert call("never_seen_again", entry=seen, count=V([5.0])) == pytest.approx(5 * np.log(0.542))
 
 
@@ -105,16 +104,18 @@ def test_anchor_weights_give_back_their_score(call):
 
 
 def test_an_animal_that_left_is_seen_when_it_comes_back(call):
-    seen = call(
-        "sightings",
-        first=V([[0.6, 0.4]]),
-        active=[1, 1],
-        source=V([[1]]),
-        move=V([[0.5], [0.5]]),
-        caught=V([[0.9], [0.9]]),
-        searched=V([[[1.0], [0.0]]] * 2),
-        geometry=V([0.7, 0.3, 0.2, 0.8]),
-        later=V([[1], [1]]),
-        walker=V([[1.0]]),
+    value = call(
+        "backward_chances",
+        chance=V([0.5 * 0.9, 0.5 * 0.1, 0.5, 0.0]),  # only the first of two places is searched
+        width=[2, 2],
+        states=1,
+        places=2,
+        caught=[1, 4, 4, 4],
+        missed=[4, 4, 2, 3],
+        onward=[1, 1, 1, 2],
+        blocks=[1, 0],
+        block_width=[2],
+        block_move=[1],
+        later=V([[[0.7, 0.3], [0.2, 0.8]]]),
     )
-    assert seen.ravel() == pytest.approx([0.27, 0.25 * (0.06 * 0.7 + 0.4 * 0.2) * 0.9])
+    assert value[2:] @ [0.6, 0.4] == pytest.approx(0.25 * (0.06 * 0.7 + 0.4 * 0.2) * 0.9)

@@ -23,6 +23,7 @@ from truesurv.models.multistate.dispersal import (
 )
 from truesurv.models.multistate.probabilities import animal_log_likelihoods, probabilities
 from truesurv.models.multistate.stan_data import stan_data
+from truesurv.models.multistate.terms.standardising import Standardisation
 
 T = 6
 
@@ -314,7 +315,7 @@ def test_priors_and_year_effects():
             expit(point[1::-1]),
             point[2:4],
             point[4:-2].reshape(2, -1),
-            np.exp(point[-2:]),
+            np.log1p(np.exp(point[-2:])),
         )
         p = terms(design, point)["detection"]
         rates = expit(point[:2, None] + sds[:, None] * (effects - effects.mean(axis=1)[:, None]))[
@@ -335,7 +336,7 @@ def test_priors_and_year_effects():
             total
             + stats.norm.logpdf(slope, 0, 0.7)
             + stats.norm.logpdf(effects).sum()
-            + (stats.halfnorm.logpdf(sds, 0, 0.4) + np.log(sds)).sum()
+            + (stats.halfnorm.logpdf(sds, 0, 0.4) + np.log(expit(point[-2:]))).sum()
         )
 
     agree(stan_data(design, priors), reference, design.size + 2, rng)
@@ -432,7 +433,7 @@ def test_hidden_places_with_two_walks_a_known_and_an_estimated_kernel(model, plo
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("truesurv.models.multistate.place_transitions.FLOOR", 0.0)
-        data = stan_data(design, None, shift=shift)
+        data = stan_data(design, None, standard=replace(Standardisation.none(design), shift=shift))
     assert agree(data, reference, design.size + 1, rng) == pytest.approx(0, abs=1e-8)
     point = rng.normal(size=design.size + 1)
     beta = point[:-1] + shift[0] @ anchor_weights(point[-1:])[0]

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import integrate, stats
+from scipy.spatial.distance import cdist
 
 from truesurv.spatial.kernels.families import FAMILIES, Distance
 from truesurv.spatial.kernels.kernel import Kernel
@@ -18,7 +19,7 @@ def kernel_of(family, median=12.0, stay=0.0):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_cell_holds_the_integral_of_the_kernels_density(family):
     kernel = kernel_of(family)
-    masses = cell_masses(kernel, 10.0, 12)
+    masses = cell_masses(kernel, 10.0, 12, 12)
 
     def density(y, x):
         return float(kernel.distance.pdf(np.hypot(x, y))) / (2 * np.pi * np.hypot(x, y))
@@ -75,6 +76,8 @@ def test_simulated_detectors_catch_as_their_kind_does(detector):
     assert rows.duplicated(["animal", "time"]).any() == (detector == "proximity")
     assert rows.duplicated(["trap", "time"]).any() == (detector != "single")
     if detector != "single":
-        hazard = 0.5 * np.exp(-Mask((0, 0), 1.0, 150, 150).squared_distances(traps) / 200)
+        hazard = 0.5 * np.exp(
+            -cdist(traps, Mask((0, 0), 1.0, 150, 150).centres(), "sqeuclidean") / 200
+        )
         caught = -np.expm1(-hazard if detector == "proximity" else -hazard.sum(axis=0))
         assert stats.norm.sf(abs(len(rows) - 2 * caught.sum()), 0, np.sqrt(2 * len(rows))) > 1e-3

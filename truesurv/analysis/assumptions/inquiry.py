@@ -41,7 +41,7 @@ class Inquiry:
         """The fitted plan, with one role's kernels to be learnt from these families."""
         slots, table, given = list(self.plan.slots), self.plan.table.copy(), []
         for i, slot in enumerate(self.asked.slots):
-            if slot.role == role and slot.evidence is None:
+            if slot.role == role and slot.learnt_from is None:
                 given.append(i)
             elif slot.role == role:
                 slots[i] = replace(slot, kernel=families)

@@ -105,7 +105,10 @@ class GriddedModel:
 
     @cached_property
     def sums(self) -> CentreSums:
-        grid = CentreGrid(self.mask.squared_distances(self.search.points), self.mask.weight)
+        mask, margin = self.mask, max(self.spacing.buffer, self.advised.buffer)
+        grid = CentreGrid(
+            *mask.squared_offsets(self.search.points), mask.weight, margin / mask.cell
+        )
         return CentreSums(self.design, grid)
 
     def with_design(self, design: RangeDesign) -> "GriddedModel":

@@ -55,7 +55,7 @@ def ranges_layer(search: DetectorSearch, ids: Any, best: CandidateMode) -> Any:
     hazards, cells = Hazards(design, best.likelihood.sums.grid, ranges), best.gridded.mask.centres()
     rows, centres = [], []
     for animal in _well_known_and_apart(search):
-        by_step = AnimalBatch(design, np.array([animal])).centres(hazards)
+        by_step = AnimalBatch(design, np.array([animal]), hazards.grid.whole).centres(hazards)
         for time, share in enumerate(by_step, design.first[animal]):
             centres.append(share @ cells)
             rows.append(

@@ -12,9 +12,10 @@ from truesurv.readers.kernels import Families
 from truesurv.spatial.kernels.kernel import Kernel
 
 from .displacements import FEWEST_MOVES, Precision, distances, observed_moves, single_moves
+from .likelihood import Displacements
 from .plan import ADULT, MAIN, STAYS, KernelPlan, KernelSlot
 from .posterior import KernelPosterior, KernelPrior, kernel_posterior
-from .release_sites import sites_of_role
+from .release_sites import ReleaseSites, sites_of_role
 
 FEWEST_TO_AVERAGE = 10
 
@@ -41,12 +42,12 @@ class Learner:
         for slot in plan.slots:
             if isinstance(slot.kernel, Kernel):
                 continue
-            assert slot.evidence is not None
-            if not self.can_learn(slot.evidence, slot.kernel, plan.roams):
+            assert slot.learnt_from is not None
+            if not self.can_learn(slot.learnt_from, slot.kernel, plan.roams):
                 flag = "--" + slot.role.replace(" ", "-")
                 raise InputError(
                     f"The {slot.name} cannot be learnt from "
-                    f"{count(self.usable(slot.evidence, plan.roams)[2], 'measured move')}"
+                    f"{count(self.usable(slot.learnt_from, plan.roams)[2], 'measured move')}"
                     + " between successive occasions"
                     * plan.roams
                     + f". Give a published kernel, such as {flag} lognormal:mu=5,sigma=1.5, with "
@@ -58,25 +59,34 @@ class Learner:
     def learn(self, plan: KernelPlan, by_habitat: bool) -> dict[int, KernelPosterior]:
         """A posterior for each slot that is not known."""
         study, found = self.study, {}
-        f = study.histories.fragments
         for number, slot in enumerate(plan.slots):
             if isinstance(slot.kernel, Kernel):
                 continue
-            assert slot.evidence is not None
-            sites = sites_of_role(study, slot.role == MAIN, by_habitat)
-            usable, resolution, _ = self.usable(slot.evidence, plan.roams)
-            weight: FloatArray = plan.share(study, number) * f.count
-            released = np.flatnonzero(weight if weight.any() else sites.site >= 0)
-            used, index = np.unique(sites.site[released], return_inverse=True)
-            everywhere = np.ones((len(used), len(study.searched.areas)), bool)
-            found[number] = kernel_posterior(
-                observed_moves(sites, usable, resolution),
-                slot.kernel,
-                sites.profiles(used, everywhere),
-                np.bincount(index, weight[released] + 1e-12).astype(float),
-                KernelPrior(sites.plot_side / 2, self.priors.residence),
-            )
+            assert slot.learnt_from is not None
+            usable, resolution, _ = self.usable(slot.learnt_from, plan.roams)
+            released: FloatArray = plan.share(study, number) * study.histories.fragments.count
+            asked = repr(slot.kernel), slot.role, by_habitat, resolution, self.priors.residence
+            if (key := (*asked, usable.tobytes(), released.tobytes())) not in study.memo:
+                sites = sites_of_role(study, slot.role == MAIN, by_habitat)
+                moves = observed_moves(sites, usable, resolution)
+                study.memo[key] = self._posterior(slot.kernel, moves, sites, released)
+            found[number] = study.memo[key]
         return found
+
+    def _posterior(
+        self, families: Families, moves: Displacements, sites: ReleaseSites, released: FloatArray
+    ) -> KernelPosterior:
+        """`released` is the number of animals in each fragment that the kernel moves."""
+        fragment = np.flatnonzero(released if released.any() else sites.site >= 0)
+        used, index = np.unique(sites.site[fragment], return_inverse=True)
+        everywhere = np.ones((len(used), len(self.study.searched.areas)), bool)
+        return kernel_posterior(
+            moves,
+            families,
+            sites.profiles(used, everywhere),
+            np.bincount(index, released[fragment] + 1e-12).astype(float),
+            KernelPrior(sites.plot_side / 2, self.priors.residence),
+        )
 
     def with_adults(self, plan: KernelPlan, families: Families) -> KernelPlan:
         """The plan with adults' kernel to be learnt too, if they are seen to move.
@@ -103,10 +113,10 @@ class Learner:
                 "--kernel as 2006=SPEC and leave out --kernel-by."
             )
         for time, occasion in enumerate(histories.occasions[:-1]):
-            evidence = self.study.by_main & (histories.fragments.time == time)
-            if self.can_learn(evidence, whole.kernel, plan.roams):
+            moves = self.study.by_main & (histories.fragments.time == time)
+            if self.can_learn(moves, whole.kernel, plan.roams):
                 table[0, :, time] = len(slots)
-                slots.append(KernelSlot(MAIN, str(occasion), whole.kernel, evidence))
+                slots.append(KernelSlot(MAIN, str(occasion), whole.kernel, moves))
         if len(rest := histories.occasions[:-1][table[0, 0, :-1] == number]):
             note(f"Occasions {listing(rest)} show too few moves, and take the kernel of all years.")
             return replace(plan, slots=slots, table=table)

@@ -18,12 +18,12 @@ STAYS = -1
 
 @dataclass(frozen=True, eq=False)
 class KernelSlot:
-    """A kernel, or the families from which to learn it by the moves of the `evidence` fragments."""
+    """A kernel, or families and the fragments from whose moves it is to be learnt."""
 
     role: str
     label: str  # its group or occasion, if it has one
     kernel: Kernel | Families
-    evidence: BoolArray | None = None
+    learnt_from: BoolArray | None = None
 
     @property
     def name(self) -> str:
@@ -105,9 +105,9 @@ def plan_kernels(
         for group, name in enumerate(groups.names):
             key = name if name in choices else None
             if isinstance(choice := choices.get(key), tuple):
-                evidence = (study.by_main == (role == MAIN)) & (groups.learnt == group)
+                moves = (study.by_main == (role == MAIN)) & (groups.learnt == group)
                 table[number, group] = len(slots)
-                slots.append(KernelSlot(role, name, choice, evidence))
+                slots.append(KernelSlot(role, name, choice, moves))
             elif choice:
                 choice.check(histories.occasions)
                 if key not in first:

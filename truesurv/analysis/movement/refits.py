@@ -1,7 +1,8 @@
 """What survival would be under a changed assumption, by a short refit."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from truesurv.analysis.fitting import Fitting
 from truesurv.analysis.kernels.plan import KernelPlan
 from truesurv.analysis.verdicts import Change
 from truesurv.arrays import FloatArray
+from truesurv.cores import in_parallel
 from truesurv.fieldwork.study import Study
 from truesurv.models.formulas.structure import Structure
 from truesurv.models.multistate.fits import ReleaseClass
@@ -48,14 +50,19 @@ class Refits:
         study: Study | None = None,
         structure: Structure | None = None,
         like: Layout | None = None,
+        bands: Any = None,
     ) -> Layout:
         study, structure = study or self.study, structure or self.fitting.structure
-        setting = Setting(study, structure, plan, self.part.by_habitat, rough=True, like=like)
+        setting = Setting(
+            study, structure, plan, self.part.by_habitat, rough=True, like=like, bands=bands
+        )
         return way_of_moving(plan, self.method).lay_out(setting)
 
     def sample(self, layout: Layout) -> FloatArray:
-        priors, seed = self.fitting.priors, self.fitting.sampling.seed
-        return quick_draws(layout.design, priors, layout.gilroy_r, self.part.fit, seed)
+        survival = partial(self.survival, layout)
+        return quick_draws(
+            layout.design, self.fitting.priors, layout.gilroy_r, self.part.fit, survival
+        )
 
     def survival(self, layout: Layout, coefficients: FloatArray) -> FloatArray:
         """Draws [class, draw]."""
@@ -68,13 +75,14 @@ class Refits:
     def change(self, other: Layout, base: Layout | None = None) -> Change:
         """From this fit to `other`, or from `base` to it."""
         f = self.study.histories.fragments
-        before = self.survival(
-            base or self.layout, self.sample(base) if base else self.coefficients
-        )
-        shift = np.median(self.survival(other, self.sample(other)), 1) - np.median(before, 1)
+        layouts = base or self.layout, other
+        draws = in_parallel(self.sample, layouts)
+        before, after = (np.median(rates, 1) for rates in map(self.survival, layouts, draws))
         seen = np.array([f.count[one.members & f.recaptured].sum() for one in self.classes])
         now = np.array([np.median(one.draws) for one in self.classes])
-        return Change.greatest([class_name(one.keys) for one in self.classes], now, shift, seen)
+        return Change.greatest(
+            [class_name(one.keys) for one in self.classes], now, after - before, seen
+        )
 
     def with_detection_by_plot(self) -> Layout:
         structure = replace(

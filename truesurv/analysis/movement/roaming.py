@@ -52,8 +52,11 @@ class Roaming:
     def lay_out(self, setting: Setting) -> Layout:
         setting, effort = _with_stayers(setting), _ROUGH if setting.rough else _FULL
         study, plan = setting.study, setting.plan
-        points, weight = _unseen_animals(setting, effort.animals)
-        bands, points, band = _bands(setting, points, weight, effort.points)
+        if setting.bands:
+            bands, points, band = setting.bands
+        else:
+            points, weight = _unseen_animals(setting, effort.animals)
+            bands, points, band = _bands(setting, points, weight, effort.points)
         motions = []
         for slot in range(len(plan.slots)):
             motions += _first_moves(setting, slot, bands, effort.moves)
@@ -70,7 +73,7 @@ class Roaming:
             setting.plot_caught,
             plan.groups.hidden,
         )
-        return setting.laid_out(where)
+        return replace(setting.laid_out(where), bands=(bands, points, band))
 
 
 def _first_moves(setting: Setting, slot: int, bands: Bands, tries: int) -> list[Motion]:

@@ -1,6 +1,5 @@
 """How true survival would change under other kernels. Each is a short refit."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -8,19 +7,21 @@ import pandas as pd
 
 from truesurv.analysis.kernels.plan import MAIN, KernelPlan
 from truesurv.arrays import FloatArray
+from truesurv.cores import in_parallel
 from truesurv.messages import note, ticker
+from truesurv.models.inference.convergence import INTERVAL
 from truesurv.results.names import AS_GIVEN
-from truesurv.spatial.integration.compiled import thread_count
 from truesurv.spatial.kernels.families import Distance
 from truesurv.spatial.kernels.kernel import Kernel
 
 from .natal import sampled_residence
 from .refits import Refits
-from .setting import Setting
+from .setting import Layout, Setting
 
 FACTORS = (0.25, 0.5, 1.0, 2.0, 4.0)
 FAMILIES = ("gaussian", "exponential", "lognormal", "cauchy")
 _CLASSES = 4
+_QUANTILES = (0.5, *INTERVAL)
 
 
 def sensitivity(refits: Refits, model: str) -> list[pd.DataFrame]:
@@ -44,14 +45,12 @@ def sensitivity(refits: Refits, model: str) -> list[pd.DataFrame]:
     ]
     own = getattr(usual[0].distance, "family", "")
     trials = [(name, x) for name in (AS_GIVEN, *FAMILIES) if name != own for x in FACTORS]
-    survival, r = _refitted(
-        refits, [_varied(part.plan, *trial) for trial in trials], [one.members for _, one in chosen]
-    )
+    quantiles, r = _refitted(refits, trials, [one.members for _, one in chosen])
     tables, used = [], FACTORS.index(1.0)
     for k, (i, one) in enumerate(chosen):
-        limits = np.quantile(survival[:, i], [0.5, 0.025, 0.975], axis=1)
+        limits = quantiles[:, :, i].T
         if not part.estimated:  # the full fit is the same model, with less Monte Carlo error
-            limits[:, used] = np.quantile(one.draws, [0.5, 0.025, 0.975])
+            limits[:, used] = np.quantile(one.draws, _QUANTILES)
         mean_r = np.average(part.residence.by_fragment[one.members], weights=f.count[one.members])
         table = pd.DataFrame(trials, columns=["family", "factor"])
         keys = one.keys[["age", "state", "group", "detail"]]
@@ -82,25 +81,24 @@ def _varied(plan: KernelPlan, family: str, factor: float) -> KernelPlan:
 
 
 def _refitted(
-    refits: Refits, plans: list[KernelPlan], classes: list[np.ndarray]
+    refits: Refits, trials: list[tuple[str, float]], classes: list[np.ndarray]
 ) -> tuple[FloatArray, FloatArray]:
-    """Draws of survival [plan, class, draw], and mean r [plan, chosen class]."""
-    study, tick = refits.study, ticker("trying other kernels")
-    count, jobs, r = study.histories.fragments.count, [], []
-    pool = ThreadPoolExecutor(thread_count())
-    try:
-        # Maps cannot be read from several threads, so only the sampling goes to the pool.
-        for done, plan in enumerate(plans):
-            layout = refits.lay_out(plan, like=refits.layout)
-            jobs.append((layout, pool.submit(refits.sample, layout)))
-            setting = Setting(
-                study, refits.fitting.structure, plan, refits.part.by_habitat, rough=True
-            )
-            each = sampled_residence(setting)
-            r.append([np.average(each[members], weights=count[members]) for members in classes])
-            tick(done / len(plans))
-        return np.array([refits.survival(layout, job.result()) for layout, job in jobs]), np.array(
-            r
-        )
-    finally:
-        pool.shutdown(cancel_futures=True)
+    """Survival's median and limits [trial, quantile, class], and mean r [trial, chosen class]."""
+    study, tick = refits.study, ticker("laying out other kernels")
+    count, layouts, r = study.histories.fragments.count, [], []
+    # Natal kernels of one median leave adults in much the same places, so they share their bands.
+    bands = {1.0: refits.layout.bands} if study.aged else {}
+    for family, factor in trials:  # in turn, as maps cannot be read from several threads
+        plan = _varied(refits.part.plan, family, factor)
+        layouts.append(refits.lay_out(plan, like=refits.layout, bands=bands.get(factor)))
+        if study.aged:
+            bands[factor] = layouts[-1].bands
+        setting = Setting(study, refits.fitting.structure, plan, refits.part.by_habitat, rough=True)
+        each = sampled_residence(setting)
+        r.append([np.average(each[members], weights=count[members]) for members in classes])
+        tick(len(layouts) / len(trials))
+
+    def quantiles(layout: Layout) -> FloatArray:
+        return np.quantile(refits.survival(layout, refits.sample(layout)), _QUANTILES, axis=1)
+
+    return np.array(in_parallel(quantiles, layouts, "refitting")), np.array(r)

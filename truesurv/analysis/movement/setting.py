@@ -1,7 +1,7 @@
 """The interface that every way of moving has, and fitting true survival through it."""
 
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -28,13 +28,15 @@ class Layout:
     design: Design
     gilroy_r: FloatArray | None = None
     residence: Residence | None = None  # if it was needed
+    bands: Any = None  # for animals that roam
 
 
 @dataclass(frozen=True, eq=False)
 class Setting:
     """What a way of moving lays out. The plan's kernels are known, or typical if they have anchors.
 
-    A `rough` layout is for a quick refit. One `like` it, under other kernels, lends its design.
+    A `rough` layout is for a quick refit. `like` is an earlier one, whose design is used again.
+    `bands` are those of an earlier one whose kernels left unseen animals in much the same places.
     """
 
     study: Study
@@ -44,6 +46,7 @@ class Setting:
     anchors: dict[int, RingKernels] = field(default_factory=dict)
     rough: bool = False
     like: Layout | None = None
+    bands: Any = None
 
     def kernel(self, slot: int) -> Kernel | RingKernels:
         return self.anchors.get(slot) or self.plan.kernels[slot]

@@ -71,7 +71,9 @@ class MultistateModel(SurvivalModel[MultistateFit]):
         self.movement = way_of_moving(self.plan, given.method)
         self._group, self._apparent = given.group, Design(study.histories, structure)
         self.predictors = self._apparent.predictors
-        name_unused(given, {_LEARNING: any(slot.evidence is not None for slot in self.plan.slots)})
+        name_unused(
+            given, {_LEARNING: any(slot.learnt_from is not None for slot in self.plan.slots)}
+        )
         study.terrain.check_habitat()
 
     def fit_apparent(self) -> ModelFit:

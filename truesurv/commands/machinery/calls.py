@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from truesurv.commands.result import Result
+from truesurv.cores import limited_to
 from truesurv.environment import one_blas_thread
 from truesurv.messages import collect
 from truesurv.results.outcome import Findings
@@ -20,7 +21,8 @@ def command(
         def public(*values: Keywords.args, **named: Keywords.kwargs) -> Result:
             given = bind(declared, values, named)
             arguments = declared(**given)  # type: ignore[call-arg]
-            with collect() as messages, one_blas_thread():
+            jobs = getattr(arguments, "jobs", None)
+            with collect() as messages, one_blas_thread(), limited_to(jobs):
                 found = body(arguments)
                 record = provenance(arguments, given, getattr(found.summary, "seed", None))
             return Result(arguments.name, messages=messages, provenance=record, **vars(found))

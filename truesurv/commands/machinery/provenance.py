@@ -23,7 +23,7 @@ from .signatures import sections
 
 _INPUTS = ("plots", "captures", "habitat")
 _TABLES = ("occasion_table", "detectors")  # options that are inputs too
-_WHERE_IT_RAN = ("checkpoints", "workers", "scheduler")  # these change no number
+_WHERE_IT_RAN = ("checkpoints", "workers", "scheduler", "jobs")  # these change no number
 _PACKAGES = (
     "numpy",
     "scipy",

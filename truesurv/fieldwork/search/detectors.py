@@ -58,8 +58,8 @@ class DetectorSearch:
         """The mask with the map's weights. Every capture must be within reach of some."""
         terrain = self.array.terrain
         mask = mask.with_habitat(terrain.ground.landscape().weight_at)
-        used, (x, y) = np.unique(self.trapping.trap), mask.axes()
-        buffer = min(self.points[:, 0].min() - x[0], self.points[:, 1].min() - y[0])
+        used, offsets = np.unique(self.trapping.trap), mask.squared_offsets(self.points)
+        buffer = np.sqrt(min(squared[:, 0].min() for squared in offsets))
         gaps = KDTree(mask.centres()[mask.weight > 0]).query(self.points[used])[0]
         if (far := gaps > max(buffer, mask.cell)).any():
             raise InputError(

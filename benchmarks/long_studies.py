@@ -1,0 +1,58 @@
+"""The default `run` on long and on real studies, beside an earlier release.
+
+TRUESURV_BASELINE is the path of that release's `truesurv` command.
+"""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from movement import write_study
+from rows import Rows
+from workloads import command
+
+TITS = Path(__file__).resolve().parents[2] / "shared" / "data" / "wytham_great_tit"
+
+
+def long_study(folder: Path, occasions: int) -> dict[str, Path]:
+    """45 birds are marked each year, and half the adults move each year."""
+    return write_study(
+        folder / str(occasions), 1000, "lognormal:median=280,sigma=1.1", True,
+        adult_kernel="lognormal:median=100,sigma=1,stay=0.5", occasions=occasions, juveniles=30,
+        adults=15, adult_survival=0.7, detection=0.6, year_sd=0.3,
+    )  # fmt: skip
+
+
+def _juveniles(out: Path) -> str:
+    """Their survival, and the least effective sample size of any survival."""
+    answer, rates = pd.read_csv(out / "survival.csv").iloc[0], pd.read_csv(out / "estimates.csv")
+    least = rates["ess"][rates["parameter"] == "S"].min()
+    return (
+        f"{answer['estimate']:.3f} ({answer['lower']:.3f}-{answer['upper']:.3f}), ESS {least:,.0f}"
+    )
+
+
+def baseline(folder: Path) -> Rows:
+    if not (program := os.environ.get("TRUESURV_BASELINE")):
+        yield "Against 0.2.0", "skipped: TRUESURV_BASELINE is not set"
+        return
+    studies: dict[str, Any] = {"26 years of 1,125 roaming birds": long_study(folder, 26)}
+    if TITS.is_dir():
+        files = {"plots": TITS / "wood_derived.gpkg", "captures": TITS / "captures.csv"}
+        studies["the great tits"] = files
+    for name, inputs in studies.items():
+        # A shared machine's speed drifts, so today's is timed on both sides of the other.
+        before, memory = command("run", **inputs, out=folder / "new")
+        old = command("run", program=program, **inputs, out=folder / "old")[0]
+        new = (before + command("run", **inputs, out=folder / "new")[0]) / 2
+        yield (
+            f"Default `run` against 0.2.0: {name}",
+            f"**{old / new:.1f}×**: {new:.1f} s against {old:.0f} s; {memory:.1f} GB. Juveniles: "
+            f"{_juveniles(folder / 'new')} against {_juveniles(folder / 'old')}",
+        )
+
+
+def occasions(folder: Path) -> Rows:
+    short, long = (command("run", **long_study(folder, n), out=folder / "run")[0] for n in (26, 51))
+    yield "Twice the occasions (51), roaming", f"{long / short:.1f}× the time: {long:.0f} s"

@@ -1,0 +1,196 @@
+"""The design's steps, merged into the rows of the backward recursion.
+
+A *step* is a class of release in one interval. Steps have the same *future* if their rates agree
+in that interval and in every later one. A *row* is a future and an ending, and an *outcome* is a
+class and an ending. stan/functions/recursion.stan has the formula.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from truesurv.arrays import BoolArray, IntArray
+from truesurv.models.indexing import distinct
+from truesurv.models.inference.engines import Data
+from truesurv.models.multistate.design import Design
+
+NONE = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Endings:
+    """Next captures, by their occasion, state and plot. `NONE` stands for any."""
+
+    time: IntArray
+    state: IntArray
+    plot: IntArray
+
+    def take(self, rows: IntArray) -> "Endings":
+        return Endings(self.time[rows], self.state[rows], self.plot[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class _Steps:
+    """Arrays by step. The first steps are those of the classes, in their order, at lag 1."""
+
+    nodes: IntArray  # [step, state]
+    time: IntArray  # at the start of its interval
+    regime: IntArray  # of the move among places that leads into it
+    following: IntArray  # the same class's next step, or NONE
+    kind: IntArray  # alike if the arcs and visits are
+    future: IntArray
+
+
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    """Arrays by row, from the last interval to the first."""
+
+    step: IntArray  # one that has its future
+    outcome: IntArray  # one that has its ending
+    onward: IntArray  # the row that follows it, or NONE
+    followed_into: BoolArray  # whether some row goes on to it
+
+
+def _steps(design: Design) -> _Steps:
+    nodes = np.arange(len(design.node_class)).reshape(-1, design.states)
+    own_class, time = design.node_class[nodes[:, 0]], design.node_time[nodes[:, 0]] - 1
+    last, lag = len(design.histories.intervals) - 1, time - design.class_time[own_class]
+    starts = np.append(design.lag_start, 0) // design.states
+    following = np.where(time < last, starts[lag + 1] + own_class, NONE)
+    regime = np.zeros(len(nodes), int)
+    if design.whereabouts and design.whereabouts.walks:
+        regime = design.geometry.regime[design.class_walk[own_class], time]
+    visits = design.node_visit.reshape(design.plots, -1)
+    cells = np.vstack([design.arc_survival, design.arc_transition, visits])[:, nodes.T]
+    kind = distinct([time, *cells.reshape(-1, len(nodes))], len(nodes))[1]
+    future = np.full(len(nodes) + 1, NONE)  # by interval; the last entry is for no step
+    for interval in range(last, time.min() - 1, -1):
+        now = np.flatnonzero(time == interval)
+        future[now] = distinct([kind[now], regime[now], future[following[now]]], len(now))[1]
+    return _Steps(nodes, time, regime, following, kind, future[:-1])
+
+
+def _rows(steps: _Steps, classes: IntArray, endings: Endings) -> tuple[_Rows, IntArray]:
+    """The rows that some outcomes need, and the row at which each outcome starts."""
+    # Follow each outcome from its release to its ending: one entry for each step on the way.
+    step, outcome, previous = [classes], [np.arange(len(classes))], []
+    done = 0
+    while len(step[-1]):
+        ends = endings.time[outcome[-1]] == steps.time[step[-1]] + 1
+        going = np.flatnonzero(~ends & (steps.following[step[-1]] != NONE))
+        previous.append(done + going)
+        done += len(ends)
+        step.append(steps.following[step[-1][going]])
+        outcome.append(outcome[-1][going])
+    every_step, every_outcome = np.concatenate(step), np.concatenate(outcome)
+    time = steps.time[every_step]
+    keys = [time, steps.future[every_step], *vars(endings.take(every_outcome)).values()]
+    example, row = distinct(keys, len(time))
+    later = row[len(classes) :]
+    onward = np.full(len(example), NONE)
+    onward[row[np.concatenate(previous)]] = later
+    followed_into = np.isin(np.arange(len(example)), later)
+
+    order = np.lexsort([steps.regime[every_step[example]], ~followed_into, -time[example]])
+    rank, example = np.append(np.argsort(order), NONE), example[order]
+    found = _Rows(
+        every_step[example], every_outcome[example], rank[onward[order]], followed_into[order]
+    )
+    return found, rank[row[: len(classes)]]
+
+
+def recursion_data(design: Design, classes: IntArray, endings: Endings) -> Data:
+    """The arcs, arrivals and recursion that give the chance of each class's ending."""
+    where, steps = design.whereabouts, _steps(design)
+    rows, first_row = _rows(steps, classes, endings)
+    places = where.searched.shape[1] if where else 1
+    size = design.states * places  # of a row's values
+    level = np.unique(-steps.time[rows.step], return_inverse=True)[1]
+    example, kind = distinct([steps.kind[rows.step]], len(level))
+    state, place = design.class_state[classes], np.arange(places)[:, None]
+    return {
+        **_arc_data(design, steps.nodes[rows.step[example]].ravel()),
+        **_term_data(design, steps, rows, endings.take(rows.outcome), level, kind),
+        **_block_data(design, steps.regime[rows.step], rows.followed_into, level),
+        "n_place": places if where else 0,
+        "n_level": int(level.max()) + 1,
+        "n_value": len(level) * size,
+        "width": np.bincount(level) * size,
+        "n_outcome": len(classes),
+        "outcome_value": (first_row * size + state * places + place).ravel() + 1,
+        "outcome_first_move": (classes * places + place).ravel() + 1 if where else classes[:0],
+    }
+
+
+def _arc_data(design: Design, nodes: IntArray) -> Data:
+    """The arcs [previous state, node] into the nodes of some whole steps."""
+    none = np.zeros((0, 0), int)
+    so_far, last = design.further_moves(nodes) if design.moves.max() > 1 else (none, none)
+    return {
+        "n_state": design.states,
+        "n_arc": design.states * len(nodes),
+        "arc_survival": design.arc_survival[:, nodes].ravel() + 1,
+        "arc_transition": design.arc_transition[:, nodes].ravel() + 1,
+        "n_further": len(last),
+        "arc_so_far": so_far.ravel() + 1,
+        "arc_last": last.reshape(len(last), so_far.size) + 1,
+    }
+
+
+def _term_data(
+    design: Design, steps: _Steps, rows: _Rows, ending: Endings, level: IntArray, kind: IntArray
+) -> Data:
+    """The recursion's terms, worked out as arrays [next state, row, state, place].
+
+    `level` is each row's, and `kind` numbers its step among those whose arcs Stan has.
+    """
+    states, end_time = design.states, steps.time[rows.step] + 1
+    plot = np.zeros((len(level), 1), int)  # [row, place]: the plot that is searched there
+    if design.whereabouts:
+        searched = design.whereabouts.searched[end_time]
+        plot = np.where(searched.any(axis=2), searched.argmax(axis=2), NONE)
+    places = plot.shape[1]
+    to, row, start, place = np.indices((states, len(level), states, places), sparse=True)
+
+    never_detects = design.visit_cells.shape[2] - 1
+    visits = design.node_visit.reshape(design.plots, -1)
+    there = plot[row, place]
+    visit = np.where(there == NONE, never_detects, visits[there, steps.nodes[rows.step[row], to]])
+    arc = (start * (kind.max() + 1) + kind[row]) * states + to
+    pairs, arrival = np.unique(arc * (never_detects + 1) + visit, return_inverse=True)
+    arrival = arrival.reshape(states, len(level), states, places)
+
+    # A capture counts if it is the row's ending. An animal that is missed goes on, if the row does.
+    counts = ((ending.time == NONE) | (ending.time == end_time))[row]
+    counts = counts & ((ending.state[row] == NONE) | (ending.state[row] == to))
+    counts = counts & ((ending.plot[row] == NONE) | (ending.plot[row] == there))
+    goes_on, zero = rows.onward[row] != NONE, 2 * len(pairs)
+    in_level = (np.arange(len(level)) - np.searchsorted(level, level))[rows.onward[row]]
+    terms = {
+        "term_caught": np.where(counts, arrival, zero),
+        "term_missed": np.where(goes_on, arrival + len(pairs), zero),
+        "term_onward": np.where(goes_on, (in_level * states + to) * places + place, 0),
+    }
+    by_level = np.argsort(np.broadcast_to(level[row], arrival.shape), axis=None, kind="stable")
+    return {
+        "n_arrival": len(pairs),
+        "arrival_arc": pairs // (never_detects + 1) + 1,
+        "arrival_visit": pairs % (never_detects + 1) + 1,
+        **{
+            name: np.broadcast_to(index, arrival.shape).ravel()[by_level] + 1
+            for name, index in terms.items()
+        },
+    }
+
+
+def _block_data(design: Design, regime: IntArray, moved: BoolArray, level: IntArray) -> Data:
+    """The runs of rows that are `moved` into by one matrix. The arrays are by row."""
+    places = design.geometry.places if design.whereabouts and design.whereabouts.walks else 0
+    used = np.flatnonzero(moved & (places > 0))
+    blocks, rows = np.unique(np.array([level[used], regime[used]]), axis=1, return_counts=True)
+    return {
+        "n_block": len(rows),
+        "blocks": np.bincount(blocks[0], minlength=level.max() + 1),
+        "block_width": rows * design.states * places,
+        "block_move": blocks[1] + 1,
+    }
