@@ -13,6 +13,7 @@ import shapely
 from workloads import KERNEL, rscript
 
 import truesurv
+from truesurv.cores import limited_to
 from truesurv.models.inference.convergence import summarise
 
 SQUARE = shapely.box(0, 0, 1000, 1000)
@@ -26,15 +27,21 @@ PEERS = {
 def against_jags(folder: Path, sample: Any) -> Iterator[tuple[str, str]]:
     """`sample` takes captures, and gives truesurv's seconds, CPU seconds and draws of S."""
     captures = truesurv.simulate(SQUARE, KERNEL).captures
-    _, cpu, draws = sample(captures)
-    ours = summarise(draws).iloc[0]
+
+    def timed() -> tuple[float, Any]:
+        with limited_to(1):  # as JAGS is; two threads on one physical core would count twice
+            return sample(captures)[1:]
+
+    ours = summarise(timed()[1]).iloc[0]  # this first call also loads the libraries
     marked = captures.sort_values(["id", "occasion"]).drop_duplicates("id")
     animals = pd.crosstab(captures["id"], captures["occasion"]).loc[marked["id"]]
     r = truesurv.residence(SQUARE, pd.DataFrame(marked[["x", "y"]]), KERNEL)["r_independent"]
     animals.insert(0, "r", r.to_numpy())
     animals.to_csv(folder / "animals.csv", index=False)
     for form, words in PEERS.items():
+        before = timed()[0]  # a shared machine's speed drifts, so ours is timed on both sides
         peer_cpu = rscript("jags.R", folder / "animals.csv", folder / "draws.csv", Path(form))
+        cpu = (before + timed()[0]) / 2
         theirs = summarise(np.loadtxt(folder / "draws.csv", delimiter=",").T[None]).iloc[0]
         rate, peer_rate = ours["ess"] / cpu, theirs["ess"] / peer_cpu
         yield (

@@ -1,5 +1,7 @@
 """The `truesurv` command."""
 
+import atexit
+import gc
 import logging
 import os
 import signal
@@ -16,6 +18,7 @@ from truesurv.results.folders import read_record
 from .arguments import parse, parser, unwrapped
 
 BAD_INPUT, FAILED_FIT, INTERRUPTED = 1, 3, 130
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 __all__ = ["main", "parser"]
 
@@ -38,9 +41,16 @@ def _as_ctrl_c(_: int, frame: Any) -> None:
     (handler if callable(handler) else signal.default_int_handler)(signal.SIGINT, frame)
 
 
+def _collect_garbage_seldom() -> None:
+    """The libraries' objects all live to the end, and looking them over takes most of a second."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     options, overridden = parse(sys.argv[1:] if arguments is None else arguments)
     drop_foreign_settings()
+    _collect_garbage_seldom()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small; idle threads spin
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # for consoles that lack a letter, and for pipes
