@@ -180,7 +180,7 @@ def cores(folder: Path) -> Rows:
         ("r_dependent", 30_000, (cover(4096), grid(4096))),
     ):
         xy, ground = points(area, size), read_terrain(area, habitat, Maps()).ground
-        engine = speed_up(partial(residence_in, [area], xy, kernels, ground.only_landscape()))
+        engine = speed_up(partial(residence_in, [area], xy, kernels, ground.by_hypothesis()[-1]))
         whole = speed_up(partial(r_of, area, xy, habitat))
         measured = f"{engine:.2f}× one core; {whole:.2f}× with reading, checks and set-up"
         yield f"Two cores, {name} engine", measured

@@ -14,7 +14,7 @@ from .integration.clipping import confine
 from .integration.compiled import in_threads
 from .integration.convolution import Convolver, tile_side
 from .integration.fields import Field
-from .integration.landscape import Landscape, RasterLandscape, masses
+from .integration.landscape import BoundedLandscape, Landscape, RasterLandscape, masses
 from .integration.placement import Placement
 from .integration.traversal import add_cell_masses
 from .kernels.kernel import Kernel
@@ -31,17 +31,17 @@ def _centres(placement: Placement, tile: Window) -> FloatArray:
 
 
 class ResidenceSurface:
-    """r for a release at each cell's centre: without habitat and, given a landscape, with it."""
+    """r for a release at each cell's centre, under each landscape. The first ignores habitat.
+
+    Where no animal can live, it is NaN.
+    """
 
     def __init__(
-        self, placement: Placement, area: Any, kernel: Kernel, landscape: Landscape | None
+        self, placement: Placement, area: Any, kernel: Kernel, landscapes: list[Landscape | None]
     ) -> None:
-        self._placement, self._area, self._kernel, self._landscape = (
-            placement,
-            area,
-            kernel,
-            landscape,
-        )
+        self._placement, self._area, self._kernel = placement, area, kernel
+        self._landscapes, first = landscapes, landscapes[0]
+        self._livable = first.area if isinstance(first, BoundedLandscape) else None
         self._tables, window = [tabulate(kernel)], placement.grid.window
         self._side = (
             tile_side(placement, window, kernel) if np.prod(window.shape) > _FEW_CELLS else None
@@ -56,23 +56,26 @@ class ResidenceSurface:
 
     def __call__(self, window: Window) -> FloatArray:
         """[hypothesis, row, column]"""
-        out = np.empty((1 + bool(self._landscape), *window.shape), np.float32)
+        out = np.empty((len(self._landscapes), *window.shape), np.float32)
         for tile in window.tiles(self._side or 256):
             out[(slice(None), *tile.slices_in(window))] = self._tile(tile).reshape(-1, *tile.shape)
         return out
 
     def _tile(self, tile: Window) -> FloatArray:
         points, moving = _centres(self._placement, tile), replace(self._kernel, stay=0.0)
-        landscapes = [None, self._landscape][: 1 + bool(self._landscape)]
+        landscapes = self._landscapes
         r, doubtful = (
             np.zeros((len(landscapes), len(points))),
             np.ones((len(landscapes), len(points)), bool),
         )
-        if self._side:
+        if self._livable is not None:  # the point engine does it all
+            doubtful[:] = shapely.intersects_xy(self._livable, points)
+            r[~doubtful] = np.nan
+        elif self._side:
             convolver = Convolver(self._placement, self._kernel, tile)
             r[0], doubtful[0] = self._independent(convolver, points)
-            if isinstance(self._landscape, RasterLandscape):
-                r[1], doubtful[1] = self._dependent(convolver, points, self._landscape)
+            if isinstance(landscapes[-1], RasterLandscape):
+                r[1], doubtful[1] = self._dependent(convolver, points, landscapes[-1])
         for band, landscape in enumerate(landscapes):
             if doubtful[band].any():
                 r[band, doubtful[band]] = residence_in(
@@ -116,20 +119,27 @@ class ResidenceSurface:
 
 
 class DispersalSurface:
-    """The chance of settling in each cell, averaged over releases; without and with habitat."""
+    """The chance of settling in each cell, averaged over releases, under each landscape."""
 
     def __init__(
-        self, placement: Placement, points: FloatArray, kernel: Kernel, landscape: Landscape | None
+        self,
+        placement: Placement,
+        points: FloatArray,
+        kernel: Kernel,
+        landscapes: list[Landscape | None],
     ) -> None:
-        self._placement, self._kernel, self._landscape = placement, kernel, landscape
+        self._placement, self._kernel, self._landscapes = placement, kernel, landscapes
         self._table = tabulate(kernel)
         points, counts = np.unique(points, axis=0, return_counts=True)
         self._points, self._pixels = placement.settle(points)
-        self._shares = [counts / counts.sum()]
-        if landscape:
-            total = landscape.total(points, [self._table])[0]
-            reached = total > landscape.out_of_reach * landscape.greatest
-            self._shares.append(self._shares[0] / np.where(reached, total, np.nan))
+        self._released = counts / counts.sum()
+        self._shares = [self._released / self._reach(points, one) for one in landscapes]
+
+    def _reach(self, points: FloatArray, landscape: Landscape | None) -> FloatArray:
+        if not landscape:
+            return np.ones(len(points))
+        total = landscape.total(points, [self._table])[0]
+        return np.where(total > landscape.out_of_reach * landscape.greatest, total, np.nan)
 
     def __call__(self, window: Window) -> FloatArray:
         out = np.zeros((len(self._shares), *window.shape))
@@ -147,14 +157,13 @@ class DispersalSurface:
                 )
 
             in_threads(work, len(band), max(1, 1024 // len(releases) // 4))
-        if isinstance(self._landscape, RasterLandscape):
-            out[1] *= self._landscape.habitat.read(window)[0]
-        elif self._landscape:
-            out[1] *= self._landscape.weight_at(_centres(self._placement, window)).reshape(
-                window.shape
-            )
+        for band, landscape in zip(out, self._landscapes, strict=True):
+            if isinstance(landscape, RasterLandscape):
+                band *= landscape.habitat.read(window)[0]
+            elif landscape:
+                band *= landscape.weight_at(_centres(self._placement, window)).reshape(window.shape)
         held = ((self._pixels >= window[:2]) & (self._pixels < window[2:])).all(axis=1)
         column, row = (self._pixels[held].astype(int) - window[:2]).T
         for band in out:
-            np.add.at(band, (row, column), self._kernel.stay * self._shares[0][held])
+            np.add.at(band, (row, column), self._kernel.stay * self._released[held])
         return out.astype(np.float32)

@@ -54,7 +54,8 @@ class RasterLandscape:
         if area.wkb not in self._confined:
             clipping, beyond = confine(area, self.placement)
             field = Field(self.placement, self._read, clipping) if clipping else None
-            self._confined = {area.wkb: (field, beyond)}
+            latest = list(self._confined.items())[-1:]  # the plots and their bounds take turns
+            self._confined = dict([*latest, (area.wkb, (field, beyond))])
         return self._confined[area.wkb]
 
     def total(
@@ -87,6 +88,16 @@ class RasterLandscape:
         share = self.beyond(points, tables)
         if self._gaps:
             share += self._gaps.sums(points, tables, ACCURACY, 1.0, 1.0)
+        return np.minimum(share, 1.0)
+
+    def unmapped_in(
+        self, area: Any, points: FloatArray, tables: Sequence[KernelTable]
+    ) -> FloatArray:
+        clipping, beyond = confine(area, self.placement)
+        share = masses(beyond, points, tables)
+        if self._gaps and clipping:
+            gaps = Field(self.placement, lambda w: self.habitat.read(w)[1] * 1.0, clipping)
+            share += gaps.sums(points, tables, ACCURACY, 1.0, 1.0)
         return np.minimum(share, 1.0)
 
     def weight_at(self, points: FloatArray) -> FloatArray:
@@ -146,6 +157,11 @@ class PolygonLandscape:
     def unmapped(self, points: FloatArray, tables: Sequence[KernelTable]) -> FloatArray:
         return np.maximum(1 - masses(edges_of(self._patches)[0], points, tables), 0.0)
 
+    def unmapped_in(
+        self, area: Any, points: FloatArray, tables: Sequence[KernelTable]
+    ) -> FloatArray:
+        return masses(edges_of(area - shapely.union_all(self._patches))[0], points, tables)
+
     def weight_at(self, points: FloatArray) -> FloatArray:
         out = np.full(len(points), self.unmapped_weight, float)
         point, patch = self._index.query(shapely.points(points), "intersects")
@@ -153,10 +169,71 @@ class PolygonLandscape:
         return out
 
 
-Landscape = RasterLandscape | PolygonLandscape
+MappedLandscape = RasterLandscape | PolygonLandscape
 
 
-def landscape_of(habitat: Habitat, frame: Frame) -> Landscape:
+class BoundedLandscape:
+    """The same where animals can live only within an area, such as an island.
+
+    The habitat's weight, or 1 without a map, is multiplied by `beyond` outside that area.
+    """
+
+    out_of_reach = PolygonLandscape.out_of_reach
+
+    def __init__(self, area: Any, beyond: float, habitat: MappedLandscape | None) -> None:
+        self.area, self._beyond, self.habitat = area, beyond, habitat
+        self.greatest = habitat.greatest if habitat else 1.0
+        self.unmapped_weight = habitat.unmapped_weight if habitat else 0.0
+        shapely.prepare(area)
+
+    def _within(
+        self, area: Any, points: FloatArray, tables: Sequence[KernelTable], total: FloatArray
+    ) -> FloatArray:
+        if self.habitat:
+            return self.habitat.inside(area, points, tables, total)
+        return masses(edges_of(area)[0], points, tables)
+
+    def total(
+        self, points: FloatArray, tables: Sequence[KernelTable], floor: float = 0.0
+    ) -> FloatArray:
+        whole = np.ones((len(tables), len(points)))
+        if self.habitat:
+            whole = self.habitat.total(points, tables, floor)
+        least = floor * self.greatest
+        within = self._within(self.area, points, tables, np.maximum(whole, least))
+        if isinstance(self.habitat, RasterLandscape) and not floor:  # again, to its own precision
+            within = self._within(self.area, points, tables, within)
+        return self._beyond * whole + (1 - self._beyond) * within
+
+    def inside(
+        self, area: Any, points: FloatArray, tables: Sequence[KernelTable], total: FloatArray
+    ) -> FloatArray:
+        if shapely.covers(self.area, area):
+            return self._within(area, points, tables, total)
+        within = self._within(areal(area & self.area), points, tables, total)
+        if not self._beyond:
+            return within
+        return (
+            self._beyond * self._within(area, points, tables, total) + (1 - self._beyond) * within
+        )
+
+    def unmapped(self, points: FloatArray, tables: Sequence[KernelTable]) -> FloatArray:
+        """Only ground within the area counts: nobody needs a map of the sea."""
+        if not self.habitat:
+            return np.zeros((len(tables), len(points)))
+        if self._beyond:
+            return self.habitat.unmapped(points, tables)
+        return self.habitat.unmapped_in(self.area, points, tables)
+
+    def weight_at(self, points: FloatArray) -> FloatArray:
+        weight = np.where(shapely.intersects_xy(self.area, points), 1.0, self._beyond)
+        return weight * self.habitat.weight_at(points) if self.habitat else weight
+
+
+Landscape = MappedLandscape | BoundedLandscape
+
+
+def landscape_of(habitat: Habitat, frame: Frame) -> MappedLandscape:
     if isinstance(habitat, RasterHabitat):
         return RasterLandscape(habitat, frame)
     return PolygonLandscape(habitat, frame)

@@ -22,6 +22,8 @@ from truesurv.spatial.kernels.lookup import tabulate
 
 WIDTH = 0.25  # of a ring, in log distance
 _BLUR = 0.7  # the reading kernel's sigma, in ring widths
+# Reading a ring multiplies a wave of frequency k by exp(−k² blur² / 2), and a kernel's spread
+# within the ring by sinc(k / 2). The filter undoes both, as a series in second differences.
 _C = _BLUR**2 / 2 + 1 / 24
 _SHARPEN = (
     np.array([0, 0, 1, 0, 0])
@@ -32,11 +34,18 @@ _SHARPEN = (
 
 @dataclass(frozen=True, eq=False)
 class RingKernels:
-    """Round kernels, each as a share that stays and the rest's mass in each ring."""
+    """Round kernels, each as a share that stays and the rest's mass in each ring.
+
+    Each may be on its own ground: a move that ends in a sector outside the plots is drawn again
+    with the chance `closure`. The *anchors* are then blends of the kernels. What a blend's weights
+    lack of 1 is the share that flies far, and is lost for good.
+    """
 
     edges: FloatArray
     mass: FloatArray  # [kernel, ring]
     stay: FloatArray
+    blend: FloatArray  # [anchor, kernel]
+    closure: FloatArray | None = None  # [kernel, sector]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,15 +56,24 @@ class Profiles:
     inside: FloatArray  # [site, ring]: mean habitat weight within some searched ground
     habitat: FloatArray | None  # [site, ring]: mean habitat weight
     home: FloatArray  # [site]: 1 if not moving counts as settling on that ground
+    outside: FloatArray | None = None  # [site, sector, ring]: mean habitat weight off the plots
 
     def residence(self, mass: FloatArray, stay: FloatArray) -> FloatArray:
         """r [kernel, site], for ring masses [kernel, ring]."""
         moved = profile_residence(self.inside, self.habitat, mass.T).T
         return stay[:, None] * self.home + (1 - stay[:, None]) * moved
 
+    def leaving(self, mass: FloatArray, stay: FloatArray) -> FloatArray:
+        """The chance [kernel, site, sector] of settling outside the plots, were that open."""
+        assert self.outside is not None
+        reach = 1.0 if self.habitat is None else np.maximum(mass @ self.habitat.T, 1e-12)[..., None]
+        moved = np.tensordot(mass, self.outside, (1, 2)) / reach
+        return (1 - stay[:, None, None]) * moved
+
     def take(self, sites: Any) -> "Profiles":
         habitat = None if self.habitat is None else self.habitat[sites]
-        return Profiles(self.edges, self.inside[sites], habitat, self.home[sites])
+        outside = None if self.outside is None else self.outside[sites]
+        return Profiles(self.edges, self.inside[sites], habitat, self.home[sites], outside)
 
 
 def ring_edges(nearest: float, farthest: float) -> FloatArray:

@@ -17,6 +17,7 @@ from truesurv.spatial.kernels.kernel import Kernel
 
 from .bands import Bands
 from .rings import WIDTH, RingKernels
+from .sectors import SECTORS, Sectors
 
 _SHARES = (np.arange(4096) + 0.5) / 4096
 _GOLDEN, _PLASTIC = (np.sqrt(5) - 1) / 2, 1.324717957244746
@@ -32,6 +33,8 @@ class Stencil:
     ring: IntArray  # of each distance
     weight: FloatArray  # [kernel, ring]
     stay: FloatArray  # [kernel]
+    blend: FloatArray  # [anchor, kernel]; this and the next are as in `RingKernels`
+    closure: FloatArray | None = None
 
     @classmethod
     def of(cls, kernel: Kernel) -> "Stencil":
@@ -44,18 +47,22 @@ class Stencil:
             np.zeros(len(_SHARES), int),
             np.ones((1, 1)),
             np.array([kernel.stay]),
+            np.ones((1, 1)),
         )
 
     @classmethod
     def of_rings(cls, kernels: RingKernels) -> "Stencil":
-        spread = np.sqrt(kernels.mass.mean(axis=0))  # thin rings get more than their share
+        spread = np.sqrt(
+            (kernels.blend @ kernels.mass).mean(axis=0)
+        )  # thin rings get more than their share
         total = np.append(0, np.cumsum(spread)) / spread.sum()
         position = np.interp(_SHARES, total, np.arange(len(total)))
         ring = np.minimum(position.astype(int), len(spread) - 1)
         # The last ring has no end, so its moves go far enough to leave.
         distance = kernels.edges[0] * np.exp(WIDTH * (position - 1) + 3 * (ring == len(spread) - 1))
         weight = kernels.mass / np.maximum(np.bincount(ring, minlength=len(spread)), 1)
-        return cls(distance, 2 * np.pi * _SHARES, np.eye(2), ring, weight, kernels.stay)
+        rest = kernels.stay, kernels.blend, kernels.closure
+        return cls(distance, 2 * np.pi * _SHARES, np.eye(2), ring, weight, *rest)
 
     def around(self, points: int, size: int) -> tuple[FloatArray, IntArray]:
         """Moves [point, move, east or north], and the ring of each."""
@@ -67,17 +74,39 @@ class Stencil:
         return self.distance[far][..., None] * heading[way], self.ring[far]
 
     def destinations(
-        self, points: FloatArray, size: int, bands: Bands, landscape: Landscape | None
+        self,
+        points: FloatArray,
+        size: int,
+        bands: Bands,
+        landscape: Landscape | None,
+        sectors: Sectors,
     ) -> FloatArray:
-        """The chance [kernel, point, band] of settling in each band, from `size` moves a point."""
+        """The chance [anchor, point, band] of settling in each band, from `size` moves a point."""
         moves, ring = self.around(len(points), size)
         ends = (points[:, None] + moves).reshape(-1, 2)
         shape = len(points), len(bands), self.weight.shape[1]
-        band = bands.containing(ends).reshape(ring.shape)
-        cell = np.ravel_multi_index((np.arange(len(points))[:, None], band, ring), shape)
-        habitat = landscape.weight_at(ends) if landscape else None
-        tally = np.bincount(cell.ravel(), habitat, int(np.prod(shape))).reshape(shape)
-        moved = np.moveaxis(tally @ self.weight.T, -1, 0)
-        here, total = np.eye(len(bands))[bands.containing(points)], moved.sum(axis=2)[..., None]
-        moved = np.where(total > 0, moved / np.maximum(total, 1e-300), here)
-        return self.stay[:, None, None] * here + (1 - self.stay[:, None, None]) * moved
+        band, own = bands.containing(ends).reshape(ring.shape), bands.containing(points)
+        cell = np.ravel_multi_index((np.arange(len(points))[:, None], band, ring), shape).ravel()
+        habitat = landscape.weight_at(ends) if landscape else np.ones(len(ends))
+
+        def tally(weights: FloatArray) -> FloatArray:
+            """[point, band, kernel]"""
+            return np.bincount(cell, weights, int(np.prod(shape))).reshape(shape) @ self.weight.T
+
+        moved, here = tally(habitat), np.eye(len(bands))[own][..., None]
+        total = moved.sum(axis=1, keepdims=True)
+        moving = np.where(total > 0, 1 - self.stay, 0.0)
+        chance = (1 - moving) * here + moving * moved / np.maximum(total, 1e-300)
+        if self.closure is not None:
+            sector = np.where(bands.area[band.ravel()] < 0, sectors.containing(ends), -1)
+            refused = sum(
+                tally(habitat * (sector == i)) * self.closure[:, i] for i in range(SECTORS)
+            )
+            # No animal is on closed ground. A point there stands for one on the open side.
+            shut_out = (bands.area[own, None] < 0) & (
+                self.closure.T[sectors.containing(points)] == 1
+            )
+            chance -= moving * refused * ~shut_out[:, None] / np.maximum(total, 1e-300)
+            chance = np.maximum(chance, 0) + 1e-12 * here
+            chance /= chance.sum(axis=1, keepdims=True)
+        return np.moveaxis(chance @ self.blend.T, -1, 0)

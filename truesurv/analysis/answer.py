@@ -1,5 +1,6 @@
 """The findings of `run`: survival.csv with its verdicts, the tables behind it, and the summary."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,18 +8,20 @@ import pandas as pd
 
 from truesurv.messages import warn
 from truesurv.models.multistate.reporting import age_order
-from truesurv.results.names import class_name
+from truesurv.results.names import PINNED, PINNED_CAUSES, class_name
 from truesurv.results.outcome import Findings
 from truesurv.results.summaries import ModelSummary, RunSummary
 
 from .averaging import Average
 from .drawings import habitat_picture
 from .estimates import CLASS_KEYS, ClassSurvival, ModelFit
+from .evidence import describe_ground, evidence, ground_tables
 from .review import describe_data, stacked
 from .survival_model import SurvivalModel
-from .verdicts import DOUBTFUL, EVERY_CLASS, FAILED, OK, Verdict, announced
+from .verdicts import DOUBTFUL, EVERY_CLASS, FAILED, NEAR_ONE, OK, Verdict, announced
 
 PRIOR_DECIDES = 0.08  # a change in survival between two reasonable priors
+_AT_THE_BOUND, _CORRECTED = 0.99, 0.1  # a pinned survival's upper limit, and its gain over apparent
 _NO_ANSWER = 0.5  # an interval this wide says almost nothing
 _NEGLIGIBLE = 0.01  # a fit with less weight cannot spoil the answer
 _CONVERGENCE = {FAILED: "the fit did not converge", DOUBTFUL: "the fit may not have converged"}
@@ -34,13 +37,17 @@ def findings(
     fits: list[ModelFit] = [apparent, *average.fits] if apparent else average.fits
     estimates = pd.concat([fit.reviewed() for fit in fits], ignore_index=True)
     assumptions, phi = announced(verdicts), _apparent_by_class(estimates)
-    vague = {one.name: words for one in average.classes if (words := _say_little(one))}
+    pinned = {one.name for one in average.classes if _is_pinned(one, phi.get(one.name, np.nan))}
+    free = [one for one in average.classes if one.name not in pinned]
+    vague = {one.name: words for one in free if (words := _say_little(one))}
     doubts = dict.fromkeys(vague, "the data say little") | model.doubts(average, phi)
     explained = any(one.verdict == FAILED and one.bears for one in verdicts)
     tests, advice = model.tests_of_fit(average, explained)
     tables = {
-        "survival": _survival(average, phi, verdicts, doubts),
+        "survival": _survival(average, phi, verdicts, doubts, pinned),
         "assumptions": assumptions,
+        "evidence": evidence(model, average, estimates),
+        **ground_tables(model, average),
         "movement": average.candidates(),
         "families": average.families(),
         "estimates": estimates,
@@ -48,7 +55,8 @@ def findings(
         **({} if tests is None else {"gof": tests}),
         **model.tables(average),
     }
-    summary = model.describe(average, _summary(model, fits, advice, " ".join(vague.values())))
+    summary = _summary(model, fits, advice, " ".join(vague.values()))
+    summary = model.describe(average, replace(summary, ground=describe_ground(model, average)))
     posteriors = {fit.name: fit.posterior for fit in fits if fit.posterior}
     return Findings(tables, summary, posteriors, **habitat_picture(model.study.terrain))
 
@@ -56,6 +64,19 @@ def findings(
 def _apparent_by_class(estimates: pd.DataFrame) -> dict[str, float]:
     means = estimates[(estimates["parameter"] == "phi") & estimates["occasion"].isna()]
     return {class_name(row): row["estimate"] for _, row in means.iterrows()}
+
+
+def _is_pinned(one: ClassSurvival, apparent: float) -> bool:
+    """Whether the correction has driven a class to the bound of 1. If so, warn."""
+    estimate, _, upper = one.limits
+    pinned = estimate > NEAR_ONE and not upper < _AT_THE_BOUND and estimate - apparent > _CORRECTED
+    if pinned:
+        warn(
+            f"The correction failed for {one.name}: more animals came back than could have if as "
+            f"many left as the model says. It is at least the apparent {apparent:.2f}. "
+            + PINNED_CAUSES
+        )
+    return bool(pinned)
 
 
 def prior_decides(one: ClassSurvival) -> bool:
@@ -97,17 +118,19 @@ def _survival(
     apparent: dict[str, float],
     verdicts: list[Verdict],
     doubts: dict[str, str],
+    pinned: set[str],
 ) -> pd.DataFrame:
     """One row a class. Its verdict is the worst of all that bears on it."""
     weighty = [fit for fit in average.fits if average.weights[fit.name] > _NEGLIGIBLE]
     unconverged = [fit.convergence.verdict for fit in weighty if fit.convergence.verdict != OK]
     rows = []
     for one in average.classes:
-        faults = {_CONVERGENCE[verdict]: verdict for verdict in unconverged}
+        faults = {PINNED: FAILED} if one.name in pinned else {}
+        faults |= {_CONVERGENCE[verdict]: verdict for verdict in unconverged}
         for test in verdicts:
             if {one.name, EVERY_CLASS} & set(test.bears):
                 faults[f"{test.assumption} {test.outcome}"] = test.verdict
-        if one.name in doubts:
+        if one.name in doubts and one.name not in pinned:
             faults[doubts[one.name]] = DOUBTFUL
         rows.append(
             {

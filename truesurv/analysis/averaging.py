@@ -4,12 +4,13 @@ The hypotheses are equally likely beforehand, so hypothesis h has the weight
 
     w_h = Z_h / Σ Z,
 
-where Z_h is its marginal likelihood: the chance of the data, averaged over the prior. Within a
-hypothesis the kernel's families are weighed in the same way, so a family's share of the answer is
-w_h times its share of that fit. By maximum likelihood, exp(−AICc / 2) stands for Z.
+where Z_h is its marginal likelihood, averaged over the prior. In plots that is of the moves and of
+which releases came back (`multistate/hypothesis.py`); at detectors it is of all the captures. By
+maximum likelihood, exp(−AICc / 2) stands for Z. A family's or a ground's share of the answer is w_h
+times its share of that fit.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Generic, TypeVar
 
@@ -17,9 +18,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
+from truesurv.arrays import FloatArray
 from truesurv.models.inference.criteria import averaged
 
 from .estimates import ClassSurvival, ModelFit
+from .grounds.surroundings import OPEN, Surroundings
 
 INDEPENDENT, DEPENDENT = "habitat_independent", "habitat_dependent"
 
@@ -35,6 +38,7 @@ class HypothesisFit(ModelFit):
     log_evidence: float  # up to a constant that all the hypotheses share
     classes: list[ClassSurvival]
     families: pd.DataFrame
+    grounds: dict[Surroundings, float] = field(default_factory=lambda: {OPEN: 1.0})
 
 
 Member = TypeVar("Member", bound=HypothesisFit)
@@ -68,13 +72,16 @@ class Average(Generic[Member]):
             values, sds = np.array([(one.value, one.sd) for one in each]).T
             value, sd = averaged(weights, values, sds)
             return replace(favoured, value=float(value), sd=float(sd))
-        draws = [one.draws for one in each if one.draws is not None]
-        size = max(map(len, draws))
-        shares = [
-            own[np.linspace(0, len(own) - 1, round(weight * size)).round().astype(int)]
-            for own, weight in zip(draws, weights, strict=True)
-        ]
-        return replace(favoured, draws=np.concatenate(shares))
+        draws = _mixed([one.draws for one in each], weights)
+        alone = _mixed([one.without_arrivals for one in each], weights)
+        return replace(favoured, draws=draws, without_arrivals=alone)
+
+    @cached_property
+    def grounds(self) -> dict[Surroundings, float]:
+        return {
+            ground: sum(self.weights[fit.name] * fit.grounds[ground] for fit in self.fits)
+            for ground in self.favoured.grounds
+        }
 
     @cached_property
     def _families(self) -> pd.DataFrame:
@@ -104,3 +111,17 @@ class Average(Generic[Member]):
         if "log_evidence" in pooled:
             pooled["log_evidence"] -= pooled["log_evidence"].max()
         return pooled.reset_index()
+
+
+def _mixed(each: list[FloatArray | None], weights: FloatArray) -> FloatArray | None:
+    """Draws from each sample in proportion to its weight; None if one is missing."""
+    samples = [draws for draws in each if draws is not None]
+    if len(samples) < len(each):
+        return None
+    size = max(map(len, samples))
+    return np.concatenate(
+        [
+            own[np.linspace(0, len(own) - 1, round(weight * size)).round().astype(int)]
+            for own, weight in zip(samples, weights, strict=True)
+        ]
+    )

@@ -26,6 +26,7 @@ class ClassSurvival:
 
     `status` is as in estimates.csv. `prior_influence` is how far reasonable priors on an estimated
     kernel, and on survival, move the median and the two limits; it is 0 without such a kernel.
+    `without_arrivals` are draws that owe nothing to the unmarked recruits, if these may.
     """
 
     keys: pd.Series  # with CLASS_KEYS
@@ -34,6 +35,7 @@ class ClassSurvival:
     sd: float = np.nan
     status: str = ""
     prior_influence: FloatArray = field(default_factory=lambda: np.zeros(3))
+    without_arrivals: FloatArray | None = None
 
     @property
     def name(self) -> str:

@@ -14,6 +14,7 @@ from truesurv.results.summaries import RunSummary
 from .averaging import Average, Member
 from .estimates import ModelFit
 from .fitting import Fitting
+from .grounds.arrivals import Arrivals
 from .verdicts import Verdict
 
 
@@ -26,6 +27,7 @@ class SurvivalModel(ABC, Generic[Member]):
     study: Study
     fitting: Fitting
     predictors: dict[str, Predictor]  # of the rates that have formulas
+    arrivals: Arrivals | None = None  # the recruits, if the model reads them
 
     @abstractmethod
     def __init__(self, given: RunOptions, study: Study) -> None: ...

@@ -11,6 +11,8 @@ from truesurv.messages import warn
 
 LEVEL = 0.01  # below this P value, the data contradict an assumption
 MATTERS = 0.03  # a change in survival that would alter what is concluded
+NEAR_ONE = 0.95  # a survival above this has little room to rise
+_CANNOT_MOVE = 0.98  # and above this, hardly any to answer a change in the model
 EVERY_CLASS = "*"
 OK, DOUBTFUL, FAILED, UNTESTABLE = "ok", "doubtful", "failed", "untestable"
 _FEWEST_RECAPTURES = 10  # in a class whose change is worth judging
@@ -45,6 +47,7 @@ class Change:
     before: float
     after: float
     felt: tuple[str, ...] = ()
+    pinned: tuple[str, ...] = ()  # the classes that are held at 1, whatever is assumed
 
     @classmethod
     def greatest(
@@ -56,7 +59,9 @@ class Change:
         well_known = recaptures >= min(_FEWEST_RECAPTURES, recaptures.max())
         most = int(np.argmax(np.abs(shift) * well_known))
         felt = tuple(name for name, by in zip(names, shift, strict=True) if abs(by) >= MATTERS / 2)
-        return cls(names[most], float(now[most]), float(np.clip((now + shift)[most], 0, 1)), felt)
+        pinned = tuple(np.array(names)[now > _CANNOT_MOVE].tolist())
+        after = float(np.clip((now + shift)[most], 0, 1))
+        return cls(names[most], float(now[most]), after, felt, pinned)
 
     @property
     def shift(self) -> float:
@@ -67,6 +72,8 @@ class Change:
         return abs(self.shift) >= MATTERS
 
     def __str__(self) -> str:
+        if self.pinned and not self.matters:
+            return f"cannot be judged, since {self.pinned[0]} is pressed against 1"
         if not self.matters:
             return f"moves survival by only {abs(self.shift):.3f}"
         return f"moves {self.name} from {self.before:.2f} to {self.after:.2f}"
@@ -95,7 +102,7 @@ def judged(
         return Verdict(assumption, DOUBTFUL, f"{finding} {mend}", statistic, p, (EVERY_CLASS,))
     detail = f"{finding} Allowing for that {change}."
     if not change.matters:
-        return Verdict(assumption, DOUBTFUL, detail, statistic, p)
+        return Verdict(assumption, DOUBTFUL, detail, statistic, p, change.pinned)
     return Verdict(assumption, FAILED, f"{detail} {mend}", statistic, p, change.felt)
 
 

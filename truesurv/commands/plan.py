@@ -54,10 +54,8 @@ def plan(given: PlanOptions) -> Findings:
     study = read_positions(given.plots, given.captures, given.habitat, given, given)
     terrain, rows, xy = study.terrain, study.rows, study.xy
     ground = terrain.single_ground()
-    moves, landscape = (
-        moves.turned(ground.frame.north),
-        ground.only_landscape(),
-    )
+    moves, landscapes = moves.turned(ground.frame.north), ground.by_hypothesis()
+    landscape = landscapes[-1]
     names, shapes = plot_shapes(terrain)
     if not np.isclose(shapely.area(ground.plots).sum(), ground.area.area):
         note("Some plots overlap. Shared ground counts for the one that is listed first.")
@@ -85,10 +83,12 @@ def plan(given: PlanOptions) -> Findings:
     flows = pd.DataFrame(
         [(a, b) for a in names for b in [*names, OUTSIDE]], columns=["from_plot", "to_plot"]
     )
+    if ground.livable is not None:  # nobody would search the sea
+        grown = [areal(area & ground.livable) for area in grown]
     by_buffer = pd.DataFrame({"buffer": widths, "area": shapely.area(grown)})
     by_move = pd.DataFrame({"move": np.arange(1, given.moves + 1)})
-    for kind, land in (("independent", None), ("dependent", landscape))[: 1 + bool(landscape)]:
-        progress(0.3 * bool(land), f"Following dispersers (habitat {kind})")
+    for kind, land in zip(("independent", "dependent"), landscapes, strict=False):
+        progress(0.3 * (kind == "dependent"), f"Following dispersers (habitat {kind})")
         r = residence_in(list(shapes), points, [moves], land)[:, 0]
         if np.isnan(r).any():
             raise InputError(

@@ -65,6 +65,8 @@ def surface(given: SurfaceOptions) -> Findings:
         )
     if scheduler:  # workers have their own working folders
         inputs = {role: getattr(given, role) for role in ("plots", "captures", "habitat")}
+        if is_path(given.within) and os.path.exists(str(given.within)):
+            inputs["within"] = given.within
         given = replace(given, **{k: os.path.abspath(v) for k, v in inputs.items() if is_path(v)})
     job = _Job(uuid.uuid4().hex, given)
     progress(0.0, "Reading the inputs")
@@ -96,8 +98,8 @@ def surface(given: SurfaceOptions) -> Findings:
         )
     if sum(gaps):
         note(
-            f"{count(sum(gaps), 'cell')} have no suitable habitat within the kernel's reach, "
-            "and are nodata in band 2."
+            f"{count(sum(gaps), 'cell')} {'lie outside --within or ' * terrain.bounded}have no "
+            f"suitable habitat within the kernel's reach, and are nodata in band {len(bands)}."
         )
     sums = None if captures is None else totals.tolist()
     return Findings(
@@ -125,14 +127,12 @@ def _prepare(given: SurfaceOptions) -> tuple[Terrain, Grid, Any]:
     study = read_positions(given.plots, given.captures, given.habitat, given, given)
     terrain, rows, ids, cell_size = study.terrain, study.rows, given.ids, given.cell_size
     ground = terrain.single_ground()
-    moves, landscape = (
-        moves.turned(ground.frame.north),
-        ground.only_landscape(),
-    )
-    if not isinstance(landscape, RasterLandscape):
+    moves, landscapes = moves.turned(ground.frame.north), ground.by_hypothesis()
+    landscape, mapped = landscapes[-1], ground.landscape() if terrain.habitat else None
+    if not isinstance(mapped, RasterLandscape):
         placement = Placement(_grid_around(ground, moves, cell_size), ground.frame)
     elif cell_size is None:
-        placement = landscape.placement
+        placement = mapped.placement
     else:
         raise InputError(
             "A surface takes the cells of the habitat raster, so leave out --cell-size."
@@ -143,7 +143,7 @@ def _prepare(given: SurfaceOptions) -> tuple[Terrain, Grid, Any]:
             raise InputError("--ids chooses among captures. Add --captures.")
         points, maker = (
             np.array(ground.area.representative_point().coords),
-            ResidenceSurface(placement, ground.area, moves, landscape),
+            ResidenceSurface(placement, ground.area, moves, landscapes),
         )
     else:
         xy, wanted = study.xy, comma_list(ids)
@@ -160,7 +160,7 @@ def _prepare(given: SurfaceOptions) -> tuple[Terrain, Grid, Any]:
         limits.enforce(
             work, _MOST_WORK, "Captures times cells", "Choose fewer with --ids, or clip the raster."
         )
-        maker = DispersalSurface(placement, points, moves, landscape)
+        maker = DispersalSurface(placement, points, moves, landscapes)
     if landscape:
         warn_of_unmapped(
             unmapped_share(points, moves, landscape), landscape.unmapped_weight, "release point"

@@ -16,6 +16,7 @@ from truesurv.options.commands import RunOptions
 from truesurv.options.shared import Maps, Modelling, Reading, as_list
 from truesurv.options.usage import Uses, name_unused
 from truesurv.readers.captures import Captures, read_captures
+from truesurv.spatial.ground.bounds import Bounds
 from truesurv.spatial.ground.frame import near_longitude
 from truesurv.spatial.ground.plots import first_containing
 
@@ -36,7 +37,7 @@ class Study:
     `xy` holds each row's position in the captures' CRS, and NaN where it has none.
 
     A study that is only planned has no rows, and one read for its positions alone no animals.
-    Arrays are by row of the captures, or by fragment (an animal on an occasion).
+    Arrays are by row of the captures, or by fragment (a capture, and the wait for any next one).
     """
 
     terrain: Terrain
@@ -142,6 +143,12 @@ class Study:
         found, located = np.full(len(self.points), -1), self.places.located
         found[located] = first_containing(plot_shapes(self.terrain)[1], self.points[located])
         return found
+
+    def bounded_by(self, bounds: Bounds | None) -> "Study":
+        """The same study, were animals able to live only there."""
+        if bounds is self.terrain.bounds:
+            return self
+        return replace(self, terrain=replace(self.terrain, bounds=bounds))
 
     def with_plots_apart(self) -> "Study":
         """The same study, in which `plot` is a variable and detection goes by where one is."""

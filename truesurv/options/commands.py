@@ -80,6 +80,10 @@ class RunOptions(Command, Maps, Moving, Modelling, Sampler, Reading, Computing):
     position_error: float | None = option(
         "sd of a recorded position on each axis, in metres (0)", type=float, metavar="M"
     )
+    marked_share: float | None = option(
+        "share of the young born in the plots that are marked; arrivals then count as evidence",
+        **_REAL,
+    )
     method: str = option(
         "gilroy is the published two-part model", "default", choices=("default", "gilroy")
     )

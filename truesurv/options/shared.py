@@ -129,6 +129,12 @@ class Reading(Options):
 class Maps(Options):
     """Reading the plots and habitat"""
 
+    within: HabitatMaps | None = option(
+        "where animals can live at all: polygons or a mask; 'plots' if none can leave; or "
+        "'everywhere' (learnt with the kernel)",
+        metavar="FILE",
+    )
+    within_layer: str | None = option("layer of --within", metavar="NAME")
     suitable: Values | None = option("habitat classes that are suitable", metavar="41,42")
     threshold: float | None = option(
         "habitat is suitable at or above this", type=float, metavar="X"

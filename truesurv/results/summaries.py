@@ -84,6 +84,17 @@ class GridSummary:
 
 
 @dataclass(frozen=True)
+class GroundSummary:
+    """What was believed of the ground outside, and the recruits that bear on it."""
+
+    within: str | None  # a layer's name, plots or everywhere; None if it was not given
+    averaged: bool
+    marked: float | None = None  # recruits that were marked as young
+    unmarked: float | None = None
+    marked_share: float | None = None
+
+
+@dataclass(frozen=True)
 class RunSummary(Summary):
     seed: int | None
     data: DataSummary
@@ -95,6 +106,7 @@ class RunSummary(Summary):
     caveat: str = ""  # to be read before the answer
     mle: bool = False
     way: str = ""  # of moving; empty in folders from 0.1.0
+    ground: GroundSummary | None = None  # None in folders from before 0.3.0, which took it as open
     # A search of plots
     plots: PlotsSummary | None = None
     method: str = "default"

@@ -23,7 +23,7 @@ from .trials import Keywords, Trial, brief_sampling, mean_survival
 Spoiler = Callable[[Any, np.random.Generator], Any]  # changes the captures
 
 
-def _square(side: float, x: float = 0, y: float = 0) -> Any:
+def square(side: float, x: float = 0, y: float = 0) -> Any:
     return shapely.box(x - side / 2, y - side / 2, x + side / 2, y + side / 2)
 
 
@@ -50,12 +50,14 @@ class PlotScenario:
 
     truth: Keywords
     fits: dict[tuple[str, str], Keywords]
-    plots: tuple[Any, ...] = (_square(1000),)
+    plots: tuple[Any, ...] = (square(1000),)
     population: dict[str, Any] = field(default_factory=dict)
     ages: tuple[str, ...] = ("juvenile",)
     group: str | None = None
     habitat: str = ""  # 'followed' or 'ignored' by the animals, if there is a map
     spoiler: Spoiler | None = None
+    land: Keywords = field(default_factory=dict)  # where they can live, unknown to the fits
+    kept: float = 1.0  # the share of the juveniles' survival that the spoiler leaves
 
     def trial(self, rng: np.random.Generator) -> Trial:
         plots, habitat = list(self.plots), _habitat_map() if self.habitat else None
@@ -63,7 +65,7 @@ class PlotScenario:
         settings: Keywords = (
             _NATAL | self.population | self.truth | {"seed": int(rng.integers(2**31))}
         )
-        data = simulated(SimulateOptions(plots, habitat=followed, **settings))
+        data = simulated(SimulateOptions(plots, **{"habitat": followed} | self.land | settings))
         inputs = {
             "plots": plots,
             "captures": self.spoiler(data.captures, rng) if self.spoiler else data.captures,
@@ -73,15 +75,18 @@ class PlotScenario:
             "age_column": None if self.ages[0] else "none",
         }
         truth = mean_survival(data.truth, self.ages)
+        truth = {
+            age: value * (self.kept if age == "juvenile" else 1) for age, value in truth.items()
+        }
         return Trial(inputs | brief_sampling(rng), truth, self.fits, checked=True)
 
 
 _NATAL: dict[str, Any] = {"occasions": 6, "juveniles": 100, "adults": 0, "juvenile_survival": 0.4,
           "adult_survival": 0.6, "detection": 0.7, "year_sd": 0.3}  # fmt: skip
 _ROAMERS = {"occasions": 7, "juveniles": 0, "adults": 150, "adult_survival": 0.7}
-_THREE = _square(300, -450, -250), _square(300, 50, -250), _square(300, 250, 350)
-_PAIR = _square(700, -400), _square(700, 400)
-_USUAL, _AVERAGE = "lognormal:median=280,sigma=1.1", {("average", "learnt"): _moving()}
+_THREE = square(300, -450, -250), square(300, 50, -250), square(300, 250, 350)
+_PAIR = square(700, -400), square(700, 400)
+USUAL, _AVERAGE = "lognormal:median=280,sigma=1.1", {("average", "learnt"): _moving()}
 _SEXES = {"F": "lognormal:median=500,sigma=0.9", "M": "lognormal:median=150,sigma=0.9"}
 
 
@@ -99,7 +104,7 @@ def _roaming(
 
 
 def _unknown(spec: Any, **settings: Any) -> PlotScenario:
-    return PlotScenario(_moving(spec), _AVERAGE, **settings)
+    return PlotScenario(_moving(spec), _AVERAGE, population={"juveniles": 200}, **settings)
 
 
 def _broken(truth: Keywords, asked: Keywords, **settings: Any) -> PlotScenario:
@@ -115,14 +120,14 @@ def _east_is_dropped(captures: Any, rng: np.random.Generator) -> Any:
     return captures[(captures["x"] < 0) | (captures["occasion"] <= 3)]
 
 
-_BOTH = _moving(_USUAL, "gaussian:sigma=100")
+_BOTH = _moving(USUAL, "gaussian:sigma=100")
 _MANY = {"juveniles": 300}
 SCENARIOS = {
-    "roam-one-plot": _roaming("gaussian:sigma=150", (_square(600),), 0.8),
+    "roam-one-plot": _roaming("gaussian:sigma=150", (square(600),), 0.8),
     "roam-three-plots": _roaming("exponential:median=200", _THREE, 0.35),
-    "roam-heavy-tail": _roaming("lognormal:median=100,sigma=1.3", (_square(600),), 0.6),
+    "roam-heavy-tail": _roaming("lognormal:median=100,sigma=1.3", (square(600),), 0.6),
     "roam-two-sexes": _roaming(
-        {"F": "gaussian:sigma=200", "M": "gaussian:sigma=70"}, (_square(600),), 0.6, "sex"
+        {"F": "gaussian:sigma=200", "M": "gaussian:sigma=70"}, (square(600),), 0.6, "sex"
     ),
     "roam-after-natal": PlotScenario(
         _BOTH,
@@ -131,35 +136,35 @@ SCENARIOS = {
         ages=("juvenile", "adult"),
     ),
     "unknown-wide-lognormal": _unknown("lognormal:mu=5,sigma=2"),
-    "unknown-lognormal": _unknown(_USUAL),
+    "unknown-lognormal": _unknown(USUAL),
     "unknown-2dt": _unknown("2dt:scale=300,shape=1.2"),
     "unknown-gamma": _unknown("gamma:scale=150,shape=2.5"),
     "unknown-weibull": _unknown("weibull:scale=480,shape=1.3"),
     "unknown-cauchy": _unknown("cauchy:scale=200"),
     "unknown-mixture": _unknown(Kernel(_Mixture())),
-    "unknown-habitat-true": _unknown(_USUAL, habitat="followed"),
-    "unknown-habitat-false": _unknown(_USUAL, habitat="ignored"),
+    "unknown-habitat-true": _unknown(USUAL, habitat="followed"),
+    "unknown-habitat-false": _unknown(USUAL, habitat="ignored"),
     "unknown-position-error": PlotScenario(
-        _moving(_USUAL + ",stay=0.25"),
+        _moving(USUAL + ",stay=0.25"),
         _AVERAGE | {("average", "error given"): {"position_error": 5}},
         population={"position_error": 5},
     ),
-    "unknown-small-plot": _unknown(_USUAL, plots=(_square(400),)),
-    "unknown-small-plot-wide": _unknown("lognormal:mu=5,sigma=2", plots=(_square(400),)),
+    "unknown-small-plot": _unknown(USUAL, plots=(square(400),)),
+    "unknown-small-plot-wide": _unknown("lognormal:mu=5,sigma=2", plots=(square(400),)),
     "sound-two-plots": PlotScenario(
-        _moving({"F": _USUAL, "M": _USUAL}, None, "sex"),
-        {("default", "true"): _moving(_USUAL)},
+        _moving({"F": USUAL, "M": USUAL}, None, "sex"),
+        {("default", "true"): _moving(USUAL)},
         _PAIR,
         _MANY,
     ),
-    "broken-kernel": _broken(_moving(_USUAL), _moving("gaussian:sigma=100")),
+    "broken-kernel": _broken(_moving(USUAL), _moving("gaussian:sigma=100")),
     "broken-adults_stay": _broken(
-        _moving(_USUAL, "gaussian:sigma=300,stay=0.5"), _moving(_USUAL), ages=("juvenile", "adult")
+        _moving(USUAL, "gaussian:sigma=300,stay=0.5"), _moving(USUAL), ages=("juvenile", "adult")
     ),
     "broken-direction": _broken(
-        _moving(_USUAL + ",bearing=90,concentration=3"),
-        _moving(_USUAL),
-        plots=(_square(500), shapely.box(250, -500, 1250, 500)),
+        _moving(USUAL + ",bearing=90,concentration=3"),
+        _moving(USUAL),
+        plots=(square(500), shapely.box(250, -500, 1250, 500)),
         population={"marked_in": ["1"]},
     ),
     "broken-kernel_by_group": _broken(
@@ -176,10 +181,10 @@ SCENARIOS = {
         population=_MANY,
     ),
     "broken-detection_by_plot": _broken(
-        _moving(_USUAL), _moving(_USUAL), plots=_PAIR, population=_MANY, spoiler=_east_is_harder
+        _moving(USUAL), _moving(USUAL), plots=_PAIR, population=_MANY, spoiler=_east_is_harder
     ),
     "broken-plots_searched": _broken(
-        _moving(_USUAL), _moving(_USUAL), plots=_PAIR, population=_MANY, spoiler=_east_is_dropped
+        _moving(USUAL), _moving(USUAL), plots=_PAIR, population=_MANY, spoiler=_east_is_dropped
     ),
 }
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from truesurv.spatial.kernels.specs import known_kernel
 
@@ -34,11 +35,13 @@ class TrapScenario:
     asked: Keywords = field(default_factory=dict)
     effort: tuple[float, ...] = (1.0,) * _OCCASIONS  # by occasion; truesurv is not told of it
     transients: float = 0.0
+    fence: Any = None  # within which the centres lie
 
     def trial(self, rng: np.random.Generator) -> Trial:
         traps, mle = trap_grid(7, 7), self.asked.get("mle", False)
         effort = np.multiply.outer(self.effort, np.ones((_SESSIONS, len(traps))))
-        rows = trap_captures(self.truth, traps[["x", "y"]].to_numpy(), effort, rng)
+        weight_at = self.fence and (lambda xy: shapely.intersects_xy(self.fence, xy) * 1.0)
+        rows = trap_captures(self.truth, traps[["x", "y"]].to_numpy(), effort, rng, weight_at)
         passing = rng.random(rows["animal"].max() + 1) < self.transients
         first = rows["time"] == rows.groupby("animal")["time"].transform("min")
         rows = rows[first | ~passing[rows["animal"]]]
@@ -56,6 +59,7 @@ def _shifting(spec: str, **changes: Any) -> Ranging:
 _NAMED: Keywords = {"kernel": "gaussian"}
 _MLE = _NAMED | {"mle": True}
 _LITTLE, _FAR = "gaussian:sigma=10", "gaussian:sigma=35"
+_FENCE = shapely.box(-15, -15, 195, 195)
 SCENARIOS = {
     "traps-still": TrapScenario(_STILL, _NAMED),
     "traps-little": TrapScenario(_shifting(_LITTLE), _NAMED),
@@ -64,6 +68,9 @@ SCENARIOS = {
     "traps-little-averaged": TrapScenario(_shifting(_LITTLE)),
     "traps-far-averaged": TrapScenario(_shifting(_FAR)),
     "traps-heavy-tail": TrapScenario(_shifting("lognormal:median=20,sigma=1.2")),
+    "traps-fenced": TrapScenario(
+        _shifting(_FAR, density=14e-4), _NAMED | {"within": _FENCE}, fence=_FENCE
+    ),
     "traps-mle-still": TrapScenario(_STILL, _MLE),
     "traps-mle-far": TrapScenario(_shifting(_FAR), _MLE),
     "traps-mle-cameras": TrapScenario(_shifting(_FAR, detector="proximity"), _MLE),

@@ -53,7 +53,8 @@ class Trial:
         return SEARCHES[choose_model(given).search](given)
 
     def model(self, asked: Keywords) -> SurvivalModel[Any]:
-        return prepare(RunOptions(**self.inputs, **asked), self.study)
+        reads_maps = {"within", "habitat"} & set(asked)
+        return prepare(RunOptions(**self.inputs | asked), None if reads_maps else self.study)
 
     def rows(self) -> list[Row]:
         """One for each class in each fit. A fit that `run` would refuse has none."""

@@ -101,7 +101,7 @@ class GriddedModel:
             "Check the detectors' coordinates. Fit arrays that lie far apart one at a time, or "
             "pass a larger --cell-size or a smaller --buffer.",
         )
-        return self.search.with_habitat(mask) if self.by_habitat else mask
+        return self.search.weighed(mask, self.by_habitat)
 
     @cached_property
     def sums(self) -> CentreSums:

@@ -12,7 +12,7 @@ from truesurv.analysis.estimates import CLASS_KEYS, ModelFit
 from truesurv.analysis.fitting import Fitting, one_structure, read_sampler
 from truesurv.analysis.review import model_fit, two_occasions
 from truesurv.analysis.survival_model import SurvivalModel
-from truesurv.analysis.verdicts import OK, Verdict
+from truesurv.analysis.verdicts import OK, UNTESTABLE, Verdict
 from truesurv.fieldwork.search.detectors import DetectorSearch
 from truesurv.fieldwork.study import Study
 from truesurv.messages import InputError, listing, note, progress
@@ -159,6 +159,7 @@ class HomeRangeModel(SurvivalModel[RangeFit]):
         return [
             *checks.kernel(),
             few_long_shifts(self.design, span, _share_beyond(average, span)),
+            _edge(self.study),
             checks.one_kernel_for_groups(),
             *checks.formulas(),
             self._grid_verdict,
@@ -203,6 +204,13 @@ class HomeRangeModel(SurvivalModel[RangeFit]):
             kernels=[candidate.name for candidate in self.shifts.candidates],
             by=list(self.shifts.kernel_by),
         )
+
+
+def _edge(study: Study) -> Verdict:
+    detail = "Ranges were taken to be free to leave. At a fence or a coast, pass --within."
+    if study.terrain.bounds and study.terrain.bounded:
+        detail = f"Ranges were taken to stay within {study.terrain.bounds.source}."
+    return Verdict("edge", UNTESTABLE, f"{detail} Detectors give no test of that.")
 
 
 def _share_beyond(average: Average[RangeFit], span: float) -> float:

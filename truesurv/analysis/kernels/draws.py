@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from truesurv.analysis.grounds.surroundings import Surroundings
 from truesurv.arrays import FloatArray, IntArray
 from truesurv.models.inference.convergence import INTERVAL, summarise
 from truesurv.models.multistate.dispersal import ANCHORS
@@ -44,8 +45,13 @@ class KernelDraws:
             )
         )
 
-    def typical(self) -> Kernel:
-        return self.posterior.typical(self.weight)
+    def ground_weights(self) -> dict[Surroundings, float]:
+        grounds = self.posterior.grounds
+        weights = np.bincount(self.posterior.kernels.ground, self.weight, len(grounds))
+        return dict(zip(grounds, weights.tolist(), strict=True))
+
+    def typical(self, ground: Surroundings) -> Kernel:
+        return self.posterior.typical(self.weight, ground)
 
     def variables(self) -> dict[str, FloatArray]:
         """Draws [chain, draw] of kernel_<name>. Families share only the median and `stay`."""

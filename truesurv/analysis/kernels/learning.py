@@ -14,6 +14,7 @@ from truesurv.spatial.kernels.kernel import Kernel
 from .displacements import FEWEST_MOVES, Precision, distances, observed_moves, single_moves
 from .likelihood import Displacements
 from .plan import ADULT, MAIN, STAYS, KernelPlan, KernelSlot
+from .pooling import Outside, pooled
 from .posterior import KernelPosterior, KernelPrior, kernel_posterior
 from .release_sites import ReleaseSites, sites_of_role
 
@@ -25,6 +26,7 @@ class Learner:
     study: Study
     precision: Precision
     priors: Priors
+    outside: Outside | None = None  # with this, the returns weigh the kernels too
 
     def usable(self, chosen: BoolArray, roams: bool) -> tuple[BoolArray, float, int]:
         """The chosen fragments that show a move, the resolution, and how many moves exceed it."""
@@ -71,7 +73,7 @@ class Learner:
                 moves = observed_moves(sites, usable, resolution)
                 study.memo[key] = self._posterior(slot.kernel, moves, sites, released)
             found[number] = study.memo[key]
-        return found
+        return pooled(found, self.outside, study, plan, by_habitat) if self.outside else found
 
     def _posterior(
         self, families: Families, moves: Displacements, sites: ReleaseSites, released: FloatArray

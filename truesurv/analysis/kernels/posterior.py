@@ -2,7 +2,7 @@
 
 Each family has at most three parameters, so adaptive importance sampling gives both its posterior
 and its evidence. The weighted kernels of all the families then form one sample, in which a family's
-total weight is its posterior probability.
+total weight is its probability given the moves alone.
 """
 
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from scipy.special import logsumexp, ndtr, ndtri, softmax
 
+from truesurv.analysis.grounds.surroundings import OPEN, Surroundings, closures
 from truesurv.arrays import FloatArray, IntArray
 from truesurv.models.inference.convergence import PARETO_LIMIT
 from truesurv.models.inference.importance import TProposals, effective_size, pareto_smoothed
@@ -29,6 +30,7 @@ _MODE_FOUND_ESS = 30  # with this many, a candidate's evidence is known to about
 _HOPELESS = 25.0  # log evidence below the best, at which a candidate is refined no further
 _NEGLIGIBLE = 20.0  # log weight below a candidate's greatest, at which a kernel is dropped
 _COUNTS = 0.01  # a candidate with less of the weight does not enter the diagnostics
+_LEAST_BLENDED = 0.01  # of an anchor; a ground with less is left out of it
 _ORDERING_SITES = 200  # that put kernels in order of mean r
 _TYPICAL_SPREAD = 0.15  # sd, in quantiles of mean r, of the kernels that count as typical
 
@@ -50,6 +52,8 @@ class KernelSample:
     prior_score: FloatArray  # [kernel, 2]: size and shape, in sds from the prior's centre
     ring_mass: FloatArray  # [kernel, ring]
     mean_r: FloatArray
+    ground: IntArray  # among the posterior's `grounds`
+    flights: FloatArray  # the share that flies far, from anywhere
 
     @classmethod
     def joined(cls, parts: Sequence["KernelSample"]) -> "KernelSample":
@@ -76,6 +80,10 @@ class KernelPosterior:
     best: dict[str, Kernel]  # of each family, however little weight it has
     ess: float
     pareto_k: float
+    grounds: tuple[Surroundings, ...] = (OPEN,)
+    returns_evidence: float | None = (
+        None  # of all the kernels together, if the returns weighed them
+    )
 
     def at(self, score: FloatArray) -> IntArray:
         """The row of the kernel at each score."""
@@ -83,26 +91,47 @@ class KernelPosterior:
         return np.minimum(rows, len(self.weight) - 1)
 
     def shares(self, scores: FloatArray) -> FloatArray:
-        """Weights [score, kernel] that average the kernels nearest to each score. Those rise."""
+        """Weights [score, kernel] that average the kernels nearest to each rising score."""
         bounds = ndtr(np.concatenate([[-np.inf], (scores[1:] + scores[:-1]) / 2, [np.inf]]))
         total = np.append(0, np.cumsum(self.weight))
         overlap = np.diff(np.clip(total, bounds[:-1, None], bounds[1:, None]))
         return overlap / overlap.sum(axis=1, keepdims=True)
 
     def anchors(self, scores: FloatArray) -> RingKernels:
-        """The mean kernel at each score."""
-        shares, stay = self.shares(scores), self.kernels.stay
-        mass = (shares * (1 - stay)) @ self.kernels.ring_mass
-        return RingKernels(self.ring_edges, mass / mass.sum(axis=1)[:, None], shares @ stay)
+        """At each score, a blend of the mean kernel on each ground."""
+        shares, own = self.shares(scores), self.kernels
+        on_ground = own.ground == np.arange(len(self.grounds))[:, None]
+        anchor, ground = np.nonzero((totals := shares @ on_ground.T) >= _LEAST_BLENDED)
+        members = shares[anchor] * on_ground[ground] / totals[anchor, ground, None]
+        mass = (members * (1 - own.stay)) @ own.ring_mass
+        blend = (anchor == np.arange(len(scores))[:, None]) * totals[anchor, ground]
+        return RingKernels(
+            self.ring_edges,
+            mass / mass.sum(axis=1)[:, None],
+            members @ own.stay,
+            blend / blend.sum(axis=1)[:, None] * (1 - members @ own.flights),
+            None if self.grounds == (OPEN,) else closures(self.grounds)[ground],
+        )
 
-    def typical(self, weight: FloatArray) -> Kernel:
-        """One kernel to stand for them all, under some weights.
+    def typical_ground(self, weight: FloatArray) -> Surroundings:
+        """Of the leading kind among the members whose mean r is near the median, the likeliest."""
+        by_ground = np.bincount(self.kernels.ground, _near_the_median(weight), len(self.grounds))
+        kinds = np.unique([ground.kind for ground in self.grounds], return_inverse=True)[1]
+        leading = kinds == np.bincount(kinds, by_ground).argmax()
+        return self.grounds[int((by_ground * leading).argmax())]
+
+    def typical(self, weight: FloatArray, ground: Surroundings | None = None) -> Kernel:
+        """One kernel to stand for them all under some weights, or for those on one `ground`.
 
         Among the kernels whose mean r is near the median, it has the leading family, and that
         family's median size, shape and share that stays.
         """
-        quantile = np.cumsum(weight) - weight / 2
-        weight = weight * np.exp(-0.5 * ((quantile - 0.5) / _TYPICAL_SPREAD) ** 2)
+        if (
+            ground
+            and (own_weight := weight * (self.kernels.ground == self.grounds.index(ground))).any()
+        ):
+            weight = own_weight / own_weight.sum()
+        weight = _near_the_median(weight)
         leading = int(np.bincount(self.kernels.family, weight).argmax())
         rows = np.flatnonzero(self.kernels.family == leading)
         name, own = self.families[leading], self.kernels.take(rows)
@@ -112,6 +141,11 @@ class KernelPosterior:
             for values in (medians, own.shape, own.stay)
         )
         return Kernel(Distance.with_median(name, float(median), float(shape)), float(stay))
+
+
+def _near_the_median(weight: FloatArray) -> FloatArray:
+    quantile = np.cumsum(weight) - weight / 2
+    return weight * np.exp(-0.5 * ((quantile - 0.5) / _TYPICAL_SPREAD) ** 2)
 
 
 def weighted_quantiles(
@@ -225,7 +259,9 @@ class _KernelCandidate:
             mean_r = self.releases.residence(mass, stay) @ self.share
         prior_score = np.pad(points[:, :free], [(0, 0), (0, 2 - free)])
         family = np.full(len(points), self.number)
-        return KernelSample(family, scale, shape, stay, prior_score, mass, mean_r)
+        return KernelSample(
+            family, scale, shape, stay, prior_score, mass, mean_r, 0 * family, 0 * stay
+        )
 
     def _distance(self, scale: FloatArray, shape: FloatArray) -> Distance:
         return Distance(self.unknown.family, scale[:, None], shape[:, None])  # type: ignore[arg-type]

@@ -5,6 +5,7 @@ Geometry is worked out for these alone, so its cost does not grow with the numbe
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import shapely
@@ -17,6 +18,7 @@ from truesurv.models.indexing import distinct
 from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.representatives import evenly, representatives
 from truesurv.spatial.transitions.rings import Profiles, RingKernels, ring_edges
+from truesurv.spatial.transitions.sectors import SECTORS
 
 SITES, ROUGH_SITES = 1500, 300
 LEVELS = 12  # of depth within the plots
@@ -42,7 +44,7 @@ class ReleaseSites:
 
     @property
     def _mapped(self) -> bool:
-        return bool((self.map != NO_MAP).any())
+        return self.study.terrain.bounded or bool((self.map != NO_MAP).any())
 
     @cached_property
     def plot_side(self) -> float:
@@ -64,6 +66,19 @@ class ReleaseSites:
             )
         return inside, habitat if self._mapped else None, home
 
+    @cached_property
+    def whole(self) -> Profiles:
+        """Every site's profile over all the searched areas, and over each sector beyond them."""
+        inside, habitat, home = self._rings
+        shares = np.empty((len(self.points), SECTORS, len(self.edges) + 1))
+        for number in np.unique(self.map):
+            rows = self.map == number
+            shares[rows] = self.study.space.sector_shares(self.points[rows], self.edges, number)
+        outside = (1.0 if habitat is None else habitat) - inside.sum(axis=0)
+        return Profiles(
+            self.edges, inside.sum(axis=0), habitat, home.sum(axis=0), shares * outside[:, None]
+        )
+
     def profiles(self, sites: IntArray, areas: BoolArray) -> Profiles:
         """Ring profiles of some sites, each over its own set of areas [site, area]."""
         inside, habitat, home = self._rings
@@ -81,7 +96,12 @@ class ReleaseSites:
             inside, habitat, home = self._rings
             each = (Profiles(self.edges, inside[a], habitat, home[a]) for a in range(len(areas)))
             r = np.stack([one.take(sites).residence(kernel.mass, kernel.stay) for one in each], 2)
-            return r / np.maximum(r.sum(axis=2, keepdims=True), 1)
+            kept: Any = 1.0  # the share of moves that are not drawn again
+            if kernel.closure is not None:
+                leaving = self.whole.take(sites).leaving(kernel.mass, kernel.stay)
+                kept = 1 - leaving @ kernel.closure[..., None]
+            r /= np.maximum(r.sum(axis=2, keepdims=True), kept)
+            return np.tensordot(kernel.blend, r, 1)
         if (key := (id(kernel), sites.tobytes())) in self._settled:
             return self._settled[key][1]
         r = np.empty((1, len(sites), len(areas)))

@@ -40,7 +40,7 @@ class Natal:
         motions = [Motion(holding % (areas + 1), plan.share(study, STAYS), settled)]
         motions += [one[0] for slot in range(len(plan.slots)) if (one := first_move(setting, slot))]
         # Juveniles near the edge return less often than those within, which tells of the kernel.
-        depth = np.where(study.by_main, depth_levels(study) * 2 // LEVELS, 0)
+        depth = depth_levels(study) * 2 // LEVELS * (study.by_main & (not setting.returns_used))
         cluster = distinct([study.by_main, holding * (areas > 1), depth], len(depth))[1]
         where = Whereabouts(
             motions,

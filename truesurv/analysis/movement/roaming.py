@@ -207,7 +207,10 @@ def _mean_by_band(ends: FloatArray, band: IntArray) -> FloatArray:
 
 
 def _with_exact_totals(by_band: FloatArray, by_area: FloatArray, area: IntArray) -> FloatArray:
-    """Chances [anchor, site, band], scaled so that each area, and the outside, has its exact r."""
-    outside = np.maximum(1 - by_area.sum(axis=2, keepdims=True), 0)
+    """Chances [anchor, site, band], scaled so that each area, and the outside, has its exact r.
+
+    What `by_band` lacks of 1 has flown far, and stays lost.
+    """
+    outside = np.maximum(by_band.sum(axis=2, keepdims=True) - by_area.sum(axis=2, keepdims=True), 0)
     totals, by_band = np.concatenate([by_area, outside], axis=2), by_band + 1e-12
     return by_band / (by_band @ (area[:, None] == area)) * totals[..., area]

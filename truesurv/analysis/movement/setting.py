@@ -6,6 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from truesurv.analysis.fitting import Fitting
+from truesurv.analysis.grounds.surroundings import OPEN, Surroundings
 from truesurv.analysis.kernels.draws import KernelDraws
 from truesurv.analysis.kernels.learning import Learner, typical_plan
 from truesurv.analysis.kernels.plan import KernelPlan
@@ -47,6 +48,9 @@ class Setting:
     rough: bool = False
     like: Layout | None = None
     bands: Any = None
+    returns_used: bool = (
+        False  # to weigh the anchors, so that the histories must not use them again
+    )
 
     def kernel(self, slot: int) -> Kernel | RingKernels:
         return self.anchors.get(slot) or self.plan.kernels[slot]
@@ -82,9 +86,14 @@ class Movement(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class MovementFit:
-    """True survival under one habitat hypothesis. Estimated kernels are typical ones in `plan`."""
+    """True survival under one habitat hypothesis.
+
+    Estimated kernels are typical ones in `plan`, and `study` lies on the typical `ground`.
+    """
 
     fit: Fit
+    study: Study
+    ground: Surroundings
     by_habitat: bool
     plan: KernelPlan
     residence: Residence
@@ -97,13 +106,21 @@ def fit_movement(
     study, posteriors = learner.study, learner.learn(plan, by_habitat)
     anchors = {slot: posterior.anchors(ANCHORS) for slot, posterior in posteriors.items()}
     known = typical_plan(plan, posteriors)
-    layout = movement.lay_out(Setting(study, fitting.structure, known, by_habitat, anchors))
+    weighed = learner.outside is not None
+    layout = movement.lay_out(
+        Setting(study, fitting.structure, known, by_habitat, anchors, returns_used=weighed)
+    )
     fit = fitting.fit(layout.design, layout.gilroy_r)
     assert fit.draws
-    scores, kernels, estimated = fit.draws.values["kernel_z"], known.kernels, {}
-    for score, (slot, posterior) in enumerate(posteriors.items()):
-        estimated[slot] = KernelDraws(plan.slots[slot], posterior, scores[..., score])
-        kernels[slot] = estimated[slot].typical()
-    known = plan.with_kernels(kernels)
+    estimated = {
+        slot: KernelDraws(plan.slots[slot], posterior, fit.draws.values["kernel_z"][..., score])
+        for score, (slot, posterior) in enumerate(posteriors.items())
+    }
+    ground = next((one.posterior.typical_ground(one.weight) for one in estimated.values()), OPEN)
+    typical = {slot: one.typical(ground) for slot, one in estimated.items()}
+    known = plan.with_kernels(
+        [typical.get(slot, given) for slot, given in enumerate(known.kernels)]
+    )
+    study = study.bounded_by(ground.bounds(study))
     residence = layout.residence or residence_of(study, known, by_habitat)
-    return MovementFit(fit, by_habitat, known, residence, estimated)
+    return MovementFit(fit, study, ground, by_habitat, known, residence, estimated)

@@ -4,12 +4,11 @@ import numpy as np
 
 from truesurv.analysis.movement.refits import Refits
 from truesurv.analysis.movement.setting import MovementFit
+from truesurv.analysis.verdicts import NEAR_ONE
 from truesurv.fieldwork.study import Study
 from truesurv.messages import count, warn
 from truesurv.models.multistate.fits import ReleaseClass
-from truesurv.results.names import class_name
-
-NEAR_ONE = 0.95
+from truesurv.results.names import PINNED_CAUSES, class_name
 
 
 def mean_residence(study: Study, part: MovementFit, one: ReleaseClass) -> float:
@@ -47,7 +46,7 @@ def pressed_against_one(refits: Refits, apparent: dict[str, float], model: str) 
             warn(
                 f"Under {model}, apparent {name} is {phi:.2f} while the kernel keeps "
                 f"{mean_r:.2f} of survivors in the plots, which only a true survival near 1 can "
-                f"explain. The kernel may be too wide, or the plots smaller than the ground "
-                f"searched. The estimate of S is pressed against its limit: do not rely on it."
+                f"explain. The estimate of S is pressed against its limit: do not rely on it. "
+                + PINNED_CAUSES
             )
     return found

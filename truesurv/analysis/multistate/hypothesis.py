@@ -7,6 +7,8 @@ import pandas as pd
 
 from truesurv.analysis.averaging import HypothesisFit
 from truesurv.analysis.estimates import ClassSurvival
+from truesurv.analysis.grounds.returns import returns_of
+from truesurv.analysis.grounds.surroundings import OPEN
 from truesurv.analysis.kernels.learning import Learner
 from truesurv.analysis.kernels.plan import ROLES, STAYS
 from truesurv.analysis.kernels.residuals import expectation
@@ -17,6 +19,7 @@ from truesurv.arrays import FloatArray
 from truesurv.fieldwork.study import Study
 from truesurv.models.inference.convergence import Convergence
 from truesurv.models.multistate.fits import ReleaseClass
+from truesurv.spatial.ground.bounds import EVERYWHERE
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,10 +45,16 @@ def hypothesis_fit(name: str, refits: Refits, learner: Learner, compared: bool) 
         sampling=fit.sampling,
         log_evidence=_log_evidence(learner, part) if compared else 0.0,
         classes=[
-            ClassSurvival(one.keys, one.draws, prior_influence=_prior_influence(study, part, one))
+            ClassSurvival(
+                one.keys,
+                one.draws,
+                prior_influence=_prior_influence(study, part, one),
+                without_arrivals=_without_flights(study, part, one),
+            )
             for one in refits.classes
         ],
         families=_families(study, part),
+        grounds=next((kernel.ground_weights() for kernel in part.estimated.values()), {OPEN: 1.0}),
         refits=refits,
     )
 
@@ -61,7 +70,7 @@ def _with_kernels(convergence: Convergence, part: MovementFit) -> Convergence:
 
 
 def _log_evidence(learner: Learner, part: MovementFit) -> float:
-    """The log chance of the observed moves, averaged over any estimated kernel's prior."""
+    """The log chance of the observed moves and returns, averaged over any estimated kernel."""
     total = sum(kernel.posterior.log_evidence for kernel in part.estimated.values())
     table = np.where(np.isin(part.plan.table, list(part.estimated)), STAYS, part.plan.table)
     given = replace(part.plan, table=table)
@@ -69,7 +78,28 @@ def _log_evidence(learner: Learner, part: MovementFit) -> float:
         if (slots != STAYS).any():
             moves = expectation(learner, given, role, part.by_habitat, roams=part.plan.roams)
             total += moves.log_likelihood()
-    return total
+    return total + _returns_evidence(learner.study, part)
+
+
+def _returns_evidence(study: Study, part: MovementFit) -> float:
+    """The log chance of which releases came back. `--within everywhere` leaves that out."""
+    for kernel in part.estimated.values():
+        if kernel.posterior.returns_evidence is not None:
+            return kernel.posterior.returns_evidence
+    if study.terrain.bounds is EVERYWHERE:
+        return 0.0
+    each = (returns_of(study, main, part.plan.roams) for main in (True, False))
+    r = part.residence.by_fragment
+    return float(sum(returns.log_likelihood(r[returns.fragment]) for returns in each if returns))
+
+
+def _without_flights(study: Study, part: MovementFit, one: ReleaseClass) -> FloatArray:
+    """The class's draws in which none of its kernels has long flights."""
+    kept = np.ones(len(one.draws), bool)
+    for slot, kernel in part.estimated.items():
+        if part.plan.share(study, slot)[one.members].any():
+            kept &= kernel.posterior.kernels.flights[kernel.index] == 0
+    return one.draws[kept] if kept.any() else one.draws
 
 
 def _prior_influence(study: Study, part: MovementFit, one: ReleaseClass) -> FloatArray:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from truesurv.analysis.assumptions.ages import adults_stay
 from truesurv.analysis.assumptions.direction import no_direction
+from truesurv.analysis.assumptions.edge import edge_is_as_modelled, returns_by_residence
 from truesurv.analysis.assumptions.inquiry import Inquiry
 from truesurv.analysis.assumptions.kernel import kernel_fits, note_position_error
 from truesurv.analysis.assumptions.search import detection_by_plot, plots_searched
@@ -16,10 +17,13 @@ from truesurv.analysis.averaging import DEPENDENT, Average
 from truesurv.analysis.drawings import outlines
 from truesurv.analysis.estimates import ModelFit
 from truesurv.analysis.fitting import Fitting, doubt_models, one_structure, read_sampler
+from truesurv.analysis.grounds.arrivals import arrivals_of
+from truesurv.analysis.grounds.surroundings import OPEN, candidate_grounds
 from truesurv.analysis.kernels.displacements import Precision
 from truesurv.analysis.kernels.learning import Learner
 from truesurv.analysis.kernels.plan import ADULT, MAIN
-from truesurv.analysis.movement.choice import plan_movement, read_request, way_of_moving
+from truesurv.analysis.kernels.pooling import Outside
+from truesurv.analysis.movement.choice import is_yearly, plan_movement, read_request, way_of_moving
 from truesurv.analysis.movement.refits import Refits
 from truesurv.analysis.movement.residence import (
     residence_table,
@@ -34,7 +38,7 @@ from truesurv.analysis.survival_model import SurvivalModel
 from truesurv.analysis.verdicts import Verdict
 from truesurv.fieldwork.search.plots import PlotSearch
 from truesurv.fieldwork.study import Study
-from truesurv.messages import progress
+from truesurv.messages import note, progress
 from truesurv.models.multistate.design import Design
 from truesurv.options.commands import RunOptions
 from truesurv.options.usage import Uses, name_unused
@@ -47,6 +51,9 @@ from .goodness import check_fit
 from .hypothesis import MultistateFit, hypothesis_fit
 
 _LEARNING = Uses("prior.residence", "it is for a kernel that is estimated, and none is")
+_RECRUITS = Uses(
+    "marked_share", "it takes 20 recruits after the second occasion, some of them marked as young"
+)
 _WORTH_DOUBTING = 0.05  # a hypothesis's weight
 
 
@@ -55,7 +62,7 @@ class MultistateModel(SurvivalModel[MultistateFit]):
 
     uses = Uses(
         "adult_kernel cutoff resolution position_error method transition emigration state ages "
-        "secondary_count prior.residence",
+        "secondary_count marked_share prior.residence",
         "that is for captures in --plots, and this is the home-range model, whose sessions are "
         "listed in the detectors' effort",
     )
@@ -68,13 +75,33 @@ class MultistateModel(SurvivalModel[MultistateFit]):
         self.study, self.fitting = study, Fitting(structure, *read_sampler(given))
         self.learner = Learner(study, precision, self.fitting.priors)
         self.plan = plan_movement(request, self.learner)
+        self.arrivals = arrivals_of(study.histories, given.marked_share)
+        self.learner = replace(self.learner, outside=self._outside(given))
         self.movement = way_of_moving(self.plan, given.method)
         self._group, self._apparent = given.group, Design(study.histories, structure)
         self.predictors = self._apparent.predictors
         name_unused(
             given, {_LEARNING: any(slot.learnt_from is not None for slot in self.plan.slots)}
         )
+        name_unused(given, {_RECRUITS: self.arrivals is not None})
         study.terrain.check_habitat()
+
+    def _outside(self, given: RunOptions) -> Outside | None:
+        """What the returns are to weigh along with the kernels, if those are all learnt.
+
+        Kernels by occasion would each find their own ground, and their mean would be too sure.
+        """
+        terrain, counted = self.study.terrain, self.arrivals if given.marked_share else None
+        if is_yearly(given.kernel_by) or any(slot.learnt_from is None for slot in self.plan.slots):
+            if counted:
+                note(
+                    "--marked-share sets the row 'arrivals' of evidence.csv. It narrows the answer "
+                    "only if one kernel for all occasions is learnt."
+                )
+            return None
+        if terrain.bounds is None:
+            return Outside(candidate_grounds(self.study), self.arrivals)
+        return Outside({OPEN: 1.0}, counted) if terrain.bounded or counted else None
 
     def fit_apparent(self) -> ModelFit:
         return model_fit(self.fitting.fit(self._apparent), "cjs")
@@ -86,15 +113,33 @@ class MultistateModel(SurvivalModel[MultistateFit]):
             part = fit_movement(
                 self.movement, self.plan, self.learner, self.fitting, name == DEPENDENT
             )
-            refits = Refits(self.study, self.fitting, self.movement.name, part)
-            fits.append(hypothesis_fit(name, refits, self.learner, compared=len(hypotheses) > 1))
+            refits = Refits(part.study, self.fitting, self.movement.name, part)
+            fit = hypothesis_fit(name, refits, self.learner, compared=len(hypotheses) > 1)
+            fits.append(self._with_plots_alone(fit))
         return fits
 
+    def _with_plots_alone(self, fit: MultistateFit) -> MultistateFit:
+        """Where the recruits have weighed every draw, it takes a second fit to do without them."""
+        outside = self.learner.outside
+        if not (outside and outside.arrivals and outside.arrivals.marked_share):
+            return fit
+        learner = replace(self.learner, outside=replace(outside, arrivals=None))
+        part = fit_movement(self.movement, self.plan, learner, self.fitting, fit.name == DEPENDENT)
+        pairs = zip(fit.classes, part.fit.survival_classes(), strict=True)
+        return replace(fit, classes=[replace(a, without_arrivals=b.draws) for a, b in pairs])
+
     def check(self, average: Average[MultistateFit]) -> list[Verdict]:
-        inquiry = Inquiry(average.favoured.refits, self.learner, self.plan)
+        refits, learner = average.favoured.refits, self.learner
+        if outside := learner.outside:  # other kernels are tried on the typical ground
+            counted = (
+                outside.arrivals if outside.arrivals and outside.arrivals.marked_share else None
+            )
+            learner = replace(learner, outside=Outside({refits.part.ground: 1.0}, counted))
+        inquiry = Inquiry(refits, learner, self.plan)
         note_position_error(inquiry)
         return [
             *(kernel_fits(inquiry, role) for role in inquiry.expected),
+            edge_is_as_modelled(refits, self.study, len(average.grounds) > 1),
             adults_stay(inquiry),
             no_direction(inquiry),
             one_kernel_for_groups(inquiry, self._group),
@@ -125,6 +170,8 @@ class MultistateModel(SurvivalModel[MultistateFit]):
             "kernel": kernel_curves(part.plan),
             "map_plots": outlines(self.study.terrain),
         }
+        if len(edge := returns_by_residence(average.favoured.refits)):
+            tables["edge"] = edge
         if len(moves := move_curves(self.learner, part)):
             tables["moves"] = moves
         if len(curves := part.fit.curves):

@@ -12,6 +12,7 @@ from .provenance import input_paths
 _FILES = {
     "run": "survival.csv assumptions.csv movement.csv estimates.csv residence.csv residence.gpkg "
     "gof.csv sensitivity.csv coefficients.csv kernel.csv families.csv moves.csv map_plots.gpkg "
+    "grounds.csv evidence.csv "
     "posterior_cjs.nc posterior_habitat_independent.nc report.html",
     "residence": "residence.csv residence.gpkg",
     "fit": "estimates.csv models.csv coefficients.csv report.html",

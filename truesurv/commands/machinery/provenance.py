@@ -22,7 +22,7 @@ from truesurv.results.records import plain
 from .signatures import sections
 
 _INPUTS = ("plots", "captures", "habitat")
-_TABLES = ("occasion_table", "detectors")  # options that are inputs too
+_TABLES = ("occasion_table", "detectors", "within")  # options that are inputs too
 _WHERE_IT_RAN = ("checkpoints", "workers", "scheduler", "jobs")  # these change no number
 _PACKAGES = (
     "numpy",
@@ -83,8 +83,10 @@ def input_paths(arguments: Mapping[str, Any]) -> list[Path]:
 
 
 def _items(role: str, source: Any) -> list[Any]:
-    if source is None:
+    if source is None or (role == "within" and str(source).lower() in ("plots", "everywhere")):
         return []
+    if role == "within":
+        return [source]
     return list(by_occasion(source).values()) if role == "habitat" else several(source)
 
 
@@ -94,10 +96,10 @@ def _files(role: str, item: Any) -> list[Path]:
     if not name or not (path := Path(name).expanduser()).exists():
         return []
     found = [path]
-    if path.is_file() and (role in ("plots", "habitat") or path.suffix.lower() == ".shp"):
+    if path.is_file() and (role in ("plots", "habitat", "within") or path.suffix.lower() == ".shp"):
         parts = companions(path, _SIDECARS)
         found += [parts[suffix] for suffix in _SIDECARS if suffix in parts]
-    if role == "habitat":
+    if role in ("habitat", "within"):
         found += _raster_files(path, set())
     return list(dict.fromkeys(file.resolve() for file in found))
 

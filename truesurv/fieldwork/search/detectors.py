@@ -18,6 +18,7 @@ from truesurv.options.usage import Uses
 from truesurv.readers.captures import Captures
 from truesurv.readers.columns.grids import Zone
 from truesurv.readers.detectors import Detectors
+from truesurv.readers.gis.bounds import read_bounds
 from truesurv.readers.gis.habitat import stated_crs, with_crs
 from truesurv.readers.gis.shapes import LOCAL, check_coordinates, crs_name, read_crs
 from truesurv.readers.yearly import Yearly
@@ -54,10 +55,12 @@ class DetectorSearch:
     def points(self) -> FloatArray:
         return self.array.points
 
-    def with_habitat(self, mask: Mask) -> Mask:
-        """The mask with the map's weights. Every capture must be within reach of some."""
+    def weighed(self, mask: Mask, by_habitat: bool) -> Mask:
+        """The mask with the weights of any bounds and map. Each capture must be near some."""
         terrain = self.array.terrain
-        mask = mask.with_habitat(terrain.ground.landscape().weight_at)
+        if not (landscape := terrain.ground.settling(0 if by_habitat else None)):
+            return mask
+        mask = mask.with_habitat(landscape.weight_at)
         used, offsets = np.unique(self.trapping.trap), mask.squared_offsets(self.points)
         buffer = np.sqrt(min(squared[:, 0].min() for squared in offsets))
         gaps = KDTree(mask.centres()[mask.weight > 0]).query(self.points[used])[0]
@@ -96,14 +99,17 @@ def read_array(
     check_coordinates(detectors.xy, crs, detectors.source, "--crs")
     if maps:
         maps = Yearly(maps.role, maps.keys, [with_crs(maps.only(), mapped or given or crs)])
+    bounds = read_bounds(options, None, crs)
     crs, (low, high) = None if crs is LOCAL else crs, np.quantile(detectors.xy, [0, 1], axis=0)
     if not (margin := 0.15 * (high - low).max()):
         raise InputError(
             f"The detectors in {detectors.source} are all at one place. Check x and y."
         )
     box = np.array([shapely.box(*low - margin, *high + margin)])
-    terrain = Terrain(
-        Plots(detectors.source, np.array(["detectors"]), box, crs, (None,)), maps, crs
+    around = Plots(detectors.source, np.array(["detectors"]), box, crs, (None,))
+    terrain = Terrain(around, maps, crs, bounds)
+    terrain.require_livable(
+        detectors.xy, lambda rows: f"{detectors.source}, at {listing(detectors.names[rows])}"
     )
     return DetectorArray(
         detectors, terrain, terrain.single_ground().frame.to_ground(detectors.xy, crs)

@@ -31,6 +31,12 @@ class Searched:
     plot: IntArray  # each area's plot if detection differs by plot, and otherwise 0
     holding: IntArray  # [fragment]: the open area where it was caught; −1 if there is none
 
+    def open_next(self, time: IntArray, surveyed: BoolArray) -> BoolArray:
+        """[release, area]: those open at the next survey or, after the last, at that one."""
+        surveys = np.flatnonzero(surveyed & self.open.any(axis=0))
+        following = np.minimum(np.searchsorted(surveys, time, side="right"), len(surveys) - 1)
+        return self.open.T[surveys[following]]
+
     def alike(self, fragment: IntArray, start: IntArray, end: IntArray) -> BoolArray:
         """[fragment, area]: where an animal would have been found just as readily as it was,
         on the occasions after `start` and up to `end`."""

@@ -6,6 +6,7 @@ A *map* is the number of a habitat map, or `NO_MAP` where habitat is ignored.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -19,6 +20,7 @@ from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.residence import residence_in
 from truesurv.spatial.transitions.bands import Bands, depths
 from truesurv.spatial.transitions.rings import RingKernels, ring_profiles
+from truesurv.spatial.transitions.sectors import Sectors
 from truesurv.spatial.transitions.stencils import Stencil
 
 from .terrain import HABITAT_MAP, Terrain
@@ -33,7 +35,17 @@ _HABITAT_TRIES = 12  # moves from which a rough walk on a map chooses one
 class Plane:
     terrain: Terrain
 
-    uses: ClassVar = Uses(f"habitat {HABITAT_MAP.options}", "that is for animals on a plane")
+    uses: ClassVar = Uses(
+        f"habitat within within_layer {HABITAT_MAP.options}", "that is for animals on a plane"
+    )
+
+    @cached_property
+    def sectors(self) -> Sectors:
+        return Sectors(self.terrain.ground.area)
+
+    def sector_shares(self, points: FloatArray, edges: FloatArray, map: int) -> FloatArray:
+        """[point, sector, ring]: each sector's share of a ring's habitat outside the plots."""
+        return self.sectors.ring_shares(points, edges, self._landscape(map))
 
     def displacements(self, start: FloatArray, end: FloatArray) -> FloatArray:
         """[move, 2]: metres east and north. A row's length is the distance moved."""
@@ -101,10 +113,10 @@ class Plane:
             stencil = Stencil.of(self._turned(kernel))
         else:
             stencil = Stencil.of_rings(kernel)
-        return stencil.destinations(points, tries, bands, self._landscape(map))
+        return stencil.destinations(points, tries, bands, self._landscape(map), self.sectors)
 
     def _landscape(self, map: int) -> Landscape | None:
-        return None if map == NO_MAP else self.terrain.ground.landscape(map)
+        return self.terrain.ground.settling(None if map == NO_MAP else map)
 
     def _turned(self, kernel: Kernel) -> Kernel:
         """With its bearing from the frame's north, and not from true north."""

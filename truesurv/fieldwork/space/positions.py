@@ -33,10 +33,16 @@ def _gaps(terrain: Terrain, xy: FloatArray, crs: object) -> FloatArray:
 def checked_positions(
     captures: Captures, terrain: Terrain, far: str | None, *, strict: bool
 ) -> FloatArray:
-    """The captures' positions, NaN where there is none.
+    """The captures' positions, NaN where there is none. One outside --within is refused."""
+    xy = _near_the_plots(captures, terrain, far, strict)
+    terrain.require_livable(xy, captures.where)
+    return xy
 
-    A position far from every plot is refused if a known slip explains it, or if `strict`.
-    """
+
+def _near_the_plots(
+    captures: Captures, terrain: Terrain, far: str | None, strict: bool
+) -> FloatArray:
+    """A position far from every plot is refused if a known slip explains it, or if `strict`."""
     xy, crs = captures.xy.copy(), terrain.captures_crs
     located = np.isfinite(xy).all(axis=1)
     if not located.any():

@@ -71,7 +71,7 @@ class Sites:
                 if kernel[row] >= 0:
                     chosen = group == number
                     first, index = _without_repeats(points[chosen])
-                    landscape = None if habitat is None else ground.landscape(habitat[row])
+                    landscape = ground.settling(None if habitat is None else habitat[row])
                     yield SiteBatch(
                         rows[chosen], ground, kernel[row], landscape, points[chosen][first], index
                     )

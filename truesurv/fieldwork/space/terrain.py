@@ -1,28 +1,36 @@
 """Plots and habitat brought into one plane of ground metres."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import shapely
 
-from truesurv.arrays import FloatArray, IntArray
+from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.messages import InputError, note, warn
 from truesurv.options.shared import Maps
 from truesurv.options.usage import Uses, name_unused
 from truesurv.readers.columns.grids import Zone
 from truesurv.readers.files.tables import Table
 from truesurv.readers.files.vectors import read_geometries
+from truesurv.readers.gis.bounds import read_bounds
 from truesurv.readers.gis.habitat import read_habitat, stated_crs, with_crs
 from truesurv.readers.gis.plots import read_plots
 from truesurv.readers.gis.shapes import LOCAL, crs_name, read_crs
 from truesurv.readers.yearly import Yearly
+from truesurv.spatial.ground.bounds import PLOTS, Bounds
 from truesurv.spatial.ground.frame import SCALE_TOLERANCE, Frame, frame_for, regions, reproject
 from truesurv.spatial.ground.habitat import Habitat
 from truesurv.spatial.ground.plots import Plots, union
-from truesurv.spatial.integration.landscape import Landscape, landscape_of
+from truesurv.spatial.ground.polygons import within
+from truesurv.spatial.integration.landscape import (
+    BoundedLandscape,
+    Landscape,
+    MappedLandscape,
+    landscape_of,
+)
 
 HABITAT_MAP = Uses(
     "suitable threshold weights unmapped nodata band habitat_field habitat_layer habitat_crs",
@@ -31,31 +39,67 @@ HABITAT_MAP = Uses(
 
 
 class Ground:
-    """The plots and habitat in one frame."""
+    """The plots, habitat and bounds in one frame. `livable` is None on open ground."""
 
     def __init__(self, terrain: "Terrain", frame: Frame) -> None:
-        self.frame, self._habitat = frame, terrain.habitat
+        self.frame, self._habitat, self._held = frame, terrain.habitat, terrain.landscapes
         self.plots = frame.project(terrain.plots.geometries, terrain.plots.crs)
-        self.area = union(self.plots)
-        self._held: dict[int, Landscape] = {}
+        self.area, self.livable, self._beyond = union(self.plots), None, 0.0
+        if (bounds := terrain.bounds) and terrain.bounded:
+            self.livable = union(frame.project(bounds.geometries, bounds.crs))
+            self._beyond = bounds.beyond
 
-    def landscape(self, index: int = 0) -> Landscape:
+    def landscape(self, index: int = 0) -> MappedLandscape:
         """The habitat map at an index. Only the latest is kept, to bound memory."""
         assert self._habitat
-        if index not in self._held:
-            self._held = {index: landscape_of(self._habitat.items[index], self.frame)}
-        return self._held[index]
+        if (key := (self.frame, index)) not in self._held:
+            self._held.clear()
+            self._held[key] = landscape_of(self._habitat.items[index], self.frame)
+        return self._held[key]
 
-    def only_landscape(self) -> Landscape | None:
-        """The habitat, if there is any, for work that has no occasions."""
-        return self.landscape() if self._habitat and self._habitat.only() else None
+    def settling(self, index: int | None) -> Landscape | None:
+        """What weighs where animals settle: the bounds, and a habitat map unless that is None."""
+        habitat = None if index is None else self.landscape(index)
+        if self.livable is None:
+            return habitat
+        return BoundedLandscape(self.livable, self._beyond, habitat)
+
+    def by_hypothesis(self) -> list[Landscape | None]:
+        """The same with habitat ignored and then, given one map for all occasions, followed."""
+        mapped = self._habitat and self._habitat.only()
+        return [self.settling(None), self.settling(0)] if mapped else [self.settling(None)]
 
 
 @dataclass(frozen=True, eq=False)
 class Terrain:
+    """`bounds` is None if nothing was said of where animals can live."""
+
     plots: Plots
     habitat: Yearly[Habitat] | None
     captures_crs: Any
+    bounds: Bounds | None = None
+    landscapes: dict[Any, MappedLandscape] = field(default_factory=dict)  # shared with its copies
+
+    @property
+    def bounded(self) -> bool:
+        return self.bounds is not None and self.bounds.geometries is not None
+
+    def require_livable(self, xy: FloatArray, name: Callable[[BoolArray], str]) -> None:
+        """Refuse positions, in the captures' CRS, where no animal can live. `name` names some."""
+        if not self.bounds or not self.bounded:
+            return
+        gaps = np.zeros(len(xy))
+        for rows, ground, points in self.regions(xy):
+            out = ~within(ground.livable, points)
+            gaps[rows[out]] = shapely.distance(ground.livable, shapely.points(points[out]))
+        if gaps.any():
+            wider = "the plots" if self.bounds.source == PLOTS else self.bounds.source
+            raise InputError(
+                f"{name(gaps > 0)}: outside --within {self.bounds.source}, by up to "
+                f"{gaps.max():,.{0 if gaps.max() > 10 else 2}f} m, where no animal can live. "
+                f"Correct the position, or widen {wider} to hold it. If all are outside, check the "
+                "CRS."
+            )
 
     @cached_property
     def _frame(self) -> tuple[Frame, float]:
@@ -140,10 +184,17 @@ def read_terrain(plots: Any, habitat: Any, options: Maps, captures_crs: Any = No
         ]
         maps = Yearly(maps.role, maps.keys, items)
     captures_crs = captures_crs or given or plots_crs
-    terrain = Terrain(layer, maps, None if captures_crs is LOCAL else captures_crs)
+    bounds = read_bounds(options, layer, plots_crs)
+    terrain = Terrain(layer, maps, None if captures_crs is LOCAL else captures_crs, bounds)
     if not np.isfinite(shapely.get_coordinates(terrain.ground.plots)).all():
         raise InputError(
             f"{name} lies outside its CRS, {crs_name(plots_crs)}. Give the true one with "
             "--plots-crs."
+        )
+    livable = terrain.ground.livable
+    if bounds and livable is not None and not (livable & terrain.ground.area).area > 0:
+        raise InputError(
+            f"No plot of {name} lies within {bounds.source}. Check that it is the right file, and "
+            "its CRS."
         )
     return terrain

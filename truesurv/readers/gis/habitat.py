@@ -53,9 +53,17 @@ def _nodata(options: Maps) -> tuple[float, ...]:
 def read_habitat(source: Any, options: Maps) -> Habitat:
     """Its CRS is None if nothing states one, or LOCAL; `with_crs` settles that."""
     habitat = _from_any_source(source, options)
-    is_raster = isinstance(habitat, RasterHabitat)
-    name_unused(options, {_RASTER: is_raster, _POLYGONS: not is_raster})
+    has_cells = isinstance(habitat, RasterHabitat)
+    name_unused(options, {_RASTER: has_cells, _POLYGONS: not has_cells})
     return habitat
+
+
+def is_raster(source: Any) -> bool:
+    """Whether a source is an array, an open dataset, or a file that holds a raster."""
+    if is_path(source):
+        return bool(_rasters_in(existing(source, "within")))
+    is_array = isinstance(source, tuple | list) and np.ndim(source[0]) >= 2
+    return is_array or hasattr(source, "read_masks")
 
 
 def _from_any_source(source: Any, options: Maps) -> Habitat:

@@ -142,7 +142,7 @@ def _kernels(result: Outcome, known: RunSummary) -> list[str]:
         weight = result.movement.query("habitat == 'habitat_dependent'")["weight"].sum()
         parts.append(
             f"We averaged over settlement that ignores habitat and settlement weighted by "
-            f"{known.habitat}, to which the moves gave a weight of {weight:.2f}."
+            f"{known.habitat}, to which the captures gave a weight of {weight:.2f}."
         )
     elif known.habitat:
         parts.append(f"We both ignored habitat and weighted settlement by {known.habitat}.")

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from truesurv.messages import count
-from truesurv.results.names import class_name
+from truesurv.messages import count, listing
+from truesurv.results.names import PINNED, PINNED_CAUSES, class_name
 from truesurv.results.outcome import Outcome, summary_of
 from truesurv.results.summaries import RunSummary
 
+from . import outside
 from .blocks import (
     CONVERGENCE,
     CURVES,
@@ -33,6 +34,7 @@ _MOST_IN_A_HEADLINE = 3  # classes
 _ASSUMPTIONS = {
     "kernel": "The kernel fits",
     "adult_kernel": "Adults' kernel fits",
+    "edge": "Returns fall toward the edge as modelled",
     "adults_stay": "Adults stay",
     "habitat": "Habitat steers settlement",
     "direction": "No direction",
@@ -69,6 +71,7 @@ def run_page(result: Outcome) -> Page:
     sections: dict[str, list[Any]] = {
         "Survival": [brief, _meaning(words)],
         "Assumptions": _assumptions(words),
+        "The ground outside": outside.section(result, known.ground),
         "Movement": [*words.movement(), *_candidates(result)],
         "Rates under each hypothesis": by_hypothesis,
         "The ground that was searched": words.ground(),
@@ -78,10 +81,13 @@ def run_page(result: Outcome) -> Page:
             "A fit is ok if its gradient and Hessian show a maximum." if known.mle else CONVERGENCE,
             *words.tests_of_fit(),
         ],
-        "Methods": [" ".join([*words.methods(), *_tests(result)])],
+        "Methods": [
+            " ".join([*words.methods(), outside.methods(result, known.ground), *_tests(result)])
+        ],
     }
     remarks = [
         words.remark(),
+        outside.belief(result, known.ground),
         *([_weights(result), _verdicts(result.assumptions)] if pooled else []),
     ]
     headline = _answer(result) if pooled else _by_hypothesis(result, estimates[~timed])
@@ -127,13 +133,23 @@ def _answer(result: Outcome) -> str:
         return _NO_ANSWER
     if table.empty:
         return _INSEPARABLE
+    if len(pinned := table[table["reason"].str.startswith(PINNED)]):
+        floors = (
+            f"{class_name(row)} is at least {row.apparent:.2f}" for _, row in pinned.iterrows()
+        )
+        return (
+            "The correction failed: it drove survival to its bound of 1. All that can be said is "
+            f"that true {listing(floors, _MOST_IN_A_HEADLINE)}, its apparent value. {PINNED_CAUSES}"
+        )
     first = table[table["age"] == table["age"].iloc[0]]
     if len(first) > _MOST_IN_A_HEADLINE:
         name = f"{first['age'].iloc[0]} survival".strip()
         low, high = first["estimate"].agg(["min", "max"])
         text = f"True {name} is {low:.2f} to {high:.2f} across {len(first)} classes."
     else:
+        ground = summary_of(result, RunSummary).ground
         text = " ".join(_sentence(row) for _, row in first.iterrows())
+        text += outside.two_ends(result, ground, first.iloc[0])
     if (table["verdict"] == "failed").any():
         return f"An assumption failed, so do not quote this yet. {text}"
     if (first["verdict"] == "doubtful").any() and not summary_of(result, RunSummary).caveat:
@@ -153,9 +169,10 @@ def _sentence(row: pd.Series) -> str:
 def _answer_table(survival: pd.DataFrame) -> pd.DataFrame:
     missing = [survival["estimate"].isna(), survival["lower"].isna()]
     rows = survival.assign(status=np.select(missing, ["not identifiable", "no interval"], ""))
+    pinned = survival["reason"].str.startswith(PINNED)
     table = {
         "": rows.apply(class_name, axis=1),
-        "true": rows.apply(with_interval, axis=1),
+        "true": rows.apply(with_interval, axis=1).mask(pinned, "no estimate"),
         "apparent": survival["apparent"],
         "verdict": survival["verdict"],
     }

@@ -86,7 +86,7 @@ def simulate_traps(
         density / _HECTARE,
         residents.detector_type or "multi",
     )
-    landscape = terrain.ground.only_landscape()
+    landscape = terrain.ground.by_hypothesis()[-1]
     weight_at = (lambda xy: landscape.weight_at(xy) / landscape.greatest) if landscape else None
     rows = trap_captures(truth, points, _effort(array, residents), rng, weight_at)
     if rows.empty:

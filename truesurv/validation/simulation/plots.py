@@ -125,7 +125,7 @@ def _wander(
     xy, on_plots = np.zeros((len(first), len(labels), 2)), np.zeros((len(first), len(labels)), bool)
     for time, label in enumerate(labels[:-1]):
         maps = terrain.habitat
-        landscape = ground.landscape(maps.index(np.array([label]))[0]) if maps else None
+        landscape = ground.settling(maps.index(np.array([label]))[0] if maps else None)
         marking = open_on[:, time] & np.isin(names, marked_in or names)
         if not marking.any():
             raise InputError(

@@ -1,0 +1,75 @@
+"""--within: where animals can live at all, from polygons, a mask or a word."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+
+from truesurv import limits
+from truesurv.messages import InputError, listing, note
+from truesurv.options.shared import Maps
+from truesurv.options.usage import Uses, name_unused
+from truesurv.readers.files.opening import is_path
+from truesurv.readers.files.tables import Table
+from truesurv.readers.files.vectors import read_geometries
+from truesurv.spatial.ground.bounds import EVERYWHERE, PLOTS, Bounds
+from truesurv.spatial.ground.habitat import RasterHabitat
+from truesurv.spatial.ground.plots import Plots
+
+from .habitat import is_raster, read_habitat
+from .shapes import LOCAL, check_coordinates, crs_name, polygons, read_crs
+
+_A_FILE = Uses("within_layer", "that chooses a layer of --within, and that is no file")
+_MOST_MASK_CELLS = 100_000_000
+
+
+def read_bounds(options: Maps, plots: Plots | None, crs: Any) -> Bounds | None:
+    """None if nothing was said. A layer without a CRS takes `crs`, that of the other layers."""
+    source = options.within
+    word = source.strip().lower() if isinstance(source, str) else ""
+    name_unused(options, {_A_FILE: is_path(source) and word not in (PLOTS, EVERYWHERE.source)})
+    if source is None or word == EVERYWHERE.source:
+        return source and EVERYWHERE
+    if word == PLOTS:
+        if plots is None:
+            raise InputError(
+                "--within plots needs plots, and these captures are at detectors. Give the outline "
+                "of the fence or the island, as in --within fence.gpkg."
+            )
+        return Bounds(PLOTS, plots.geometries, plots.crs)
+    name, shapes, own = (_from_mask if is_raster(source) else _from_polygons)(source, options)
+    if own is None and crs not in (None, LOCAL):
+        note(f"{name} has no CRS, and was taken to be in {crs_name(crs)} like the other layers.")
+    crs = own or crs
+    check_coordinates(shapely.get_coordinates(shapes), crs, name, "--crs")
+    return Bounds(name, shapes[~shapely.is_empty(shapes)], None if crs is LOCAL else crs)
+
+
+def _from_polygons(source: Any, options: Maps) -> tuple[str, Any, Any]:
+    frame, name = read_geometries(source, options.within_layer, "within")
+    crs = read_crs(frame.crs)
+    return name, polygons(Table(frame, name), crs), crs
+
+
+def _from_mask(source: Any, options: Maps) -> tuple[str, Any, Any]:
+    """The outline of the cells that are neither 0 nor nodata."""
+    from rasterio import Affine, features
+
+    mask = read_habitat(source, Maps(weights=True, habitat_layer=options.within_layer))
+    assert isinstance(mask, RasterHabitat)
+    name, grid = mask.name.replace("habitat", "within"), mask.grid
+    fix = "Clip or coarsen it, or give its outline as polygons."
+    limits.enforce(grid.width * grid.height, _MOST_MASK_CELLS, f"Cells in {name}", fix)
+    values = mask.read(grid.window)[0]
+    if len(kinds := np.unique(values[values != 0])) != 1:
+        raise InputError(
+            f"{name} is no mask: apart from 0 and nodata it has the values "
+            f"{listing(f'{kind:g}' for kind in kinds) or 'none'}. For --within, make it 1 where "
+            "animals can live and 0 elsewhere. A map of classes or weights goes in --habitat."
+        )
+    land = values != 0
+    found = features.shapes(land.astype("uint8"), land, transform=Affine(*grid.transform.ravel()))
+    shapes = np.array([shapely.geometry.shape(shape) for shape, _ in found], object)
+    vertices = shapely.get_num_coordinates(shapes).sum()
+    limits.enforce(vertices, limits.VERTICES, f"Vertices in the outline of {name}", fix)
+    return name, shapely.make_valid(shapes, method="structure"), grid.crs

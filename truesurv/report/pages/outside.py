@@ -1,0 +1,121 @@
+"""What a run's page says of the ground outside: what was believed of it, and why."""
+
+from typing import Any
+
+import pandas as pd
+
+from truesurv.results.names import class_name
+from truesurv.results.outcome import Outcome
+from truesurv.results.summaries import GroundSummary
+
+from .blocks import Figure, Folded, shown, with_interval
+
+_APART = 0.05  # survival by the plots and by the arrivals, at which the headline gives both
+_SEEMS_CLOSED = 0.5  # a side's chance of turning settlers away
+_SIDES = ("north-east", "east", "south-east", "south-west", "west", "north-west")
+_SOURCES = {
+    "apparent": "apparent",
+    "plots": "from the plots alone",
+    "all": "from all the evidence",
+    "arrivals": "if as many leave as arrive",
+}
+
+
+def _kinds(result: Outcome) -> pd.Series:
+    return result.grounds.groupby("ground", sort=False)["weight"].sum()
+
+
+def belief(result: Outcome, ground: GroundSummary | None) -> str:
+    """One or two sentences, for the first screen."""
+    if not ground or not (ground.within or ground.averaged):
+        return "The ground outside is taken to be open on every side. --within can say otherwise."
+    if ground.within:
+        told = {"everywhere": "can go anywhere", "plots": "cannot leave the plots"}
+        return f"As given, animals {told.get(ground.within, f'live only within {ground.within}')}."
+    weights = ", ".join(f"{kind} {weight:.0%}" for kind, weight in _kinds(result).items())
+    closed = [
+        side
+        for side, share in zip(_SIDES, result.sides["closed"], strict=True)
+        if share > _SEEMS_CLOSED
+    ]
+    sides = f" It seems closed to the {', '.join(closed)}." if 0 < len(closed) < len(_SIDES) else ""
+    return (
+        "The ground outside is weighed by how often animals released near the edge came back: "
+        f"{weights}.{sides}"
+    )
+
+
+def two_ends(result: Outcome, ground: GroundSummary | None, row: pd.Series) -> str:
+    """For a class whose edge looks closed although many recruits come from outside; or nothing."""
+    if not ground or not ground.averaged or ground.marked_share or _kinds(result)["open"] > 0.5:
+        return ""
+    rows = result.evidence[result.evidence.apply(class_name, axis=1) == class_name(row)]
+    by = rows.set_index("source")["estimate"]
+    if not by.get("arrivals", 0) - by["plots"] > _APART:
+        return ""
+    return (
+        f" The edge looks closed, which gives {by['plots']:.2f}; but {_unmarked(ground):.0%} of "
+        f"recruits were unmarked, and if as many young leave as that, it is {by['arrivals']:.2f}. "
+        "--within or --marked-share would settle which."
+    )
+
+
+def _unmarked(ground: GroundSummary) -> float:
+    assert ground.marked is not None and ground.unmarked is not None
+    return ground.unmarked / (ground.marked + ground.unmarked)
+
+
+def section(result: Outcome, ground: GroundSummary | None) -> list[Any]:
+    blocks: list[Any] = [belief(result, ground)]
+    if "edge" in result.tables:
+        caption = (
+            "The share of releases that came back, by fifths of their r on open ground, with 95% "
+            "intervals. Where animals can leave, it falls toward the edge, on the left. At a coast "
+            "it is level."
+        )
+        blocks.append(Figure("edge", caption))
+    if "sides" in result.tables:
+        caption = "The chance that each side turns settlers away. Beforehand it is about 0.4."
+        likeliest = result.grounds.sort_values("weight", ascending=False)
+        blocks += [Figure("sides", caption), Folded("Each ground's weight", shown(likeliest))]
+    if ground and ground.marked is not None:
+        assumed = "all the" if not ground.marked_share else f"{ground.marked_share:.0%} of the"
+        rows = result.evidence.assign(status="")
+        rows = rows[rows["age"].isin(rows["age"][rows["source"] == "arrivals"])]
+        table = {
+            "": rows.apply(class_name, axis=1) if len(rows) else [],
+            "source": rows["source"].map(_SOURCES),
+            "survival": rows.apply(with_interval, axis=1) if len(rows) else [],
+        }
+        blocks += [
+            "A level edge does not rule out long flights, which leave from anywhere. Of the "
+            f"recruits, {ground.marked:,.0f} were marked here as young and {ground.unmarked:,.0f} "
+            f"({_unmarked(ground):.0%}) were not. The last row takes it that {assumed} young born "
+            "in the plots are marked, and that unmarked adults are caught as readily as others.",
+            pd.DataFrame(table),
+        ]
+    return blocks
+
+
+def methods(result: Outcome, ground: GroundSummary | None) -> str:
+    if not ground or not ground.averaged:
+        within = ground.within if ground and ground.within else "everywhere"
+        told = {
+            "everywhere": "the ground outside to be open on every side",
+            "plots": "it that no animal could leave the plots",
+        }
+        text = f"We took {told.get(within, f'it that animals lived only within {within}')}."
+    else:
+        weights = ", ".join(f"{kind} {weight:.2f}" for kind, weight in _kinds(result).items())
+        text = (
+            "We averaged over grounds outside the plots, weighed by which releases returned, given "
+            f"how many did and allowing for overdispersion ({weights})."
+        )
+        if ground.marked is not None:
+            text += " On bounded ground, a third of the prior let young fly far from anywhere"
+            if not ground.marked_share:
+                text += f", about as often as recruits were unmarked ({_unmarked(ground):.2f})"
+            text += "."
+    if ground and ground.marked_share:
+        text += f" We took it that {ground.marked_share:.0%} of local young were marked."
+    return text
