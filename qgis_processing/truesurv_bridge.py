@@ -63,6 +63,11 @@ class Algorithm:
             )
         self.addParameter(parameter)
 
+    def add_within(self) -> None:
+        kinds = [core.QgsProcessing.TypeRaster, core.QgsProcessing.TypeVectorPolygon]
+        label = "Where animals can live at all, such as an island"
+        self.add(core.QgsProcessingParameterMapLayer("WITHIN", label, optional=True, types=kinds))
+
     def add_inputs(
         self, fields: list[str], captures_optional: bool = False, learns: bool = False
     ) -> None:
@@ -88,6 +93,10 @@ class Algorithm:
             )
         )
         self.add(number("THRESHOLD", "Or: suitable at or above", number.Double, optional=True))
+        self.add_within()
+        self.add(
+            core.QgsProcessingParameterBoolean("CLOSED", "Or: none can leave the plots", False)
+        )
         for i, name in enumerate(fields):
             self.add(
                 field(name, COLUMNS[name][0], parentLayerParameterName="CAPTURES", optional=True),
@@ -149,6 +158,7 @@ class Call:
             raise core.QgsProcessingException(
                 "The habitat layer could not be loaded. Check its source."
             )
+        self._pass_within()
         simple = {
             "KERNEL": "kernel",
             "SUITABLE": "suitable",
@@ -162,6 +172,26 @@ class Call:
             self.flags += shlex.split(self.text("EXTRA").replace("\\", "\\\\"))
         except ValueError as error:
             raise core.QgsProcessingException(f"Further options: {error}.") from None
+
+    def _pass_within(self) -> None:
+        layer = self.algorithm.parameterAsLayer(self.parameters, "WITHIN", self.context)
+        closed = bool(
+            self.algorithm.parameterDefinition("CLOSED")
+        ) and self.algorithm.parameterAsBool(self.parameters, "CLOSED", self.context)
+        if closed and self.parameters.get("WITHIN"):
+            raise core.QgsProcessingException(
+                "Give where animals can live, or tick that none can leave the plots, but not both."
+            )
+        if closed:
+            self.flag("within", "plots")
+        elif isinstance(layer, core.QgsRasterLayer) and os.path.isfile(layer.source()):
+            self.flag("within", Path(layer.source()).resolve())
+        elif isinstance(layer, core.QgsVectorLayer):
+            self.flag("within", self._export(layer, "within", None))
+        elif self.parameters.get("WITHIN"):
+            raise core.QgsProcessingException(
+                "The layer of where animals can live could not be read. Give polygons or a GeoTIFF."
+            )
 
     def _export(self, source: Any, name: str, typed: Any) -> Path:
         """Any source (a selection, a memory layer) as a GeoPackage. truesurv mends bad geometry."""

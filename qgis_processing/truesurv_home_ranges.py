@@ -68,6 +68,7 @@ class HomeRanges(bridge.Algorithm, core.QgsProcessingAlgorithm):
             core.QgsProcessingParameterMapLayer("HABITAT", "Habitat", optional=True, types=layers)
         )
         self.add(text("SUITABLE", "Suitable habitat classes", optional=True))
+        self.add_within()
         self.add(core.QgsProcessingParameterBoolean("MLE", "Maximum likelihood", False), True)
         self.add(text("EXTRA", "Further options", optional=True), True)
         self.add(core.QgsProcessingParameterFolderDestination("OUTPUT", "Results folder"))

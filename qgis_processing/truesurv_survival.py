@@ -58,6 +58,10 @@ class Survival(bridge.Algorithm, core.QgsProcessingAlgorithm):
             ),
             True,
         )
+        label = "Share of the young born in the plots that are marked"
+        self.add(
+            number("MARKED_SHARE", label, number.Double, optional=True, minValue=0, maxValue=1)
+        )
         self.add(
             core.QgsProcessingParameterEnum(
                 "METHOD", "Method", list(METHODS.values()), defaultValue=0
@@ -86,6 +90,7 @@ class Survival(bridge.Algorithm, core.QgsProcessingAlgorithm):
         call.flag("adult-kernel", call.text("ADULT_KERNEL"))
         call.flag("kernel-by", call.text("KERNEL_BY"))
         call.flag("position-error", call.text("POSITION_ERROR"))
+        call.flag("marked-share", call.text("MARKED_SHARE"))
         call.flag("method", list(METHODS)[self.parameterAsEnum(parameters, "METHOD", context)])
         call.flag("seed", self.parameterAsInt(parameters, "SEED", context))
         folder = Path(self.parameterAsFileOutput(parameters, "OUTPUT", context)).resolve()

@@ -136,6 +136,7 @@ data {
   int n_rotated; // n_beta, or 0 for no rotation
   matrix[n_rotated, n_rotated] root;
   array[n_kernel] matrix[n_beta, n_anchor] shift;
+  array[n_kernel] matrix[n_beta + n_sd, n_anchor] stretch;
   vector[n_effect] information;
   vector[n_effect] pull;
   vector[n_effect] freedom;
@@ -156,11 +157,11 @@ parameters {
 }
 model {
   vector[n_beta] fixed_effect = centre;
+  vector[n_beta] departure = beta_z;
+  vector[n_beta + n_sd] log_stretch = rep_vector(0, n_beta + n_sd);
   vector[n_geometry] geometry = known_geometry;
   if (n_rotated > 0) {
-    fixed_effect += root * beta_z;
-  } else {
-    fixed_effect += beta_z;
+    departure = root * beta_z;
   }
   if (n_kernel > 0) {
     vector[n_anchored] blended;
@@ -169,12 +170,16 @@ model {
       vector[n_anchor] weight = anchor_weights(kernel_z[k], anchor, anchor_width);
       blended[(done + 1):(done + kernel_rows[k])] = anchored[(done + 1):(done + kernel_rows[k])] * weight;
       fixed_effect += shift[k] * weight;
+      log_stretch += stretch[k] * weight;
       done += kernel_rows[k];
     }
     vector[n_slot] by_kernel = append_row(blended, 0)[anchored_slot];
     geometry += row_sums(by_kernel, n_geometry);
     target += -0.5 * dot_self(kernel_z); // the moves' posterior, on the scale of its normal score
+    target += sum(log_stretch);
+    departure = departure .* exp(head(log_stretch, n_beta));
   }
+  fixed_effect += departure;
   vector[n_beta + n_effect] coefficient;
   if (n_effect > 0) {
     vector[n_sd] sd = sd_unit .* log1p_exp(sd_z);
@@ -182,6 +187,10 @@ model {
     vector[n_effect] precision = 1 + information .* square(own_sd);
     vector[n_effect] family_level = (family_mean * effect_z)[effect_family];
     vector[n_effect] effect = natural_effects(effect_z - family_level, own_sd, precision, pull);
+    if (n_kernel > 0) {
+      sd = sd .* exp(tail(log_stretch, n_sd));
+      own_sd = sd[effect_sd];
+    }
     coefficient = append_row(fixed_effect, own_sd .* effect);
     target += random_effects_prior(effect, sd, sd_scale);
     target += standardising_terms(sd_z, family_level, precision, freedom);

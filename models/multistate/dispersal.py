@@ -9,7 +9,7 @@ from truesurv.arrays import BoolArray, FloatArray, IntArray
 
 # An estimated kernel enters by one standard normal score. It is tabulated at these scores.
 ANCHORS = np.linspace(-4, 4, 21)
-ANCHOR_WIDTH = 0.26
+ANCHOR_WIDTH = 0.26  # the blend's sd: just wide enough to give back its score to 1e-3
 
 
 def anchor_weights(score: FloatArray) -> FloatArray:

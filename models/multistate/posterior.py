@@ -7,8 +7,14 @@ import pandas as pd
 
 from truesurv.arrays import FloatArray
 from truesurv.models.formulas.structure import Priors
-from truesurv.models.inference.convergence import Convergence, limit_error, summarise
-from truesurv.models.inference.engines import Draws, Sampling, sample
+from truesurv.models.inference.convergence import (
+    ESS_LIMIT,
+    RHAT_LIMIT,
+    Convergence,
+    limit_error,
+    summarise,
+)
+from truesurv.models.inference.engines import CAREFUL_ADAPT_DELTA, Draws, Sampling, sample
 
 from .curves import covariate_curves, shown_at
 from .design import Design
@@ -21,10 +27,11 @@ from .standardising import coefficient_draws, natural_values, standardise
 # The Monte Carlo standard error that is aimed at for the limits of mean survival. Ten seeds then
 # give limits within about 0.02 of each other.
 LIMIT_ERROR = 0.0075
-_AIM = 0.9  # of that error, so that one more run is nearly always enough
-# A long, flat tail can take 20 times the usual draws. Large models get fewer, by a budget of
-# draws times the recursion's terms, which is about half a minute's work.
-_MOST_DRAWS, _DRAW_BUDGET = 25_000, 2e7
+_AIM = 0.8  # of that error, and of 1 / √ESS, so that one more run is nearly always enough
+# A long, flat tail could take any number of draws. Large models get fewer than the most, by a
+# budget of draws times the recursion's terms.
+_MOST_DRAWS, _DRAW_BUDGET = 8000, 2e6
+_LONG_ADAPT_DELTA = 0.9  # among so many more draws, a longer step would diverge now and then
 _SEED_STEP = 1_000_003  # a prime, so that further draws do not take another user seed's stream
 
 
@@ -38,9 +45,9 @@ def fit_posterior(
 ) -> Fit:
     """Sample. With `retry`, truesurv may sample more than it was asked to.
 
-    A fit that is not clean then runs once more. A clean one goes on until the limits of mean
-    survival are within `LIMIT_ERROR`: a wide posterior has so few draws near its limits that they
-    would move by 0.1 with the seed, or with the last bit of the machine's arithmetic.
+    A fit that diverged then runs again in smaller steps. Sampling goes on until the diagnostics are
+    clean and the limits of mean survival are within `LIMIT_ERROR`: a wide posterior has so few
+    draws near its limits that they would move by 0.1 with the seed, or with the machine's rounding.
     """
     require_possible(design)
     identifiability = assess(design)
@@ -51,25 +58,36 @@ def fit_posterior(
         draws = sample(data, settings)
         return replace(draws, values=natural_values(design, standard, draws.values))
 
+    def one_more(settings: Sampling, drawn: int) -> Draws:
+        seed = (sampling.seed + _SEED_STEP * drawn) % 2**31
+        return draw(replace(settings, seed=seed))
+
     draws = draw(sampling)
+    if retry and draws.diverging.any():
+        draws = draw(sampling.second_try(diverged=True))
     fit = _summarised(design, identifiability, draws)
-    if retry and fit.convergence.verdict != "ok":
-        draws = draw(sampling.second_try(bool(draws.diverging.any())))
-        fit = _summarised(design, identifiability, draws)
-    while retry and (more := _further_draws(fit, draws.settings.draws, len(data["term_onward"]))):
-        seed = (sampling.seed + _SEED_STEP * draws.settings.draws) % 2**31
-        draws = draws.then(draw(replace(draws.settings, draws=more, seed=seed)))
+    most = int(np.clip(_DRAW_BUDGET / len(data["term_onward"]), 3 * sampling.draws, _MOST_DRAWS))
+    while retry and (more := _further_draws(fit.convergence, draws.settings.draws, most)):
+        adapt_delta = max(draws.settings.adapt_delta, _LONG_ADAPT_DELTA)
+        settings = replace(draws.settings, draws=more, adapt_delta=adapt_delta)
+        further = one_more(settings, draws.settings.draws)
+        if further.diverging.any() and adapt_delta < CAREFUL_ADAPT_DELTA:
+            further = one_more(
+                replace(settings, adapt_delta=CAREFUL_ADAPT_DELTA), draws.settings.draws
+            )
+        draws = draws.then(further)
         fit = _summarised(design, identifiability, draws)
     return fit
 
 
-def _further_draws(fit: Fit, drawn: int, terms: int) -> int:
-    """How many more draws each chain needs for its limits; the error falls as 1 / √draws."""
-    error = fit.convergence.limit_error or 0.0
-    if error <= LIMIT_ERROR or fit.convergence.verdict == "failed":
-        return 0
-    most = min(_MOST_DRAWS, _DRAW_BUDGET / terms)
-    more = int(min(drawn * (error / (_AIM * LIMIT_ERROR)) ** 2, most)) - drawn
+def _further_draws(found: Convergence, drawn: int, most: int) -> int:
+    """How many more draws each chain needs. Each error falls as 1 / √draws."""
+    shortfall = max(
+        (found.limit_error or 0.0) / LIMIT_ERROR,
+        np.sqrt(ESS_LIMIT / np.nan_to_num(found.ess or np.inf, nan=1.0)),
+        np.sqrt(max((found.rhat or 1.0) - 1, 0) / (RHAT_LIMIT - 1)),
+    )
+    more = int(min(drawn * (shortfall / _AIM) ** 2, most)) - drawn if shortfall > 1 else 0
     return more if more > drawn / 10 else 0
 
 

@@ -3,9 +3,12 @@
 They come from a mode and the curvature there. They change no posterior, only how fast it is
 explored. stan/functions/standardising.stan undoes them:
 
-    beta   = centre + root · beta_z + Σ_kernels shift · anchor_weights(kernel_z)
-    sd     = sd_unit · log(1 + exp(sd_z))
-    effect = effect_z / √v + pull · sd / v,    v = 1 + information · sd²
+    beta   = centre + shift · w + exp(stretch · w) · (root · beta_z)
+    sd     = exp(stretch · w) · s,    s = sd_unit · log(1 + exp(sd_z))
+    effect = effect_z / √v + pull · s / v,    v = 1 + information · s²
+
+Here w are the anchors' weights at a kernel's score, and the products with it are summed over
+kernels. A lower r raises survival (the shift), and on the logit scale also widens it (the stretch).
 
 Given its sd, a random effect's posterior has the mean pull · sd / v and the variance 1 / v, in sds.
 So weak data leave it uncentred, strong data centre it, and neither makes a funnel.
@@ -15,7 +18,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import optimize
-from scipy.interpolate import PchipInterpolator
 
 from truesurv.arrays import FloatArray
 from truesurv.models.inference.engines import Data, embedded_model
@@ -31,6 +33,7 @@ _TYPICAL_SD = (
 _SD_UNIT = 0.5  # of one effect's standard error; sd's posterior is then about as wide
 _MOST_ROTATED = 100  # fixed effects; past this the product with `root` costs more than it saves
 _LEAST_CURVATURE = 0.1  # the flattest that a prior on a logit is taken to be
+_PROBES = 4  # random effects of one sd whose curvature is followed along the ridge
 _STEP = 1e-4  # of finite differences
 
 
@@ -58,10 +61,12 @@ class _Conditional:
         options = {"maxiter": 200, "ftol": 1e-10, "gtol": 1e-6}
         return optimize.minimize(scaled, start, jac=True, method="L-BFGS-B", options=options).x
 
-    def curvature(self, point: FloatArray, directions: FloatArray) -> FloatArray:
+    def curvature(
+        self, point: FloatArray, directions: FloatArray, scores: FloatArray | None = None
+    ) -> FloatArray:
         """The Hessian times each direction [direction, coefficient]."""
-        here = self(point)[1]
-        slopes = [self(point + _STEP * direction)[1] - here for direction in directions]
+        here = self(point, scores)[1]
+        slopes = [self(point + _STEP * direction, scores)[1] - here for direction in directions]
         return np.reshape(slopes, directions.shape) / _STEP
 
 
@@ -86,7 +91,7 @@ def standardise(design: Design, data: Data) -> Standardisation:
     return Standardisation(
         mode[:betas],
         root,
-        _shift(design, target, mode),
+        *_along_the_ridge(design, target, mode),
         information,
         _departures(design, mode[betas:]) * (1 + information * sd**2) / sd,
         _SD_UNIT / np.sqrt(np.maximum(by_sd, data["sd_scale"] ** -2)),
@@ -107,19 +112,40 @@ def _effect_information(design: Design, target: _Conditional, mode: FloatArray) 
     return np.maximum(np.bincount(family, curvature) / dimensions, 0)[family]
 
 
-def _shift(design: Design, target: _Conditional, mode: FloatArray) -> FloatArray:
-    """How the fixed effects' mode moves with each kernel's score: [kernel, coefficient, anchor].
+def _along_the_ridge(
+    design: Design, target: _Conditional, mode: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The shift [kernel, fixed effect, anchor], and the stretch [kernel, those and sds, anchor].
 
-    Survival and r trade off along a curved ridge. Less this shift, they are nearly independent.
+    The first is how the mode moves with a kernel's score. The second is the log of how the sd
+    grows, from the curvature along each fixed effect and along a few of each sd's random effects.
     """
-    if not target.kernels:
-        return np.zeros((0, design.betas, len(ANCHORS)))
-    scores = ANCHORS[::2]
-    modes = np.array(
-        [[target.mode(mode, score * axis) for score in scores] for axis in np.eye(target.kernels)]
-    )
-    moved = (modes - mode)[..., : design.betas]
-    return PchipInterpolator(scores, moved, axis=1)(ANCHORS).transpose(0, 2, 1)
+    sds, betas = np.unique(design.effect_sd), design.betas
+    probed = [np.flatnonzero(design.effect_sd == sd) for sd in sds]
+    probed = [own[:: max(len(own) // _PROBES, 1)] for own in probed]
+    coefficient = np.concatenate([np.arange(betas), *(betas + own for own in probed)])
+    owner = np.append(np.arange(betas), betas + design.effect_sd[coefficient[betas:] - betas])
+    directions = np.eye(design.size)[coefficient]
+    of_prior = (coefficient >= betas) * (1 - _TYPICAL_SD**2)  # leaves that of an sd at its scale
+
+    def log_sds(point: FloatArray, scores: FloatArray) -> FloatArray:
+        curvature = (directions * target.curvature(point, directions, scores)).sum(axis=1)
+        least = np.where(coefficient < betas, _LEAST_CURVATURE, _TYPICAL_SD**2)
+        return -np.log(np.bincount(owner, np.maximum(curvature - of_prior, least))) / 2
+
+    shift = np.zeros((target.kernels, betas, len(ANCHORS)))
+    stretch = np.zeros((target.kernels, betas + len(sds), len(ANCHORS)))
+    middle = len(ANCHORS) // 2
+    for kernel, axis in enumerate(np.eye(target.kernels)):
+        at_the_middle = log_sds(mode, 0 * axis)
+        for outward in (range(middle + 1, len(ANCHORS)), range(middle - 1, -1, -1)):
+            found = mode
+            for anchor in outward:
+                found = target.mode(found, scores := ANCHORS[anchor] * axis)
+                shift[kernel, :, anchor] = (found - mode)[:betas]
+                stretch[kernel, :, anchor] = log_sds(found, scores) - at_the_middle
+    # Stan blends the anchors, so these are the values whose blends pass through the modes.
+    return shift @ np.linalg.inv(anchor_weights(ANCHORS)).T, stretch
 
 
 def natural_values(
@@ -128,12 +154,15 @@ def natural_values(
     """Stan's parameters [..., element], with `beta`, `sd` and `effect` (in sds) added."""
     beta = drawn["beta_z"] @ standard.root.T if standard.root.size else drawn["beta_z"]
     weights = anchor_weights(drawn["kernel_z"])
-    beta = beta + standard.centre + np.einsum("...ka,kba->...b", weights, standard.shift)
+    stretch = np.exp(np.einsum("...ka,kba->...b", weights, standard.stretch))
+    beta = standard.centre + stretch[..., : design.betas] * beta
+    beta += np.einsum("...ka,kba->...b", weights, standard.shift)
     sd = standard.sd_unit * np.logaddexp(0, drawn["sd_z"])
     own_sd = sd[..., design.effect_sd]
     precision = 1 + standard.information * own_sd**2
     effect = _departures(design, drawn["effect_z"]) / np.sqrt(precision)
-    return drawn | {"beta": beta, "sd": sd, "effect": effect + standard.pull * own_sd / precision}
+    effect += standard.pull * own_sd / precision
+    return drawn | {"beta": beta, "sd": sd * stretch[..., design.betas :], "effect": effect}
 
 
 def coefficient_draws(design: Design, values: dict[str, FloatArray]) -> FloatArray:

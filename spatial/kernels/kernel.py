@@ -102,6 +102,9 @@ class Kernel:
         )
 
 
+_LOG_MEDIAN_SD, _LOG_SHAPE_SD = 1.5, 0.5  # of the prior on a kernel that has no published values
+
+
 @dataclass(frozen=True)
 class UnknownKernel:
     """A family whose parameters are to be estimated, perhaps from a published start.
@@ -118,7 +121,8 @@ class UnknownKernel:
     def _centre(self, typical_distance: float) -> tuple[Distance, FloatArray]:
         centre = self.published or Distance.with_median(self.family, typical_distance)
         has_shape = len(centre.parameters()) == 2
-        return centre, np.array(self.errors if self.published else (1.5, 0.5 * has_shape))
+        usual = _LOG_MEDIAN_SD, _LOG_SHAPE_SD * has_shape
+        return centre, np.array(self.errors if self.published else usual)
 
     @property
     def free(self) -> int:

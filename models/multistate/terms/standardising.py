@@ -15,6 +15,7 @@ class Standardisation:
     centre: FloatArray  # [fixed effect]
     root: FloatArray  # [fixed effect, fixed effect]; empty for the identity
     shift: FloatArray  # [kernel, fixed effect, anchor]
+    stretch: FloatArray  # [kernel, fixed effect and then sd, anchor]
     information: FloatArray  # [random effect]; alike within a family
     pull: FloatArray  # [random effect]; adds up to 0 within a centred family
     sd_unit: FloatArray
@@ -23,13 +24,15 @@ class Standardisation:
     def none(cls, design: Design) -> "Standardisation":
         """The coefficients as they are."""
         kernels = design.whereabouts.scores if design.whereabouts else 0
+        sds = design.effect_sd.max(initial=-1) + 1
         return cls(
             np.zeros(design.betas),
             np.zeros((0, 0)),
             np.zeros((kernels, design.betas, len(ANCHORS))),
+            np.zeros((kernels, design.betas + sds, len(ANCHORS))),
             np.zeros(len(design.effect_sd)),
             np.zeros(len(design.effect_sd)),
-            np.ones(design.effect_sd.max(initial=-1) + 1),
+            np.ones(sds),
         )
 
 

@@ -15,7 +15,7 @@ from truesurv.readers.kernels import Families
 
 @dataclass(frozen=True, eq=False)
 class Inquiry:
-    """Into the fit under the habitat hypothesis that has more weight."""
+    """The checks' inputs, from the fit under the habitat hypothesis that has more weight."""
 
     refits: Refits
     learner: Learner

@@ -16,9 +16,10 @@ from truesurv.spatial.ground.bounds import PLOTS, Bounds
 from truesurv.spatial.transitions.sectors import SECTORS
 
 POOR_WEIGHT = 0.2  # of poor ground, beside the plots'
-_PRIORS = {"open": 1 / 2, "closed": 1 / 8, "poor": 1 / 8, "partly closed": 1 / 4}
+# Set by simulation. With less on closed ground, its near likenesses leave islands 0.01 higher.
+_PRIORS = {"open": 0.5, "closed": 0.2, "poor": 0.1, "partly closed": 0.2}
 _ARCS = range(2, SECTORS)  # the numbers of neighbouring sectors that may be closed
-_COMPACT = 0.5  # plots that fill less of their convex hull are scattered, and have no sides
+_COMPACT = 0.25  # of the plots' convex hull; if no one piece fills that, they have no sides
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,8 @@ def _arc(first: int, length: int) -> Surroundings:
 def candidate_grounds(study: Study) -> dict[Surroundings, float]:
     """Each ground and its prior chance. Open ground has half, whatever the others are."""
     area = study.terrain.ground.area
-    if area.area < _COMPACT * area.convex_hull.area:
+    largest = shapely.area(shapely.get_parts(area)).max()
+    if largest < _COMPACT * area.convex_hull.area:
         rest = (1 - _PRIORS["open"]) / 2
         return {OPEN: _PRIORS["open"], CLOSED: rest, POOR: rest}
     arcs = [_arc(first, length) for length in _ARCS for first in range(SECTORS)]

@@ -82,9 +82,13 @@ class KernelDraws:
 
         The pairs are beta(1, 2) and beta(2, 1) for S, and the kernel's prior moved one standard
         deviation each way along each parameter. Each is tried by reweighting the draws, and the
-        greatest changes are returned.
+        greatest changes are returned. A minority of long flights is left out: the page says what
+        those rest on.
         """
-        scores = self.posterior.kernels.prior_score[self.index].T
+        index, kernels = self.index, self.posterior.kernels
+        if (usual := kernels.flights[index] == 0).mean() > 0.5:
+            index, survival = index[usual], survival[usual]
+        scores = kernels.prior_score[index].T
         pairs = [(survival, 1 - survival), *((np.exp(z), np.exp(-z)) for z in scores)]
         quantiles = [
             [weighted_quantiles(survival, weights, [0.5, *INTERVAL]) for weights in pair]

@@ -102,14 +102,16 @@ def _on_each_ground(
     by_habitat: bool,
 ) -> _Members:
     main, f = plan.slots[slot].role == MAIN, study.histories.fragments
-    sites, share = sites_of_role(study, main, by_habitat, rough=True), plan.share(study, slot)
+    sites, share = sites_of_role(study, main, by_habitat), plan.share(study, slot)
     rows, times = np.unique(evenly(posterior.weight, _KERNELS), return_counts=True)
     mass, stay = posterior.kernels.ring_mass[rows], posterior.kernels.stay[rows]
 
-    # A cell is a site and the areas that are searched next.
-    released = np.flatnonzero(sites.site >= 0)
+    # A cell is a few neighbouring sites and the areas searched next. Its middle site stands for it.
+    few, released = sites_of_role(study, main, by_habitat, True), np.flatnonzero(sites.site >= 0)
+    off_middle = np.hypot(*(sites.points[sites.site] - few.points[few.site])[released].T)
+    released = released[np.argsort(off_middle, kind="stable")]
     searched = study.searched.open_next(f.time[released], study.histories.surveyed)
-    example, cell = distinct([sites.site[released], *searched.T], len(released))
+    example, cell = distinct([few.site[released], *searched.T], len(released))
     site = sites.site[released[example]]
     r = sites.profiles(site, searched[example]).residence(mass, stay)[:, None]
     anywhere = sites.whole.take(site).residence(mass, stay)[:, None]
@@ -118,8 +120,9 @@ def _on_each_ground(
 
     log_weight = np.log(times / _KERNELS)[:, None] + np.zeros(len(grounds))
     if returns := returns_of(study, main, plan.roams):
-        own_cell = cell[np.searchsorted(released, returns.fragment)]
-        log_weight += returns.of_share(share).log_likelihood(r / kept, own_cell)
+        cell_of = np.zeros(len(share), int)
+        cell_of[released] = cell
+        log_weight += returns.of_share(share).log_likelihood(r / kept, cell_of[returns.fragment])
     animals = np.bincount(cell, (share * f.count)[released] + 1e-12)
     kernel, ground = np.indices(log_weight.shape).reshape(2, -1)
     mean_r = (anywhere / kept) @ animals / animals.sum()

@@ -47,7 +47,7 @@ class Expectation:
         return rank / (self.chance.sum(axis=1) + one)
 
     def log_likelihood(self) -> float:
-        """Less the kernel's own density, which the two habitat hypotheses share."""
+        """Of the moves, given that they were found; without log g, which the hypotheses share."""
         short = (self.chance * (self.tried < self.resolution)).sum(axis=1)
         found = self.chance.sum(axis=1)
         # A short move that no try matched is weighed like a long one, by where it ended.

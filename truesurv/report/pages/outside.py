@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 
 from truesurv.results.names import class_name
-from truesurv.results.outcome import Outcome
-from truesurv.results.summaries import GroundSummary
+from truesurv.results.outcome import Outcome, summary_of
+from truesurv.results.summaries import GroundSummary, RunSummary
 
 from .blocks import Figure, Folded, shown, with_interval
 
@@ -28,7 +28,8 @@ def _kinds(result: Outcome) -> pd.Series:
 def belief(result: Outcome, ground: GroundSummary | None) -> str:
     """One or two sentences, for the first screen."""
     if not ground or not (ground.within or ground.averaged):
-        return "The ground outside is taken to be open on every side. --within can say otherwise."
+        mapped = ", but for the habitat map" * bool(summary_of(result, RunSummary).habitat)
+        return f"The ground outside is taken to be open{mapped}. --within can say otherwise."
     if ground.within:
         told = {"everywhere": "can go anywhere", "plots": "cannot leave the plots"}
         return f"As given, animals {told.get(ground.within, f'live only within {ground.within}')}."
@@ -75,7 +76,7 @@ def section(result: Outcome, ground: GroundSummary | None) -> list[Any]:
         )
         blocks.append(Figure("edge", caption))
     if "sides" in result.tables:
-        caption = "The chance that each side turns settlers away. Beforehand it is about 0.4."
+        caption = "The chance that each side turns settlers away. Beforehand it is 0.4."
         likeliest = result.grounds.sort_values("weight", ascending=False)
         blocks += [Figure("sides", caption), Folded("Each ground's weight", shown(likeliest))]
     if ground and ground.marked is not None:

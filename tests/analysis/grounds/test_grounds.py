@@ -1,0 +1,225 @@
+"""The ground outside the plots: learning it, being told it, and testing it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from helpers import said
+from scipy import stats
+
+import truesurv
+from truesurv import InputError
+from truesurv.analysis.grounds.arrivals import Arrivals, arrivals_of
+from truesurv.analysis.grounds.returns import Returns
+from truesurv.analysis.grounds.surroundings import OPEN, candidate_grounds, closures
+from truesurv.analysis.kernels.release_sites import sites_of_role
+from truesurv.analysis.verdicts import Change, judged
+from truesurv.fieldwork.study import read_in_plots
+from truesurv.options.commands import RunOptions
+from truesurv.spatial.kernels.specs import known_kernel
+from truesurv.spatial.transitions.rings import RingKernels, ring_masses
+from truesurv.validation.ground_study import SCENARIOS
+from truesurv.validation.trap_study import trap_grid
+
+pytestmark = pytest.mark.usefixtures("no_sensitivity")
+PLOT, KERNEL = shapely.box(0, 0, 1000, 1000), "lognormal:median=280,sigma=1"
+CONSTANT = {"survival": "~age", "detection": "~1"}
+
+
+def captures_on(within, juveniles=1500, **settings):
+    return truesurv.simulate(
+        PLOT, KERNEL, within=within, juveniles=juveniles, detection=0.7, **settings
+    ).captures
+
+
+@pytest.fixture(scope="module")
+def island():
+    return captures_on("plots")
+
+
+def verdict(result, name):
+    return result.assumptions.set_index("assumption").loc[name]
+
+
+def weights(result):
+    return result.grounds.groupby("ground")["weight"].sum()
+
+
+def test_the_pattern_is_multinomial_within_each_stratum():
+    rng = np.random.default_rng(0)
+    stratum, back = np.arange(40) % 3, (rng.random(40) < 0.3) * 1.0
+    returns, r = Returns(np.arange(40), np.ones(40), back, stratum), rng.uniform(0.2, 1, (2, 40))
+
+    def exact(own):
+        parts = [(back[stratum == s], own[stratum == s]) for s in range(3)]
+        return sum(stats.multinomial.logpmf(y, y.sum(), w / w.sum()) for y, w in parts)
+
+    expected = [exact(own) - exact(np.ones(40)) for own in r]
+    assert returns.log_likelihood(r) * returns.dispersion == pytest.approx(expected)
+
+
+def test_r_on_each_ground_by_rings_is_its_exact_r_on_that_shape(island):
+    study, kernel = read_in_plots(RunOptions(PLOT, island)), known_kernel(KERNEL)
+    sites, grounds = sites_of_role(study, True, False, rough=True), candidate_grounds(study)
+    assert len(grounds) == 27 and sum(grounds.values()) == pytest.approx(1)
+    mass = np.tile(ring_masses(kernel.distance, sites.edges), (27, 1))
+    rings = RingKernels(sites.edges, mass, np.zeros(27), np.eye(27), closures(grounds))
+    found = sites.settle(rings, np.arange(len(sites.points)))[..., 0]
+    for ground, r in zip(grounds, found, strict=True):
+        space = study.bounded_by(ground.bounds(study)).space
+        error = r - space.residence([PLOT], sites.points, kernel, -1)[0]
+        assert abs(error.mean()) < 0.003 and np.abs(error).max() < 0.03
+
+
+def test_roamers_on_each_ground_go_where_they_would_on_that_shape(island):
+    study, kernel = read_in_plots(RunOptions(PLOT, island)), known_kernel(KERNEL)
+    sites, grounds = (
+        sites_of_role(study, True, False, rough=True),
+        list(candidate_grounds(study))[:6],
+    )
+    mass = np.tile(ring_masses(kernel.distance, sites.edges), (6, 1))
+    rings = RingKernels(sites.edges, mass, np.zeros(6), np.eye(6), closures(grounds))
+    bands = study.space.bands([PLOT], np.array([200.0]), np.array([300.0]))
+    found = study.space.destinations(bands, sites.points, rings, -1, 233).mean(axis=1)
+    for ground, by_band in zip(grounds, found, strict=True):
+        space = study.bounded_by(ground.bounds(study)).space
+        exact = space.destinations(bands, sites.points, kernel, -1, 233)[0].mean(axis=0)
+        assert by_band == pytest.approx(exact, abs=0.005)
+
+
+def test_scattered_plots_have_no_sides():
+    plots = [shapely.box(x, y, x + 300, y + 300) for x, y in ((0, 0), (900, 0), (0, 900))]
+    study = read_in_plots(RunOptions(plots, truesurv.simulate(plots, KERNEL).captures))
+    grounds = candidate_grounds(study)
+    assert [ground.kind for ground in grounds] == ["open", "closed", "poor"] and grounds[
+        OPEN
+    ] == 0.5
+
+
+def test_an_island_is_found_without_being_told(island, tmp_path):
+    result = truesurv.run(PLOT, island, **CONSTANT)
+    assert result.survival["estimate"][0] == pytest.approx(0.4, abs=0.04)
+    assert weights(result)["open"] < 0.01 and result.grounds["weight"].sum() == pytest.approx(1)
+    assert result.residence["r_independent"].min() > 0.7
+    page = (result.save(tmp_path) / "report.html").read_text("utf-8")
+    assert "We averaged over grounds" in page and "how often animals released near the edge" in page
+    loaded = truesurv.load(tmp_path)
+    assert repr(loaded) == repr(result) and loaded.plot("sides") and loaded.plot("edge")
+
+
+def test_a_coast_is_found_on_its_own_side():
+    result = truesurv.run(PLOT, captures_on(shapely.box(0, -1e6, 1e6, 1e6), 4000), **CONSTANT)
+    east, west = result.sides.set_index("from_bearing")["closed"][[60, 240]]
+    assert west > 0.8 and east < 0.3
+    assert result.survival["estimate"][0] == pytest.approx(0.4, abs=0.06)
+
+
+def test_the_edge_fails_on_an_island_that_was_taken_for_open_and_its_advice_mends_it(island):
+    wrong = truesurv.run(PLOT, island, KERNEL, **CONSTANT)
+    assert verdict(wrong, "edge")["verdict"] == wrong.survival["verdict"][0] == "failed"
+    assert "--within" in said(wrong) and verdict(wrong, "edge")["statistic"] < 0
+    right = truesurv.run(PLOT, island, KERNEL, within="plots", **CONSTANT)
+    assert verdict(right, "edge")["verdict"] != "failed" or verdict(right, "edge")["p"] > 1e-4
+    assert right.survival["estimate"][0] == pytest.approx(right.survival["apparent"][0], abs=0.003)
+    assert right.grounds["ground"].tolist() == ["closed"]
+
+
+def test_the_edge_fails_in_open_country_that_was_said_to_be_closed():
+    result = truesurv.run(PLOT, captures_on(None), KERNEL, within="plots", **CONSTANT)
+    assert (
+        verdict(result, "edge")["verdict"] == "failed" and verdict(result, "edge")["statistic"] > 0
+    )
+
+
+def test_the_returns_weigh_the_habitat_hypotheses_where_the_moves_cannot(island):
+    result = truesurv.run(PLOT, island, KERNEL, PLOT, **CONSTANT)
+    assert result.movement.set_index("habitat")["weight"]["habitat_dependent"] > 0.99
+
+
+def test_roamers_on_an_island_are_right_when_it_is_given():
+    land, kernel = shapely.box(0, 0, 1400, 1400), "gaussian:sigma=200"
+    captures = truesurv.simulate(
+        PLOT, kernel, adult_kernel=kernel, within=land, juveniles=0, adults=3000, adult_survival=0.7
+    ).captures
+    result = truesurv.run(PLOT, captures, kernel, within=land, age_column="none", survival="~1")
+    assert result.survival["estimate"][0] == pytest.approx(0.7, abs=0.025)
+
+
+def test_home_ranges_inside_a_fence_lose_nobody_to_it():
+    place = {"detectors": trap_grid(5, 5), "crs": "local", "kernel": "gaussian:sigma=40"}
+    fence = shapely.box(-15, -15, 135, 135)
+    captures = truesurv.simulate(**place, within=fence, density=600, adult_survival=0.7).captures
+    told, untold = (
+        truesurv.run(captures=captures[["id", "occasion", "secondary", "trap"]], **place, **within)
+        for within in ({"within": fence, "mle": True}, {"mle": True})
+    )
+    assert told.survival["estimate"][0] == pytest.approx(0.7, abs=0.03)
+    assert untold.survival["estimate"][0] > 0.77
+
+
+def test_recruits_are_counted_once_and_not_at_the_start():
+    rows = [("a", 1, "juvenile"), ("a", 3, "adult"), ("a", 4, "adult"), ("b", 1, "juvenile")]
+    rows += [("b", 2, "adult"), ("c", 2, "adult"), ("c", 3, "adult"), ("d", 3, "adult")]
+    rows += [("e", 4, "adult")]
+    table = pd.DataFrame(
+        [(f"{name}{i}", *rest) for i in range(10) for name, *rest in rows],
+        columns=["id", "occasion", "age"],
+    ).assign(x=np.linspace(1, 999, 90), y=500.0)
+    histories = read_in_plots(RunOptions(PLOT, table)).histories
+    assert arrivals_of(histories, None) == Arrivals(10, 20)
+    assert Arrivals(400, 600, 0.8).local == pytest.approx(0.5, abs=1e-3)
+    with pytest.raises(InputError, match="--marked-share is 90"):
+        arrivals_of(histories, 90)
+
+
+def test_long_flights_widen_the_interval_and_a_marked_share_settles_it():
+    scenario = SCENARIOS["ground-flights"]
+    captures = scenario.spoiler(captures_on("plots"), np.random.default_rng(0))
+    unsure, settled = (truesurv.run(PLOT, captures, **CONSTANT, marked_share=m) for m in (None, 1))
+    by = unsure.evidence[unsure.evidence["age"] == "juvenile"].set_index("source")
+    assert by["estimate"][["plots", "arrivals"]].tolist() == pytest.approx([0.24, 0.4], abs=0.04)
+    assert by["upper"]["plots"] < 0.4 < by["upper"]["all"]
+    assert "--within or --marked-share" in " ".join(repr(unsure).split())
+    assert settled.survival["estimate"][0] == pytest.approx(0.4, abs=0.04)
+    alone = settled.evidence.query("age == 'juvenile' and source == 'plots'")["estimate"].item()
+    assert alone == pytest.approx(by["estimate"]["plots"], abs=0.01)
+
+
+def test_a_marked_share_with_no_recruits_to_count_is_named(island):
+    result = truesurv.run(
+        PLOT, island[island["occasion"] < 4].head(60), KERNEL, marked_share=0.9, **CONSTANT
+    )
+    assert "--marked-share was not used" in said(result)
+
+
+def test_a_survival_driven_to_one_is_no_headline(island):
+    result = truesurv.run(PLOT, island, "lognormal:median=2000,sigma=1", **CONSTANT)
+    text = " ".join(repr(result).split())
+    assert "True juvenile survival is" not in text and "no estimate" in text
+    assert f"at least {result.survival['apparent'][0]:.2f}" in text and "--within" in text
+    assert result.survival["verdict"][0] == "failed"
+
+
+def test_a_check_does_not_pass_because_survival_cannot_move():
+    change = Change.greatest(["survival"], np.array([0.997]), np.array([0.001]), np.array([99.0]))
+    found = judged("direction", 50, 1e-9, "", lambda: ("Moves favour north.", change, "Mend it."))
+    assert found.bears == ("survival",) and "cannot be judged" in found.detail
+
+
+@pytest.mark.parametrize("case", ["island", "peninsula", "island as habitat"])
+def test_the_cases_that_misled(shared, case):
+    folder = shared / "cases" / "ground" / case.split()[0]
+    more = {"habitat": folder / "land.geojson", "kernel": KERNEL} if "habitat" in case else {}
+    answer = truesurv.run(folder / "plot.geojson", folder / "captures.csv", **more).survival.iloc[0]
+    assert answer["lower"] < 0.4 < answer["upper"] and answer["verdict"] == "ok"
+    assert answer["estimate"] == pytest.approx(0.4, abs=0.06)
+
+
+def test_the_great_tits_interval_takes_in_what_their_arrivals_allow(data):
+    folder = data / "wytham_great_tit"
+    result = truesurv.run(
+        folder / "wood_derived.gpkg", folder / "captures.csv", adult_kernel="none", **CONSTANT
+    )
+    by = result.evidence[result.evidence["age"] == "juvenile"].set_index("source")
+    assert by["estimate"]["arrivals"] == pytest.approx(0.22, abs=0.02)
+    assert by["lower"]["all"] < by["estimate"]["plots"] < 0.13 < 0.22 < by["upper"]["all"]
