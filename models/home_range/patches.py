@@ -64,7 +64,8 @@ def _best_split(low: IntArray, high: IntArray, occasions: IntArray) -> list[IntA
         sides = np.maximum.accumulate(high[order]) - np.minimum.accumulate(low[order])
         return np.cumsum(occasions[order]) * sides.prod(axis=1).astype(float)
 
-    least, halves = costs(np.arange(len(low)))[-1] - _BATCH_OVERHEAD, []
+    least = costs(np.arange(len(low)))[-1] - _BATCH_OVERHEAD
+    halves: list[IntArray] = []
     for key in (*low.T, *high.T, *(high - low).T) if len(low) > 1 else ():
         order = np.argsort(key, kind="stable")
         apart = costs(order)[:-1] + costs(order[::-1])[-2::-1]

@@ -196,7 +196,7 @@ class BoundedLandscape:
     def total(
         self, points: FloatArray, tables: Sequence[KernelTable], floor: float = 0.0
     ) -> FloatArray:
-        whole = np.ones((len(tables), len(points)))
+        whole: FloatArray = np.ones((len(tables), len(points)))
         if self.habitat:
             whole = self.habitat.total(points, tables, floor)
         least = floor * self.greatest

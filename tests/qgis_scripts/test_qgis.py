@@ -72,6 +72,19 @@ def test_residence_gives_the_same_numbers(environment, sample, tmp_path):
 
 
 @needs_qgis
+def test_where_animals_can_live_is_a_layer_or_a_tick(environment, sample, tmp_path):
+    plots = geopandas.read_file(sample["plots"])
+    plots.buffer(300).to_crs(4326).to_file(island := tmp_path / "island.gpkg")
+    process(environment, "residence", sample, WITHIN=island, OUTPUT=tmp_path / "r.gpkg")
+    found = geopandas.read_file(tmp_path / "r.gpkg")["r_independent"]
+    assert found.tolist() == truesurv.residence(**sample, within=island)["r_independent"].tolist()
+    assert found.mean() > truesurv.residence(**sample)["r_independent"].mean() + 0.1
+
+    process(environment, "residence", sample, CLOSED="true", OUTPUT=tmp_path / "closed.gpkg")
+    assert geopandas.read_file(tmp_path / "closed.gpkg")["r_independent"].min() > 1 - 1e-6
+
+
+@needs_qgis
 def test_survival_gives_the_same_numbers(environment, sample, sample_run, tmp_path):
     process(environment, "survival", sample, OUTPUT=tmp_path / "out", RESIDENCE=tmp_path / "r.shp")
     assert (

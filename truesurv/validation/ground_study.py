@@ -55,7 +55,8 @@ def _half_unmarked(captures: Any, rng: np.random.Generator) -> Any:
 def _scenario(fits: dict[str, Keywords], **settings: Any) -> PlotScenario:
     """Every one is fitted with nothing said, and with each of `fits`."""
     asked = {("average", "learnt"): {}, **{("average", name): each for name, each in fits.items()}}
-    return PlotScenario({"kernel": USUAL}, asked, **{"population": _MARKED} | settings)
+    settings.setdefault("population", _MARKED)
+    return PlotScenario({"kernel": USUAL}, asked, **settings)
 
 
 _AS_OPEN: Keywords = {"everywhere": {"within": "everywhere"}, "true": {"kernel": USUAL}}

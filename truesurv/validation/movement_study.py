@@ -62,10 +62,9 @@ class PlotScenario:
     def trial(self, rng: np.random.Generator) -> Trial:
         plots, habitat = list(self.plots), _habitat_map() if self.habitat else None
         followed = habitat if self.habitat == "followed" else None
-        settings: Keywords = (
-            _NATAL | self.population | self.truth | {"seed": int(rng.integers(2**31))}
-        )
-        data = simulated(SimulateOptions(plots, **{"habitat": followed} | self.land | settings))
+        settings: Keywords = {"habitat": followed, "seed": int(rng.integers(2**31))}
+        settings |= self.land | _NATAL | self.population | self.truth
+        data = simulated(SimulateOptions(plots, **settings))
         inputs = {
             "plots": plots,
             "captures": self.spoiler(data.captures, rng) if self.spoiler else data.captures,

@@ -117,13 +117,17 @@ def test_the_moves_weigh_the_habitat_hypotheses(truth):
         cover[45:55, 45:55] = 1
     habitat = cover, north_up(-4500, 5500, 100)
     captures = made(habitat=None if truth == "failed" else habitat)
-    result = truesurv.run(PLOT, captures, KERNEL, habitat, unmapped=0.01, **CONSTANT)
+    settings = {"unmapped": 0.01} | CONSTANT
+    result = truesurv.run(PLOT, captures, KERNEL, habitat, within="everywhere", **settings)
     weight = result.movement.set_index("habitat")["weight"]["habitat_dependent"]
     assert verdicts(result)["habitat"] == truth and holds(result)
     assert weight == pytest.approx({"ok": 1, "failed": 0, "untestable": 0.5}[truth], abs=0.01)
     if truth == "untestable":
         each = result.estimates.query("parameter == 'S' and age == 'juvenile'")["estimate"]
         assert result.survival["lower"][0] < each.min() < each.max() < result.survival["upper"][0]
+        # The moves cannot tell, as the plot is all habitat. Which releases came back can.
+        by_returns = truesurv.run(PLOT, captures, KERNEL, habitat, **settings)
+        assert verdicts(by_returns)["habitat"] == "ok" and holds(by_returns)
 
 
 def test_a_direction_is_found_and_its_advice_mends_the_answer():

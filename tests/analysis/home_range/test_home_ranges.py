@@ -59,7 +59,7 @@ def test_the_sample_study_runs_from_the_shell_with_no_kernel_and_holds_its_truth
     assert result.survival["apparent"][0] < result.survival["estimate"][0] - 0.03
     weights = result.movement.set_index("family")["weight"]
     assert weights.sum() == pytest.approx(1) and weights["none"] < 0.01
-    untestable = ["kernel_by_group", "habitat", "juvenile_survival"]  # no classes, map or ages
+    untestable = ["kernel_by_group", "habitat", "juvenile_survival", "edge"]
     assert set(verdicts(result)[untestable]) == {"untestable"}
     assert set(verdicts(result).drop(untestable)) == {"ok"}
     assert result.traps["captures"].sum() == len(pd.read_csv(SAMPLE["captures"]))

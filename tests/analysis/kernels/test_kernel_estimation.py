@@ -21,6 +21,7 @@ pytestmark = pytest.mark.usefixtures("no_sensitivity")
 PLOTS = [shapely.box(0, 0, 600, 600), shapely.box(1200, -900, 2400, 1500)]
 TRUTH = "lognormal:mu=5.8,sigma=1.1"
 CONSTANT = {"survival": "~age", "detection": "~1"}
+OPEN = CONSTANT | {"within": "everywhere"}
 JUVENILE = {"parameter": "S", "age": "juvenile"}
 
 
@@ -54,7 +55,7 @@ def test_ring_profiles_give_r_for_every_family(habitat, with_habitat):
 
 def test_the_joint_model_recovers_survival_and_the_kernel_and_carries_its_doubt(captures):
     joint, known = (
-        truesurv.run(PLOTS, captures, kernel, **CONSTANT) for kernel in ("lognormal", TRUTH)
+        truesurv.run(PLOTS, captures, kernel, **OPEN) for kernel in ("lognormal", TRUTH)
     )
     table = joint.estimates
     assert (
@@ -64,7 +65,7 @@ def test_the_joint_model_recovers_survival_and_the_kernel_and_carries_its_doubt(
     )
     assert value(table, "sd", **JUVENILE) > 1.2 * value(known.estimates, "sd", **JUVENILE)
     assert "prior decides" not in said(joint) and "kernel_mu" in joint.to_arviz().posterior
-    tight = truesurv.run(PLOTS, captures, "lognormal:mu=5.8±0.001,sigma=1.1", **CONSTANT).estimates
+    tight = truesurv.run(PLOTS, captures, "lognormal:mu=5.8±0.001,sigma=1.1", **OPEN).estimates
     assert value(tight, **JUVENILE) == pytest.approx(value(known.estimates, **JUVENILE), abs=0.004)
 
 

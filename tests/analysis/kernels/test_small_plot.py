@@ -20,7 +20,7 @@ def captures():
 
 
 def on_a_grid(captures):
-    """Juvenile survival's median and 95% interval, by sums over a grid of all five parameters."""
+    """Juvenile survival's median and 95% interval, on open ground, by a grid of five parameters."""
     rows = captures.sort_values(["id", "occasion"])
     following = rows.groupby("id")[["occasion", "x", "y"]].shift(-1)
     time, lag = rows["occasion"].to_numpy(), (following["occasion"] - rows["occasion"]).to_numpy()
@@ -73,7 +73,8 @@ def on_a_grid(captures):
 def test_its_interval_is_that_of_a_fine_grid_whatever_the_seed(captures):
     limits = []
     for seed in (2, 3):
-        classes = fit_average(prepare(RunOptions(PLOT, captures, **MODEL, seed=seed))).classes
+        options = RunOptions(PLOT, captures, **MODEL, within="everywhere", seed=seed)
+        classes = fit_average(prepare(options)).classes
         limits += [one.limits for one in classes if one.keys["age"] == "juvenile"]
     assert limits[0] == pytest.approx(limits[1], abs=0.05)
     assert np.mean(limits, axis=0) == pytest.approx(on_a_grid(captures), abs=0.05)

@@ -62,8 +62,8 @@ def pooled(
     for slot, posterior in posteriors.items():
         members[slot] = _on_each_ground(posterior, grounds, study, plan, slot, by_habitat)
         if outside.arrivals and plan.slots[slot].role == MAIN:
-            kernels = sum(one.role == MAIN for one in plan.slots)
-            members[slot] = _with_arrivals(members[slot], grounds, outside.arrivals, kernels)
+            sharing = sum(one.role == MAIN for one in plan.slots)
+            members[slot] = _with_arrivals(members[slot], grounds, outside.arrivals, sharing)
     evidence = {
         slot: np.array([logsumexp(own.log_weight[own.ground == g]) for g in range(len(grounds))])
         for slot, own in members.items()

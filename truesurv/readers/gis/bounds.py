@@ -28,8 +28,10 @@ def read_bounds(options: Maps, plots: Plots | None, crs: Any) -> Bounds | None:
     source = options.within
     word = source.strip().lower() if isinstance(source, str) else ""
     name_unused(options, {_A_FILE: is_path(source) and word not in (PLOTS, EVERYWHERE.source)})
-    if source is None or word == EVERYWHERE.source:
-        return source and EVERYWHERE
+    if source is None:
+        return None
+    if word == EVERYWHERE.source:
+        return EVERYWHERE
     if word == PLOTS:
         if plots is None:
             raise InputError(
