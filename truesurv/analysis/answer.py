@@ -8,14 +8,14 @@ import pandas as pd
 
 from truesurv.messages import warn
 from truesurv.models.multistate.reporting import age_order
-from truesurv.results.names import PINNED, PINNED_CAUSES, class_name
+from truesurv.results.names import PINNED, PINNED_CAUSES, TWO_ENDS, class_name
 from truesurv.results.outcome import Findings
 from truesurv.results.summaries import ModelSummary, RunSummary
 
 from .averaging import Average
 from .drawings import habitat_picture
 from .estimates import CLASS_KEYS, ClassSurvival, ModelFit
-from .evidence import describe_ground, evidence, ground_tables
+from .evidence import describe_ground, evidence, ground_tables, two_ended
 from .review import describe_data, stacked
 from .survival_model import SurvivalModel
 from .verdicts import DOUBTFUL, EVERY_CLASS, FAILED, NEAR_ONE, OK, Verdict, announced
@@ -40,13 +40,15 @@ def findings(
     pinned = {one.name for one in average.classes if _is_pinned(one, phi.get(one.name, np.nan))}
     free = [one for one in average.classes if one.name not in pinned]
     vague = {one.name: words for one in free if (words := _say_little(one))}
+    sources = evidence(model, average, estimates)
     doubts = dict.fromkeys(vague, "the data say little") | model.doubts(average, phi)
+    doubts |= dict.fromkeys(two_ended(model, average, sources), TWO_ENDS)
     explained = any(one.verdict == FAILED and one.bears for one in verdicts)
     tests, advice = model.tests_of_fit(average, explained)
     tables = {
         "survival": _survival(average, phi, verdicts, doubts, pinned),
         "assumptions": assumptions,
-        "evidence": evidence(model, average, estimates),
+        "evidence": sources,
         **ground_tables(model, average),
         "movement": average.candidates(),
         "families": average.families(),

@@ -16,10 +16,11 @@ from truesurv.spatial.transitions.sectors import SECTORS
 from .averaging import Average
 from .estimates import CLASS_KEYS
 from .grounds.arrivals import Arrivals
-from .grounds.surroundings import closures
+from .grounds.surroundings import OPEN, closures
 from .survival_model import SurvivalModel
 
 _LIMITS = ["estimate", "lower", "upper"]
+_APART = 0.05  # survival by the plots and by the arrivals, at which they disagree
 _SCORES = ndtri((np.arange(200) + 0.5) / 200)
 
 
@@ -64,6 +65,21 @@ def evidence(model: SurvivalModel[Any], average: Average[Any], estimates: pd.Dat
             for source, limits in found.items()
         ]
     return pd.DataFrame(rows, columns=["age", "group", "source", *_LIMITS, "state", "detail"])
+
+
+def two_ended(model: SurvivalModel[Any], average: Average[Any], sources: pd.DataFrame) -> list[str]:
+    """The classes whose edge looks closed, although their recruits say that many young leave.
+
+    `sources` is evidence.csv. A marked share has already weighed the one against the other.
+    """
+    if not model.arrivals or model.arrivals.marked_share or average.grounds.get(OPEN, 0) > 0.5:
+        return []
+    by = {(class_name(row), row["source"]): row["estimate"] for _, row in sources.iterrows()}
+    return [
+        one.name
+        for one in average.classes
+        if by.get((one.name, "arrivals"), 0) - by[one.name, "plots"] > _APART
+    ]
 
 
 def _by_arrivals(phi: pd.Series, arrivals: Arrivals, interval: float) -> FloatArray:

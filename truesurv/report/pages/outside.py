@@ -4,13 +4,12 @@ from typing import Any
 
 import pandas as pd
 
-from truesurv.results.names import class_name
+from truesurv.results.names import TWO_ENDS, class_name
 from truesurv.results.outcome import Outcome, summary_of
 from truesurv.results.summaries import GroundSummary, RunSummary
 
 from .blocks import Figure, Folded, shown, with_interval
 
-_APART = 0.05  # survival by the plots and by the arrivals, at which the headline gives both
 _SEEMS_CLOSED = 0.5  # a side's chance of turning settlers away
 _SIDES = ("north-east", "east", "south-east", "south-west", "west", "north-west")
 _SOURCES = {
@@ -48,12 +47,10 @@ def belief(result: Outcome, ground: GroundSummary | None) -> str:
 
 def two_ends(result: Outcome, ground: GroundSummary | None, row: pd.Series) -> str:
     """For a class whose edge looks closed although many recruits come from outside; or nothing."""
-    if not ground or not ground.averaged or ground.marked_share or _kinds(result)["open"] > 0.5:
+    if not ground or TWO_ENDS not in row["reason"]:
         return ""
     rows = result.evidence[result.evidence.apply(class_name, axis=1) == class_name(row)]
     by = rows.set_index("source")["estimate"]
-    if not by.get("arrivals", 0) - by["plots"] > _APART:
-        return ""
     return (
         f" The edge looks closed, which gives {by['plots']:.2f}; but {_unmarked(ground):.0%} of "
         f"recruits were unmarked, and if as many young leave as that, it is {by['arrivals']:.2f}. "
@@ -67,13 +64,15 @@ def _unmarked(ground: GroundSummary) -> float:
 
 
 def section(result: Outcome, ground: GroundSummary | None) -> list[Any]:
-    blocks: list[Any] = [belief(result, ground)]
+    blocks: list[Any] = []
     if "edge" in result.tables:
         caption = (
             "The share of releases that came back, by fifths of their r on open ground, with 95% "
             "intervals. Where animals can leave, it falls toward the edge, on the left. At a coast "
             "it is level."
         )
+        if result.edge["kernel"].nunique() > 1:
+            caption += " These are the juveniles, and edge.csv has the adults too."
         blocks.append(Figure("edge", caption))
     if "sides" in result.tables:
         caption = "The chance that each side turns settlers away. Beforehand it is 0.4."

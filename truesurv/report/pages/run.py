@@ -69,7 +69,7 @@ def run_page(result: Outcome) -> Page:
     if timed.any():
         by_hypothesis.append(Folded("Estimates for each occasion", side_by_side(estimates[timed])))
     sections: dict[str, list[Any]] = {
-        "Survival": [brief, _meaning(words)],
+        "Survival": [brief, outside.belief(result, known.ground), _meaning(words)],
         "Assumptions": _assumptions(words),
         "The ground outside": outside.section(result, known.ground),
         "Movement": [*words.movement(), *_candidates(result)],
