@@ -13,12 +13,13 @@ from rows import Rows
 from workloads import command
 
 TITS = Path(__file__).resolve().parents[2] / "shared" / "data" / "wytham_great_tit"
+_NATAL = "lognormal:median=280,sigma=1.1"
 
 
 def long_study(folder: Path, occasions: int) -> dict[str, Path]:
     """45 birds are marked each year, and half the adults move each year."""
     return write_study(
-        folder / str(occasions), 1000, "lognormal:median=280,sigma=1.1", True,
+        folder / str(occasions), 1000, _NATAL, True,
         adult_kernel="lognormal:median=100,sigma=1,stay=0.5", occasions=occasions, juveniles=30,
         adults=15, adult_survival=0.7, detection=0.6, year_sd=0.3,
     )  # fmt: skip
@@ -33,15 +34,19 @@ def _juveniles(out: Path) -> str:
     )
 
 
-def baseline(folder: Path) -> Rows:
-    if not (program := os.environ.get("TRUESURV_BASELINE")):
-        yield "Against 0.2.0", "skipped: TRUESURV_BASELINE is not set"
-        return
+def _studies(folder: Path) -> dict[str, Any]:
     studies: dict[str, Any] = {"26 years of 1,125 roaming birds": long_study(folder, 26)}
     if TITS.is_dir():
         files = {"plots": TITS / "wood_derived.gpkg", "captures": TITS / "captures.csv"}
         studies["the great tits"] = files
-    for name, inputs in studies.items():
+    return studies
+
+
+def baseline(folder: Path) -> Rows:
+    if not (program := os.environ.get("TRUESURV_BASELINE")):
+        yield "Against 0.2.0", "skipped: TRUESURV_BASELINE is not set"
+        return
+    for name, inputs in _studies(folder).items():
         # A shared machine's speed drifts, so today's is timed on both sides of the other.
         before, memory = command("run", **inputs, out=folder / "new")
         old = command("run", program=program, **inputs, out=folder / "old")[0]
@@ -50,6 +55,17 @@ def baseline(folder: Path) -> Rows:
             f"Default `run` against 0.2.0: {name}",
             f"**{old / new:.1f}×**: {new:.1f} s against {old:.0f} s; {memory:.1f} GB. Juveniles: "
             f"{_juveniles(folder / 'new')} against {_juveniles(folder / 'old')}",
+        )
+
+
+def grounds(folder: Path) -> Rows:
+    plain = write_study(folder / "plain", 1000, _NATAL, True, juveniles=200)
+    for name, inputs in {"1,000 juveniles": plain, **_studies(folder)}.items():
+        told = command("run", **inputs, within="everywhere", out=folder / "run")[0]
+        averaged = command("run", **inputs, out=folder / "run")[0]
+        yield (
+            f"Averaging over grounds, against `--within everywhere`: {name}",
+            f"{averaged / told:.2f}× the time: {averaged:.1f} s against {told:.1f} s",
         )
 
 

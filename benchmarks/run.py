@@ -20,7 +20,7 @@ import pandas as pd
 import rasterio
 import shapely
 from jags import against_jags
-from long_studies import baseline, occasions
+from long_studies import baseline, grounds, occasions
 from movement import averaging, roaming
 from rasterio import features
 from rows import Rows, print_table
@@ -260,7 +260,7 @@ def waiting(folder: Path) -> Rows:
 BENCHMARKS = {
     f.__name__: f
     for f in (
-        *(polygons, raster, jags, baseline, occasions, animals),
+        *(polygons, raster, jags, baseline, grounds, occasions, animals),
         *(roaming, averaging, geometry, cores, large, waiting),
     )
 }

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from truesurv.messages import InputError, count, listing, warn
+from truesurv.messages import InputError, count, listing, note, warn
 from truesurv.models.histories import Histories
 from truesurv.models.multistate.design import Design
 from truesurv.models.multistate.fits import Fit
@@ -14,6 +14,7 @@ from truesurv.results.summaries import DataSummary
 from .estimates import ModelFit, labelled_draws
 
 FEW_RECAPTURES = 10
+_UNSTEADY_LIMIT = 0.02  # a limit's Monte Carlo standard error, at which its second decimal is noise
 
 
 def two_occasions(histories: Histories) -> str:
@@ -50,6 +51,11 @@ def model_fit(fit: Fit, name: str, symbol: str = "phi") -> ModelFit:
     """A fit of the multistate likelihood in the shared form. `symbol` is survival's: phi or S."""
     table = fit.estimates(name, symbol)
     _doubt_sparse_data(fit)
+    if (error := fit.convergence.limit_error or 0.0) > _UNSTEADY_LIMIT:
+        note(
+            f"In '{name}', a limit of survival lies in a thin tail, and another seed would move it "
+            f"by about {error:.2f}. Quote it roughly, or pass more --draws."
+        )
     survival = table["status"][table["parameter"] == symbol]
     if fit.design.structure.unobservable and (survival == NOT_IDENTIFIABLE).all():
         warn(

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import shapely
+from helpers import said
 from scipy.special import logsumexp, ndtr
 
 import truesurv
@@ -85,3 +86,9 @@ def test_it_is_called_out(captures, tmp_path):
     result = truesurv.run(PLOT, captures, **MODEL)
     page = (result.save(tmp_path) / "report.html").read_text("utf-8")
     assert "the prior decides" in repr(result) and "the prior decides" in page
+
+
+@pytest.mark.usefixtures("no_sensitivity")
+def test_limits_that_another_seed_would_move_are_named(captures):
+    result = truesurv.run(PLOT, captures, **MODEL, chains=2, draws=150)
+    assert "another seed would move it" in said(result)
