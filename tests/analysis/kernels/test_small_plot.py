@@ -91,4 +91,4 @@ def test_it_is_called_out(captures, tmp_path):
 @pytest.mark.usefixtures("no_sensitivity")
 def test_limits_that_another_seed_would_move_are_named(captures):
     result = truesurv.run(PLOT, captures, **MODEL, chains=2, draws=150)
-    assert "another seed would move it" in said(result)
+    assert "another seed would move it" in said(result, "note")
