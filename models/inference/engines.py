@@ -7,8 +7,10 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 import tempfile
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, redirect_stdout
 from dataclasses import dataclass, replace
@@ -41,6 +43,7 @@ _PARAMETERS = {
     "home_range": {"beta": "n_beta", "effect": "n_effect", "sd": "n_sd"},
 }
 _START_RADIUS = 2.0  # chains start this far apart, in about the sds of a standardised posterior
+_ENDING_SECONDS = 5  # for CmdStanPy's threads to end their chains, after Ctrl-C
 _OLDEST = (2, 33)  # of CmdStan
 _INSTALL = (
     "Install it with `pip install cmdstanpy` and then `install_cmdstan` (it needs a C++ "
@@ -228,7 +231,7 @@ def _ending_chains() -> Iterator[None]:
     """
     import cmdstanpy.model
 
-    chains, stopping, before = [], threading.Event(), set(threading.enumerate())
+    chains, stopping, before = [], threading.Event(), set(sys._current_frames())
 
     def start(*command: Any, **settings: Any) -> Any:
         chains.append(chain := subprocess.Popen(*command, **settings))
@@ -243,8 +246,13 @@ def _ending_chains() -> Iterator[None]:
         stopping.set()
         for chain in chains:
             chain.terminate()
-        for thread in set(threading.enumerate()) - before:
-            thread.join(5)
+        # Not `join`: a thread whose join was interrupted passes for ended while it still runs.
+        deadline = time.monotonic() + _ENDING_SECONDS
+        while set(sys._current_frames()) - before and time.monotonic() < deadline:
+            time.sleep(0.02)
+        for chain in chains:
+            chain.kill()
+            chain.wait()
         raise
     finally:
         cmdstanpy.model.subprocess = subprocess
