@@ -40,7 +40,7 @@ from workloads import (
 
 import truesurv
 from truesurv.analysis.true_survival import fit_average
-from truesurv.fieldwork.space.terrain import read_terrain
+from truesurv.fieldwork.space.layers import read_terrain
 from truesurv.options.shared import Maps
 from truesurv.spatial.integration import fields, landscape
 from truesurv.spatial.integration.edges import edges_of, mass_within

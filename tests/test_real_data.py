@@ -8,7 +8,7 @@ from helpers import said, value
 
 import truesurv
 from truesurv import InputError
-from truesurv.fieldwork.space.terrain import read_terrain
+from truesurv.fieldwork.space.layers import read_terrain
 from truesurv.options.shared import Maps, Reading
 from truesurv.readers.captures import read_captures
 

@@ -141,7 +141,7 @@ class AnimalBatch:
     def encounters(self, hazards: Hazards, unseen: UnseenFields, out: Encounters) -> None:
         """Fill these animals' rows of `out`."""
         grid, chances = hazards.grid, self._observations.chances(hazards, self._patch)
-        shifts = [shift.within(*self._patch) for shift in hazards.parameters.shifts]
+        shifts = [shift.within(*self._patch) for shift in hazards.shifts]
         mass, catch = self._unmarked(grid, unseen)
         log_seen, worst = self._forward(mass, chances, shifts)
         if not all(s.exact for s in shifts) and len(odd := np.flatnonzero(worst < _UNLIKELY)):
@@ -160,7 +160,7 @@ class AnimalBatch:
         """
         relative = self._observations.chances(hazards, self._patch).relative
         chances = [relative[kinds] for kinds in self._steps]
-        shifts = [hazards.parameters.shifts[kernels[0][0]] for kernels in self._kernels]
+        shifts = [hazards.shifts[kernels[0][0]] for kernels in self._kernels]
         found = [self._unmarked(hazards.grid, UnseenFields(hazards))[0] * chances[0]]
         for shift, chance in zip(shifts, chances[1:], strict=True):
             found.append(shift.forward(found[-1] / found[-1].sum(), True) * chance)
@@ -172,22 +172,26 @@ class AnimalBatch:
 
 
 class CentreSums:
-    """The sums over centres for all the animals, in batches of bounded size."""
+    """The sums over centres for all the animals, in batches of bounded size.
 
-    def __init__(self, design: RangeDesign, grid: CentreGrid) -> None:
-        self.design, self.grid = design, grid
+    There is a grid for each array. Each animal's likelihood is given the array that first caught it.
+    """
+
+    def __init__(self, design: RangeDesign, *grids: CentreGrid) -> None:
+        self.design, self.grids = design, grids
         # Once a block this large has been freed, glibc keeps smaller ones instead of handing them
         # back to the system. That spares page faults which took nearly half of the time.
         np.empty(4_000_000)
-        self._batches = [AnimalBatch(design, *batch) for batch in batches(design, grid)]
+        self._batches = [[AnimalBatch(design, *one) for one in batches(design, g)] for g in grids]
 
     def __call__(self, parameters: RangeParameters) -> Encounters:
         rows, occasions = self.design.fragment.shape
         out = Encounters(np.empty(rows), np.zeros((rows, occasions - 1)))
-        hazards = Hazards(self.design, self.grid, parameters)
-        unseen = UnseenFields(hazards)
-        for batch in self._batches:
-            batch.encounters(hazards, unseen, out)
+        for grid, own in zip(self.grids, self._batches, strict=True):
+            hazards = Hazards(self.design, grid, parameters)
+            unseen = UnseenFields(hazards)
+            for batch in own:
+                batch.encounters(hazards, unseen, out)
         return self._over_hidden_classes(out)
 
     def _over_hidden_classes(self, found: Encounters) -> Encounters:

@@ -11,7 +11,7 @@ Few of these terms differ, so they are tabulated once over the cells, and a spar
 those of each animal and occasion.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -25,6 +25,7 @@ from .design import RangeDesign
 
 LOG_FLOOR = -300.0  # of the least chance, relative to the best cell's, that is told from 0
 _LOG_TINY_HAZARD = -36.0  # below this, log(exp(h) − 1) is log h to rounding
+_NO_HAZARD = 1e-250  # in place of 0, in a session for which an array was closed
 
 Patch = tuple[slice, slice]  # some rows and columns of a grid
 
@@ -45,13 +46,16 @@ class CentreShift(Protocol):
 class CentreGrid:
     """The cells that a centre can be in, row by row.
 
-    An animal's centre is followed only within `margin` cells of the detectors that caught it.
+    An animal's centre is followed only within `margin` cells of the detectors that caught it. Where
+    arrays lie far apart each has a grid, which feels only its own `traps`.
     """
 
     along: FloatArray  # [trap, column]: squared metres along a row
     across: FloatArray  # [trap, row]. A squared distance is the sum of the two.
     weight: FloatArray  # [cell]: how densely centres lie, up to a factor
     margin: float = np.inf
+    traps: IntArray | slice = field(default_factory=lambda: slice(None))
+    array: int = 0  # its number
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -73,7 +77,7 @@ class RangeParameters:
 
     lambda0: FloatArray  # by cell of its predictor
     sigma: FloatArray  # by class
-    shifts: list[CentreShift]  # by class
+    shifts: list[list[CentreShift]]  # by class, and then by array
     seniority: float = 0.0  # the share of adults that were already alive one unit of time earlier
 
 
@@ -86,25 +90,31 @@ class Hazards:
     parameters: RangeParameters
 
     @cached_property
+    def shifts(self) -> list[CentreShift]:
+        """By class, on this grid."""
+        return [by_array[self.grid.array] for by_array in self.parameters.shifts]
+
+    @cached_property
     def total_over_lambda0(self) -> FloatArray:
-        """H / lambda0, as [class of sigma, pattern of effort, cell].
+        """H / lambda0, as [class of sigma, pattern of effort, row, column].
 
         exp(−d² / 2σ²) is a factor for the row times one for the column, so H is a matrix product.
         """
-        totals, efforts = [], self.design.efforts
-        for sigma in self.parameters.sigma:
+        efforts, traps = self.design.efforts[:, self.grid.traps], self.grid.traps
+        totals = np.full((len(self.parameters.sigma), len(efforts), *self.grid.shape), _NO_HAZARD)
+        for kind, sigma in enumerate(self.parameters.sigma):
             along, across = (
-                np.exp(np.maximum(squared * (-0.5 / sigma**2), LOG_FLOOR))
+                np.exp(np.maximum(squared[traps] * (-0.5 / sigma**2), LOG_FLOOR))
                 for squared in (self.grid.along, self.grid.across)
             )
-            totals.append([((across.T * effort) @ along).ravel() for effort in efforts])
-        return np.array(totals)
+            for pattern in np.flatnonzero(efforts.any(axis=1)):
+                totals[kind, pattern] = (across.T * efforts[pattern]) @ along
+        return totals
 
     def totals(self, exposures: IntArray, patch: Patch) -> tuple[FloatArray, FloatArray]:
         """H [exposure, cell] on a patch, and H / lambda0."""
         design = self.design
-        on_patch = self.total_over_lambda0.reshape(-1, len(design.efforts), *self.grid.shape)
-        nearness = on_patch[
+        nearness = self.total_over_lambda0[
             design.exposure_sigma[exposures], design.exposure_effort[exposures], *patch
         ].reshape(len(exposures), -1)
         return self.parameters.lambda0[design.exposure_cell[exposures], None] * nearness, nearness

@@ -31,7 +31,8 @@ class ShiftFamily:
     """
 
     name: str
-    shift: Callable[[FloatArray, int], CentreShift]  # from one class's parameters, and its number
+    # For each array, from one class's parameters and its number
+    shift: Callable[[FloatArray, int], list[CentreShift]]
     normal: int = 0
     shares: int = 0
 

@@ -21,11 +21,13 @@ _WIDER_IF_MISSED = 2  # times the margin, for an animal that had an occasion to 
 
 
 def batches(design: RangeDesign, grid: CentreGrid) -> Iterator[tuple[IntArray, Patch]]:
-    """Every animal once, with a patch that holds all the ground that its centre needs."""
+    """Each animal of the grid's array, with a patch that holds all the ground that its centre needs."""
     low, high = _bounds(design, grid)
     occasions = design.last - design.first + 1
     kernel = design.kernel.of[np.arange(len(occasions)), design.first]
-    waiting = [np.arange(len(occasions))]
+    data, own = design.trapping, np.zeros(len(grid.along), bool)
+    own[grid.traps] = True
+    waiting = [np.unique(design.histories.fragments.animal[data.fragment[own[data.trap]]])]
     while waiting:
         animals = waiting.pop()
         if halves := _best_split(low[animals], high[animals], occasions[animals]):

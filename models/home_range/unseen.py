@@ -25,7 +25,7 @@ _MOST_KEPT = 20_000_000  # numbers; with individual covariates, hardly any field
 
 class UnseenFields:
     def __init__(self, hazards: Hazards) -> None:
-        self._hazards, self._shifts = hazards, hazards.parameters.shifts
+        self._hazards, self._shifts = hazards, hazards.shifts
         self._kept: dict[Any, Any] = {}
         self._numbers = 0
 

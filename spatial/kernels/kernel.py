@@ -9,7 +9,16 @@ from truesurv.arrays import FloatArray
 
 from .families import Distance
 
-MODIFIERS = {"stay": 0.0, "cutoff": 1.0, "bearing": 0.0, "concentration": 0.0, "elongation": 1.0}
+MODIFIERS = {
+    "stay": 0.0,
+    "cutoff": 1.0,
+    "bearing": 0.0,
+    "concentration": 0.0,
+    "elongation": 1.0,
+    "downstream": 0.5,
+    "growth": 0.0,
+    "interval": 1.0,
+}
 
 
 @dataclass(frozen=True)
@@ -37,7 +46,11 @@ class Kernel:
     `distance` is in ground metres and has the methods of a frozen scipy distribution. A share
     `stay` does not move. The rest are cut off at the quantile `cutoff` and renormalised.
     Direction is von Mises about `bearing` (degrees clockwise from north), and the plane is then
-    stretched along the bearing by √elongation and squeezed across it by as much.
+    stretched along the bearing by √elongation and squeezed across it by as much. On a river, the
+    share `downstream` sets off with the flow.
+
+    The distances are those of an interval of the length `interval`, and grow as that length to the
+    power `growth`. To work on many kernels at once, their values may be columns [kernel, 1].
     """
 
     distance: Any
@@ -46,6 +59,9 @@ class Kernel:
     bearing: float = 0.0
     concentration: float = 0.0
     elongation: float = 1.0
+    downstream: float = 0.5
+    growth: float = 0.0
+    interval: float = 1.0
 
     @property
     def median(self) -> float:
@@ -74,6 +90,12 @@ class Kernel:
                 self, distance=replace(self.distance, scale=self.distance.scale * factor)
             )
         return replace(self, distance=_Scaled(self.distance, factor))
+
+    def over(self, interval: float) -> "Kernel":
+        """The kernel of an interval of another length."""
+        if not np.any(self.growth):
+            return self
+        return replace(self.scaled((interval / self.interval) ** self.growth), interval=interval)
 
     def sample_moves(self, size: int, rng: np.random.Generator) -> FloatArray:
         """Displacements (east, north) of animals that move; `stay` is left to the caller."""

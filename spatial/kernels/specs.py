@@ -19,6 +19,9 @@ _RULES = {  # name: (lowest, highest, the rule in words)
     "bearing": (-360, 360, "is in degrees, between -360 and 360"),
     "concentration": (0, 200, "must be between 0 and 200"),
     "elongation": (0.02, 50, "must be between 0.02 and 50"),
+    "downstream": (0, 1, "is a share, between 0 and 1"),
+    "growth": (0, 1, "is a power, between 0 and 1"),
+    "interval": (1e-6, 1e6, "is a length of time, above 0"),
     "metres": (1e-6, 1e8, "is a distance in metres, between 1e-6 and 1e8"),
 }
 
@@ -88,6 +91,11 @@ def _build(distance: Any, modifiers: dict[str, float], spec: str) -> Kernel:
         raise InputError(
             f"Kernel '{spec}': a bearing alone changes nothing. Add concentration= for a "
             f"preferred direction, or elongation= for an elliptical spread."
+        )
+    if "interval" in modifiers and "growth" not in modifiers:
+        raise InputError(
+            f"Kernel '{spec}': an interval alone changes nothing. Add growth=, the power of the "
+            "interval's length by which distances grow."
         )
     kernel = Kernel(distance, **modifiers)
     _check("the median", kernel.median, "metres", spec)

@@ -7,13 +7,13 @@ blur, so the error is of fourth order in the ring width.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import ndimage
 
-from truesurv.arrays import FloatArray
+from truesurv.arrays import BoolArray, FloatArray
 from truesurv.spatial.integration.edges import edges_of
 from truesurv.spatial.integration.landscape import Landscape, masses
 from truesurv.spatial.kernels.families import Distance
@@ -33,6 +33,65 @@ _SHARPEN = (
 
 
 @dataclass(frozen=True, eq=False)
+class Rings:
+    """The bins over which a kernel is summed: on the plane, rings of distance.
+
+    A river and a set of sites have bins of their own, in subclasses. Where kernels grow with the
+    interval, there is a run of bins for each length in `intervals`, and a site's profile is 0 in
+    all the runs but its own. Kernels here have columns for values, and results are [kernel, ...].
+    """
+
+    edges: FloatArray
+    intervals: FloatArray = field(default_factory=lambda: np.ones(1))
+
+    sectors: ClassVar = 6  # into which the ground outside is cut
+    directed: ClassVar = False  # whether moves go up or down
+    additive: ClassVar = True  # whether the mean of some kernels' masses stands for their mixture
+    least_reach: ClassVar = 1e-12  # the mass on habitat below which none is in reach
+
+    @property
+    def size(self) -> int:
+        """The bins of one run."""
+        return len(self.edges) + 1
+
+    @property
+    def typical_interval(self) -> float:
+        return float(f"{np.exp(np.log(self.intervals).mean()):.2g}")
+
+    @property
+    def rounded(self) -> bool:
+        """Whether an animal may move and yet be found at a distance of 0."""
+        return False
+
+    @property
+    def discrete(self) -> bool:
+        """Whether a move has a chance, and not a density."""
+        return self.rounded
+
+    def masses(self, kernel: Kernel, within: float = np.inf) -> FloatArray:
+        """[kernel, bin], of the moves that are shorter than `within`."""
+        runs = [self._masses(kernel.over(length), within) for length in self.intervals]
+        return np.hstack([np.atleast_2d(run) for run in runs])
+
+    def _masses(self, kernel: Kernel, within: float) -> FloatArray:
+        if within == np.inf:
+            return ring_masses(kernel.distance, self.edges)
+        edges = np.minimum(np.append(self.edges, np.inf), within)
+        return np.diff(kernel.distance.cdf(edges), prepend=0)
+
+    def log_density(
+        self, kernel: Kernel, distance: FloatArray, downstream: BoolArray
+    ) -> FloatArray:
+        """[kernel, move], on the scale of the masses, but for a factor that is the move's own."""
+        return np.atleast_2d(kernel.distance.logpdf(distance))
+
+    def in_runs(self, profile: FloatArray, interval: FloatArray) -> FloatArray:
+        """Profiles [..., site, bin] of one run, each put in the run of its site's interval."""
+        own = interval[:, None] == self.intervals
+        return (profile[..., None, :] * own[:, :, None]).reshape(*profile.shape[:-1], -1)
+
+
+@dataclass(frozen=True, eq=False)
 class RingKernels:
     """Round kernels, each as a share that stays and the rest's mass in each ring.
 
@@ -41,39 +100,50 @@ class RingKernels:
     lack of 1 is the share that flies far, and is lost for good.
     """
 
-    edges: FloatArray
+    rings: Rings
     mass: FloatArray  # [kernel, ring]
     stay: FloatArray
     blend: FloatArray  # [anchor, kernel]
     closure: FloatArray | None = None  # [kernel, sector]
+
+    def over(self, interval: float) -> "RingKernels":
+        """With only the run of bins for one length of interval."""
+        run, size = int(np.abs(self.rings.intervals - interval).argmin()), self.rings.size
+        rings = replace(self.rings, intervals=self.rings.intervals[[run]])
+        return replace(self, rings=rings, mass=self.mass[:, run * size : (run + 1) * size])
 
 
 @dataclass(frozen=True, eq=False)
 class Profiles:
     """The ring profiles of some sites."""
 
-    edges: FloatArray
+    rings: Rings
     inside: FloatArray  # [site, ring]: mean habitat weight within some searched ground
     habitat: FloatArray | None  # [site, ring]: mean habitat weight
     home: FloatArray  # [site]: 1 if not moving counts as settling on that ground
     outside: FloatArray | None = None  # [site, sector, ring]: mean habitat weight off the plots
 
+    def reach(self, mass: FloatArray) -> FloatArray:
+        """The mass [kernel, site] on habitable ground. Without habitat it is 1 everywhere."""
+        if self.habitat is None:
+            return np.ones((len(mass), 1))
+        return np.maximum(mass @ self.habitat.T, self.rings.least_reach)
+
     def residence(self, mass: FloatArray, stay: FloatArray) -> FloatArray:
         """r [kernel, site], for ring masses [kernel, ring]."""
-        moved = profile_residence(self.inside, self.habitat, mass.T).T
+        moved = np.clip(mass @ self.inside.T / self.reach(mass), 1e-12, 1.0)
         return stay[:, None] * self.home + (1 - stay[:, None]) * moved
 
     def leaving(self, mass: FloatArray, stay: FloatArray) -> FloatArray:
         """The chance [kernel, site, sector] of settling outside the plots, were that open."""
         assert self.outside is not None
-        reach = 1.0 if self.habitat is None else np.maximum(mass @ self.habitat.T, 1e-12)[..., None]
-        moved = np.tensordot(mass, self.outside, (1, 2)) / reach
+        moved = np.tensordot(mass, self.outside, (1, 2)) / self.reach(mass)[..., None]
         return (1 - stay[:, None, None]) * moved
 
     def take(self, sites: Any) -> "Profiles":
         habitat = None if self.habitat is None else self.habitat[sites]
         outside = None if self.outside is None else self.outside[sites]
-        return Profiles(self.edges, self.inside[sites], habitat, self.home[sites], outside)
+        return Profiles(self.rings, self.inside[sites], habitat, self.home[sites], outside)
 
 
 def ring_edges(nearest: float, farthest: float) -> FloatArray:
@@ -106,11 +176,3 @@ def ring_profiles(
     size = np.maximum(total, 0.1 * landscape.greatest)
     inside = np.array([sharpened(landscape.inside(area, points, tables, size)) for area in areas])
     return inside / landscape.greatest, sharpened(total) / landscape.greatest
-
-
-def profile_residence(
-    inside: FloatArray, habitat: FloatArray | None, mass: FloatArray
-) -> FloatArray:
-    """r from profiles and ring masses."""
-    reach = 1.0 if habitat is None else np.maximum(habitat @ mass, 1e-12)
-    return np.clip(inside @ mass / reach, 1e-12, 1.0)

@@ -9,9 +9,9 @@ from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.spatial.ground.plots import union
 from truesurv.spatial.integration.landscape import Landscape
 
-from .rings import WIDTH
+from .rings import WIDTH, Rings
 
-SECTORS = 6  # clockwise from the grid's north
+SECTORS = Rings.sectors  # clockwise from the grid's north
 _BEARINGS = 24  # at which each ring is sampled
 _GOLDEN = (np.sqrt(5) - 1) / 2
 _CELLS = 256  # a side, of the picture of the plots by which a sample is known to be outside

@@ -59,7 +59,9 @@ class Stencil:
         position = np.interp(_SHARES, total, np.arange(len(total)))
         ring = np.minimum(position.astype(int), len(spread) - 1)
         # The last ring has no end, so its moves go far enough to leave.
-        distance = kernels.edges[0] * np.exp(WIDTH * (position - 1) + 3 * (ring == len(spread) - 1))
+        distance = kernels.rings.edges[0] * np.exp(
+            WIDTH * (position - 1) + 3 * (ring == len(spread) - 1)
+        )
         weight = kernels.mass / np.maximum(np.bincount(ring, minlength=len(spread)), 1)
         rest = kernels.stay, kernels.blend, kernels.closure
         return cls(distance, 2 * np.pi * _SHARES, np.eye(2), ring, weight, *rest)

@@ -25,13 +25,13 @@ _SCORES = ndtri((np.arange(200) + 0.5) / 200)
 
 
 def ground_tables(model: SurvivalModel[Any], average: Average[Any]) -> dict[str, pd.DataFrame]:
-    """grounds.csv and, if there are several, sides.csv."""
+    """grounds.csv and, if there are several on the plane, sides.csv."""
     grounds, terrain = average.grounds, model.study.terrain
     rows = [(ground.kind, weight, ground.bearings) for ground, weight in grounds.items()]
     if terrain.bounds and terrain.bounded:
         rows = [("closed" if terrain.bounds.source == PLOTS else "within", 1.0, "")]
     tables = {"grounds": pd.DataFrame(rows, columns=["ground", "weight", "closed_bearings"])}
-    if len(grounds) > 1:
+    if len(grounds) > 1 and not terrain.network:
         bearing = np.arange(SECTORS + 1) * 360 // SECTORS
         closed = np.array(list(grounds.values())) @ closures(grounds)
         sides = {"from_bearing": bearing[:-1], "to_bearing": bearing[1:], "closed": closed}

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from truesurv.fieldwork.study import SEARCHES, SPACES, Study
+from truesurv.fieldwork.study import SEARCHES, Study
 from truesurv.messages import InputError, progress
 from truesurv.options.commands import RunOptions
 from truesurv.options.shared import as_list
@@ -10,6 +10,7 @@ from truesurv.options.usage import SAMPLING, name_unused
 
 from .assumptions.ages import juveniles_survive_less
 from .assumptions.habitat import habitat_steers
+from .assumptions.space import space_is_right
 from .averaging import DEPENDENT, INDEPENDENT, Average
 from .fitting import name_unused_priors, read_sampler
 from .home_range.model import HOME_RANGE, HomeRangeModel
@@ -23,19 +24,22 @@ MODELS: tuple[type[SurvivalModel[Any]], ...] = (MultistateModel, HomeRangeModel)
 _REFUSED = (
     "mle detector_type cell_size buffer prior prior.residence adult_kernel cutoff resolution "
     "position_error method transition emigration state ages secondary_count "
-    "plot_field plot_occasions plots_layer plots_crs far"
+    "plot_field plot_occasions plots_layer plots_crs far space reach section_length distances "
+    "site_column"
 )
 
 
 def choose_model(given: RunOptions) -> type[SurvivalModel[Any]]:
     if given.captures is None:
         raise InputError("Give the captures, with --captures.")
-    if HOME_RANGE in as_list(given.model) or (given.plots is None and given.detectors is not None):
+    searched = given.plots is not None or given.has_no_map
+    if HOME_RANGE in as_list(given.model) or (not searched and given.detectors is not None):
         return HomeRangeModel
-    if given.plots is None:
+    if not searched:
         raise InputError(
             "Give the ground that was searched, with --plots; or, for captures at traps, nets or "
-            "cameras, a table of those, with --detectors."
+            "cameras, a table of those, with --detectors. With no map, a stream takes --reach, and "
+            "sites take --distances."
         )
     return MultistateModel
 
@@ -49,7 +53,6 @@ def prepare(given: RunOptions, study: Study | None = None) -> SurvivalModel[Any]
     read_sampler(given)  # a fault here should not wait for large files
     progress(0.0, "Reading the inputs")
     study = study or SEARCHES[chosen.search](given)
-    name_unused(given, {space.uses: isinstance(study.space, space) for space in SPACES})
     model = chosen(given, study)
     name_unused_priors(given, [model.predictors])
     return model
@@ -65,4 +68,5 @@ def check_assumptions(model: SurvivalModel[Any], average: Average[Any]) -> list[
     """The model's own assumptions, and then those that every model makes."""
     progress(0.6, "Testing the assumptions")
     ages = model.study.histories.age_names
-    return [*model.check(average), habitat_steers(average), juveniles_survive_less(average, ages)]
+    shared = [habitat_steers(average), juveniles_survive_less(average, ages)]
+    return [*model.check(average), *shared, *space_is_right(model.study)]

@@ -23,7 +23,8 @@ class Verdict:
     """A row of assumptions.csv.
 
     `bears` names the classes whose answer would be different, or less sure, without the assumption.
-    A failure is always a warning too. With `alarm`, so is any other verdict.
+    A failure is always a warning too. With `alarm`, so is any other verdict. One that was
+    `told` before the fit is not repeated.
     """
 
     assumption: str
@@ -33,6 +34,7 @@ class Verdict:
     p: float = np.nan
     bears: tuple[str, ...] = ()
     alarm: bool = False
+    told: bool = False
 
     @property
     def outcome(self) -> str:
@@ -110,7 +112,7 @@ def announced(verdicts: Iterable[Verdict]) -> pd.DataFrame:
     """The table of assumptions.csv, and a warning for each finding that calls for one."""
     verdicts, said = list(verdicts), set()
     for one in verdicts:
-        if (one.verdict == FAILED or one.alarm) and one.detail not in said:
+        if (one.verdict == FAILED or one.alarm) and one.detail not in said and not one.told:
             warn(f"The assumption '{one.assumption}' {one.outcome}. {one.detail}")
             said.add(one.detail)
     return pd.DataFrame(map(vars, verdicts))[["assumption", "statistic", "p", "verdict", "detail"]]

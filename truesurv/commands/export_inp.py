@@ -13,7 +13,7 @@ from truesurv.fieldwork.study import Study, read_study
 from truesurv.messages import InputError, note, warn
 from truesurv.models.histories import NOT_LOOKED_FOR, Histories
 from truesurv.options.commands import ExportInpOptions
-from truesurv.options.shared import Maps, Modelling
+from truesurv.options.shared import Maps, Modelling, Spaces
 from truesurv.options.usage import Uses, name_unused
 from truesurv.readers.kernels import read_kernels
 from truesurv.results.outcome import Findings
@@ -22,7 +22,7 @@ from truesurv.results.summaries import ExportSummary
 from .machinery.calls import command
 
 _RESIDENCE = Uses(
-    f"habitat adult_kernel cutoff {Uses.group(Maps, '').options}",
+    f"habitat adult_kernel cutoff {Uses.group(Maps, '').options} " + Uses.group(Spaces, "").options,
     "that is for r, which needs --plots and --kernel",
 )
 
@@ -35,15 +35,17 @@ def export_inp(given: ExportInpOptions) -> Findings:
     one for each interval. `sessions` keeps the secondary sessions of a robust design.
     The text is in the result's `texts["captures.inp"]`.
     """
-    if (given.plots is None) != (given.kernel is None):
+    searched = given.plots is not None or given.has_no_map
+    if searched == (given.kernel is None):
         raise InputError("To export r, give both --plots and --kernel.")
-    name_unused(given, {_RESIDENCE: given.plots is not None})
+    name_unused(given, {_RESIDENCE: searched})
     covariates: dict[str, Any] = {}
-    if given.plots is None:
+    if not searched:
         animals = read_animals(given.captures, given, Modelling())[1]
     else:
         kernels = read_kernels(given.kernel, given)
         study = read_study(given.plots, given.captures, given.habitat, given, given, Modelling())
+        study = study.with_growing_kernels() if any(k.growth for k in kernels.items) else study
         assert study.animals
         animals = study.animals
         plan = known_plan(study, kernels)
@@ -85,13 +87,13 @@ def _residence_covariates(study: Study, plan: KernelPlan, name: str) -> dict[str
 
 def _later(study: Study, plan: KernelPlan, by_habitat: bool) -> FloatArray:
     """r [fragment, interval] for an animal that starts each later move where it was last caught."""
-    every, found = np.ones(study.sites.size, bool), {}
+    every, found = np.ones(study.locations.size, bool), {}
     keys = []
     for occasion, slot in zip(study.histories.occasions, plan.later[0], strict=False):
         maps = study.habitat_index(np.full(len(every), float(occasion)), every, by_habitat)
         keys.append((slot, None if maps is None else maps[0]))
         if keys[-1] not in found:
-            own = study.by_fragment(study.sites.settle(plan.kernels, slot * every, maps))
+            own = study.by_fragment(study.locations.settle(plan.kernels, slot * every, maps))
             found[keys[-1]] = study.stand_in(own, np.ones(len(own), bool)).sum(axis=1)
     return np.column_stack([found[key] for key in keys])
 

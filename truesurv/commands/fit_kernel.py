@@ -115,16 +115,18 @@ def _intervals(fit: KernelFit) -> list[dict[str, Any]]:
 def _distances(moves: Displacements, best: KernelFit, naive: KernelFit) -> pd.DataFrame:
     """The share within each distance: seen, expected to be seen, and of all survivors."""
 
+    edges = moves.found.rings.edges
+
     def of_all(fit: KernelFit) -> Any:
-        return fit.kernel()[1] + (1 - fit.kernel()[1]) * fit.kernel()[0].cdf(moves.found.edges)
+        return fit.kernel()[1] + (1 - fit.kernel()[1]) * fit.kernel()[0].cdf(edges)
 
     table = pd.DataFrame(
         {
-            "distance": moves.found.edges,
-            "observed": np.average(moves.distance[:, None] <= moves.found.edges, 0, moves.count),
+            "distance": edges,
+            "observed": np.average(moves.distance[:, None] <= edges, 0, moves.count),
             "expected": expected_share(moves, best),
             "kernel": of_all(best) if _bounded(best) else np.nan,
             "naive": of_all(naive),
         }
     )
-    return table[moves.found.edges < 10 * max(moves.distance.max(), moves.found.edges[5])]
+    return table[edges < 10 * max(moves.distance.max(), edges[5])]

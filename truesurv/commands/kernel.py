@@ -10,12 +10,16 @@ class Modifiers(TypedDict, total=False):
     bearing: float
     concentration: float
     elongation: float
+    downstream: float
+    growth: float
+    interval: float
 
 
 def kernel(distance: Any, **modifiers: Unpack[Modifiers]) -> Kernel:
     """A kernel to pass to other functions, from a spec or a frozen scipy distribution of distance.
 
-    The modifiers are `stay`, `cutoff`, `bearing`, `concentration` and `elongation`, as in specs.
+    The modifiers are those of specs: `stay`, `cutoff`, `bearing`, `concentration`, `elongation`,
+    `downstream`, `growth` and `interval`.
     The kernel has a `median` and a `cdf(distance)`, both for the animals that move.
     """
     return known_kernel(distance, **modifiers)

@@ -5,31 +5,29 @@ import pandas as pd
 import shapely
 
 from truesurv import limits
-from truesurv.analysis.drawings import habitat_picture, outlines
+from truesurv.analysis.drawings import describe_space, habitat_picture, network_layer, outlines
 from truesurv.analysis.movement.residence import warn_of_unmapped
 from truesurv.arrays import FloatArray
 from truesurv.fieldwork.search.plots import plot_shapes
+from truesurv.fieldwork.space.interface import NO_MAP, Space
 from truesurv.fieldwork.study import read_positions
 from truesurv.messages import InputError, note, progress
 from truesurv.options.commands import PlanOptions
 from truesurv.options.shared import number_list
 from truesurv.options.usage import name_unused
-from truesurv.readers.kernels import ONE_KERNEL
+from truesurv.readers.kernels import ONE_KERNEL, say_no_growth
 from truesurv.readers.yearly import Yearly
+from truesurv.results.names import SIZE_COLUMN
 from truesurv.results.outcome import Findings
 from truesurv.results.summaries import PlanSummary
 from truesurv.spatial.ground.plots import first_containing
-from truesurv.spatial.ground.polygons import areal
-from truesurv.spatial.integration.landscape import Landscape
 from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.kernels.specs import known_kernel
 from truesurv.spatial.representatives import evenly
-from truesurv.spatial.residence import disperse, residence_in, unmapped_share
 
 from .machinery.calls import command
 
 OUTSIDE = "outside"
-_POINTS = 987  # in each plot; a Fibonacci number
 _WALKERS = 100_000  # so that a share's standard error is under 0.002
 
 
@@ -40,9 +38,13 @@ def plan(given: PlanOptions) -> Findings:
     Releases are the `captures` or, without any, spread evenly over each plot's habitat. The
     result has the tables `plot_residence` (mean r), `destinations` (where each plot's survivors
     settle) and `buffers` (mean r as the searched area grows by each of `buffers`, in metres).
+    On a river a buffer adds water, and among sites it adds those of `within` that lie so near.
     With more than one of `moves`, `roaming` shows how many survivors leave and come back.
     """
+    if given.kernel is None:
+        raise InputError("Say how the animals move, as in --kernel gaussian:sigma=120.")
     moves = Yearly.read(given.kernel, "kernel", known_kernel).only()
+    say_no_growth([moves])
     widths = number_list(given.buffers, "--buffers") or [
         float(f"{moves.median * 2.0**k:.2g}") for k in range(-2, 5)
     ]
@@ -52,17 +54,16 @@ def plan(given: PlanOptions) -> Findings:
         raise InputError(f"--moves is {given.moves}. Give 1 to {limits.OCCASIONS}.")
     name_unused(given, {ONE_KERNEL: False})
     study = read_positions(given.plots, given.captures, given.habitat, given, given)
-    terrain, rows, xy = study.terrain, study.rows, study.xy
+    terrain, rows, xy, space = study.terrain, study.rows, study.xy, study.space
     ground = terrain.single_ground()
-    moves, landscapes = moves.turned(ground.frame.north), ground.by_hypothesis()
-    landscape = landscapes[-1]
+    maps = [NO_MAP, 0] if terrain.habitat and terrain.habitat.only() else [NO_MAP]
     names, shapes = plot_shapes(terrain)
-    if not np.isclose(shapely.area(ground.plots).sum(), ground.area.area):
+    if not np.isclose(shapely.area(shapes).sum(), shapely.area(ground.plots).sum()):
         note("Some plots overlap. Shared ground counts for the one that is listed first.")
     if rows is None:
-        points, weights = _spread(shapes, landscape)
+        points, weights = _spread(space, shapes, maps[-1])
     else:
-        points = ground.frame.to_ground(xy[np.isfinite(xy).all(axis=1)], terrain.captures_crs)
+        points = ground.points(xy[np.isfinite(xy).all(axis=1)], terrain.captures_crs)
         weights = np.ones(len(points))
     origin = first_containing(shapes, points)
     if rows and (left := len(rows.frame) - (origin >= 0).sum()):
@@ -74,22 +75,20 @@ def plan(given: PlanOptions) -> Findings:
             "Check the inputs."
         )
 
-    widths = sorted({0.0, *widths})
-    grown = [areal(ground.area.buffer(width)) for width in widths]
+    widths, size = sorted({0.0, *widths}), SIZE_COLUMN[terrain.kind]
+    grown = [space.grown(ground.area, width) for width in widths]
     with np.errstate(invalid="ignore"):
         members = (origin == np.arange(len(names))[:, None]) * weights
         members /= members.sum(axis=1, keepdims=True)
-    by_plot = pd.DataFrame({"plot": names, "area": shapely.area(shapes)})
+    by_plot = pd.DataFrame({"plot": names, size: shapely.area(shapes)})
     flows = pd.DataFrame(
         [(a, b) for a in names for b in [*names, OUTSIDE]], columns=["from_plot", "to_plot"]
     )
-    if ground.livable is not None:  # nobody would search the sea
-        grown = [areal(area & ground.livable) for area in grown]
-    by_buffer = pd.DataFrame({"buffer": widths, "area": shapely.area(grown)})
+    by_buffer = pd.DataFrame({"buffer": widths, size: shapely.area(grown)})
     by_move = pd.DataFrame({"move": np.arange(1, given.moves + 1)})
-    for kind, land in zip(("independent", "dependent"), landscapes, strict=False):
+    for kind, map in zip(("independent", "dependent"), maps, strict=False):
         progress(0.3 * (kind == "dependent"), f"Following dispersers (habitat {kind})")
-        r = residence_in(list(shapes), points, [moves], land)[:, 0]
+        r = space.residence(list(shapes), points, moves, map)
         if np.isnan(r).any():
             raise InputError(
                 "Some releases have no suitable habitat within the kernel's reach. Check the "
@@ -98,52 +97,42 @@ def plan(given: PlanOptions) -> Findings:
         settled = members @ r.T
         by_plot[f"r_{kind}"] = np.minimum(settled.sum(axis=1), 1)
         flows[f"share_{kind}"] = np.column_stack([settled, 1 - by_plot[f"r_{kind}"]]).ravel()
-        r = residence_in(grown, points, [moves], land, partition=False)[:, 0]
+        r = np.vstack([space.residence([area], points, moves, map) for area in grown])
         by_buffer[f"r_{kind}"] = np.average(r, axis=1, weights=weights)
         if given.moves > 1:
-            shares = _roam(points[evenly(weights, _WALKERS)], ground.area, moves, land, given.moves)
+            shares = _roam(space, points[evenly(weights, _WALKERS)], moves, map, given.moves)
             by_move[[f"inside_{kind}", f"returned_{kind}"]] = shares
-    if landscape:
-        warn_of_unmapped(unmapped_share(points, moves, landscape), given.unmapped, "release point")
+    if terrain.habitat:
+        warn_of_unmapped(space.unmapped(points, moves, 0), given.unmapped, "release point")
     tables = {
         "plot_residence": by_plot,
         "destinations": flows,
         "buffers": by_buffer,
         "map_plots": outlines(terrain),
+        **network_layer(study, moves, maps[-1]),
     } | ({"roaming": by_move} if given.moves > 1 else {})
     return Findings(
         tables,
-        PlanSummary(str(moves.turned(-ground.frame.north)), rows is not None),
+        PlanSummary(str(moves), rows is not None, describe_space(study)),
         **habitat_picture(terrain),
     )
 
 
-def _roam(
-    xy: FloatArray, area: Any, kernel: Kernel, land: Landscape | None, moves: int
-) -> FloatArray:
-    """[move, 2]: the shares of survivors that are in the area, and that are back in it."""
+def _roam(space: Space, xy: FloatArray, kernel: Kernel, map: int, moves: int) -> FloatArray:
+    """[move, 2]: the shares of survivors that are in the plots, and that are back in them."""
     rng, left, shares = np.random.default_rng(0), np.zeros(len(xy), bool), []
     for _ in range(moves):
-        inside = shapely.intersects_xy(area, xy := disperse(xy, kernel, land, rng))
+        inside = shapely.intersects_xy(
+            space.ground.area, xy := space.disperse(xy, kernel, map, rng)
+        )
         shares.append((inside.mean(), (inside & left).mean()))
         left |= ~inside
     return np.array(shares)
 
 
-def _spread(shapes: Any, landscape: Landscape | None) -> tuple[FloatArray, FloatArray]:
-    """Evenly spread points, and the area of habitat that each stands for."""
-    points, weights = [], []
-    for shape in shapes[~shapely.is_empty(shapes)]:
-        for part in shapely.get_parts(shape):
-            low, high = np.reshape(part.bounds, (2, 2))
-            size = int(np.clip(_POINTS * np.prod(high - low) / shape.area, 20, 200_000))
-            steps = np.arange(size) + 0.5
-            xy = low + (high - low) * np.column_stack(
-                [steps / size, steps * (np.sqrt(5) - 1) / 2 % 1]
-            )
-            xy = xy[shapely.contains_xy(part, xy)]
-            points.append(xy)
-            weights.append(np.full(len(xy), part.area / max(len(xy), 1)))
-    xy, area = np.vstack(points), np.concatenate(weights)
-    area = area * landscape.weight_at(xy) if landscape else area
-    return xy[area > 0], area[area > 0]
+def _spread(space: Space, shapes: Any, map: int) -> tuple[FloatArray, FloatArray]:
+    """Evenly spread points, and how much habitat each stands for."""
+    each = [space.spread(shape) for shape in shapes[~shapely.is_empty(shapes)]]
+    points, size = (np.concatenate(part) for part in zip(*each, strict=True))
+    size = size * space.habitat_weight(points, map)
+    return points[size > 0], size[size > 0]

@@ -9,13 +9,13 @@ from truesurv.analysis.movement.residence import (
 )
 from truesurv.cores import limited_to
 from truesurv.environment import one_blas_thread
-from truesurv.fieldwork.space.sites import Sites
+from truesurv.fieldwork.space.locations import Locations
 from truesurv.fieldwork.study import read_positions
 from truesurv.messages import InputError, collect, note, progress
 from truesurv.options.commands import ResidenceOptions
 from truesurv.options.usage import Uses, name_unused
 from truesurv.readers.captures import read_ages
-from truesurv.readers.kernels import read_kernels
+from truesurv.readers.kernels import read_kernels, say_no_growth
 from truesurv.results.outcome import Findings
 
 from .machinery.calls import command
@@ -46,7 +46,10 @@ def residence_result(given: ResidenceOptions) -> Findings:
 
 
 def _residence(given: ResidenceOptions) -> Any:
+    if given.captures is None or given.kernel is None:
+        raise InputError("r needs the --captures, and a --kernel such as gaussian:sigma=120.")
     kernels = read_kernels(given.kernel, given)
+    say_no_growth(kernels.items)
     progress(0.0, "Reading the inputs")
     study = read_positions(given.plots, given.captures, given.habitat, given, given)
     rows, terrain, xy = study.captures, study.terrain, study.xy
@@ -74,7 +77,7 @@ def _residence(given: ResidenceOptions) -> Any:
         occasion = rows.frame["occasion"].fillna(rows.frame["occasion"].min()).to_numpy()
     kernels.check(terrain.habitat, occasion)
     listed = {o for held in terrain.plots.surveyed for o in held or ()}
-    sites = Sites(terrain, xy, np.array(sorted({*listed, *np.unique(occasion).astype(int)})))
+    sites = Locations(terrain, xy, np.array(sorted({*listed, *np.unique(occasion).astype(int)})))
     index, surveyed = kernels.index(main, occasion, occasion.max()), sites.open_next(occasion)
 
     progress(0.2, "Computing residence probabilities")

@@ -19,7 +19,7 @@ from truesurv.options.commands import SurfaceOptions
 from truesurv.options.shared import comma_list
 from truesurv.options.usage import name_unused
 from truesurv.readers.files.opening import is_path
-from truesurv.readers.kernels import ONE_KERNEL
+from truesurv.readers.kernels import ONE_KERNEL, say_no_growth
 from truesurv.readers.yearly import Yearly
 from truesurv.results.outcome import Findings
 from truesurv.results.rasters import Scratch, write_raster
@@ -123,6 +123,7 @@ def _remote_tile(task: tuple[_Job, Window]) -> FloatArray:
 
 def _prepare(given: SurfaceOptions) -> tuple[Terrain, Grid, Any]:
     moves = Yearly.read(given.kernel, "kernel", known_kernel).only()
+    say_no_growth([moves])
     name_unused(given, {ONE_KERNEL: False})
     study = read_positions(given.plots, given.captures, given.habitat, given, given)
     terrain, rows, ids, cell_size = study.terrain, study.rows, given.ids, given.cell_size

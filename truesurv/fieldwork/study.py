@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.cluster.hierarchy import complete, fcluster
 
 from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.messages import InputError, note, warn
 from truesurv.models.formulas.structure import Structure
 from truesurv.models.histories import Histories
 from truesurv.options.commands import RunOptions
-from truesurv.options.shared import Maps, Modelling, Reading, as_list
+from truesurv.options.shared import Maps, Modelling, Reading, Spaces, as_list
 from truesurv.options.usage import Uses, name_unused
 from truesurv.readers.captures import Captures, read_captures
 from truesurv.spatial.ground.bounds import Bounds
@@ -21,13 +22,26 @@ from truesurv.spatial.ground.frame import near_longitude
 from truesurv.spatial.ground.plots import first_containing
 
 from .animals.building import Animals, build_histories
-from .animals.reading import read_animals
-from .search.detectors import DetectorSearch, detector_search, read_array, warn_of_traps
+from .animals.reading import animals_of
+from .search.arrays import on_arrays
+from .search.detectors import (
+    DetectorSearch,
+    detector_search,
+    detectors_as_sites,
+    read_array,
+    warn_of_traps,
+)
 from .search.plots import PlotSearch, Searched, plot_shapes, searched_ground
-from .space.plane import NO_MAP, Plane
+from .space.interface import NO_MAP, Space
+from .space.kinds import space_on
+from .space.layers import read_terrain
+from .space.locations import Locations
+from .space.misfits import Misfit, misfit
 from .space.positions import checked_positions
-from .space.sites import Sites
-from .space.terrain import Terrain, read_terrain
+from .space.snapping import placed, with_any_rounding
+from .space.terrain import Terrain
+
+_ALIKE_INTERVALS, _MOST_LENGTHS = 0.15, 4  # a range of log length; and about how many such ranges
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +59,27 @@ class Study:
     xy: FloatArray
     animals: Animals | None = None
     search: PlotSearch | DetectorSearch = PlotSearch()
+    misfit: Misfit | None = None  # if it is on the plane, and does not look so
+    kernels_grow: bool = False  # with the length of the interval
     memo: dict[Any, Any] = field(default_factory=dict, init=False)  # geometry that is slow to find
 
     @cached_property
-    def space(self) -> Plane:
-        return Plane(self.terrain)
+    def space(self) -> Space:
+        return space_on(self.terrain.ground)
+
+    @cached_property
+    def lengths(self) -> FloatArray:
+        """The length of the interval after each occasion, as kernels know it.
+
+        Those that are much alike share their mean, as each length has its own sums over rings.
+        """
+        intervals = np.append(self.histories.intervals, self.histories.intervals[-1:])
+        if not self.kernels_grow:
+            return np.ones(len(self.histories.occasions))
+        logs = np.log(intervals)
+        width = max(_ALIKE_INTERVALS, np.ptp(logs) / _MOST_LENGTHS)
+        group = fcluster(complete(logs[:, None]), width, "distance")
+        return np.exp(pd.Series(logs).groupby(group).transform("mean").to_numpy())
 
     @property
     def by_plot(self) -> bool:
@@ -96,32 +126,46 @@ class Study:
         return self.captures.frame["occasion"].fillna(self.histories.occasions[0]).to_numpy(float)
 
     @cached_property
-    def sites(self) -> Sites:
+    def locations(self) -> Locations:
         """Each row's position."""
-        return Sites(self.terrain, self.xy, self.histories.occasions)
+        return Locations(self.terrain, self.xy, self.histories.occasions)
 
     @cached_property
-    def places(self) -> Sites:
-        """Each fragment's mean position."""
+    def places(self) -> Locations:
+        """Each fragment's mean position or, as that may be off a network, there its last."""
         xy, crs = self.xy, self.terrain.captures_crs
+        if self.terrain.network:
+            frame = self.captures.frame.reset_index(drop=True)
+            order = frame.sort_values(
+                [key for key in ("secondary", "day", "source") if key in frame]
+            )
+            last = pd.DataFrame(xy[order.index]).groupby(self.fragment[order.index]).last()
+            xy = last.drop(-1, errors="ignore").to_numpy(copy=True)
+            return Locations(self.terrain, xy, self.histories.occasions)
         if crs is not None and crs.is_geographic:
-            xy = np.column_stack([near_longitude(xy[:, 0], xy[self.sites.located][0, 0]), xy[:, 1]])
-        return Sites(self.terrain, self.by_fragment(xy), self.histories.occasions)
+            xy = np.column_stack(
+                [near_longitude(xy[:, 0], xy[self.locations.located][0, 0]), xy[:, 1]]
+            )
+        return Locations(self.terrain, self.by_fragment(xy), self.histories.occasions)
 
     @cached_property
     def points(self) -> FloatArray:
-        """The same, in ground metres of the study's one frame."""
+        """The same, as points of the study's space."""
         frame, points = self.terrain.single_ground().frame, np.full((self.places.size, 2), np.nan)
-        for rows, ground, placed in self.places.regions:
-            points[rows] = frame.to_ground(placed / ground.frame.unit, ground.frame.crs)
+        for rows, ground, own in self.places.regions:
+            points[rows] = (
+                own
+                if ground.frame is frame
+                else frame.to_ground(own / ground.frame.unit, ground.frame.crs)
+            )
         return points
 
     @cached_property
     def _row_zone(self) -> tuple[IntArray, BoolArray]:
         """The zone that holds each row, and whether that was closed at the time."""
-        zone = self.sites.containing(by_zone=True)
+        zone = self.locations.containing(by_zone=True)
         time = np.append(self.histories.fragments.time, 0)[self.fragment]
-        return zone, (zone >= 0) & ~self.sites.zone_open[zone, time]
+        return zone, (zone >= 0) & ~self.locations.zone_open[zone, time]
 
     @cached_property
     def zone(self) -> IntArray:
@@ -180,6 +224,9 @@ class Study:
             return np.full(len(time), NO_MAP)
         return self.terrain.habitat.index(self.histories.occasions[time].astype(float), self.last)
 
+    def with_growing_kernels(self) -> "Study":
+        return replace(self, kernels_grow=True)
+
     def stand_in(self, values: FloatArray, wanted: BoolArray) -> FloatArray:
         """Fill the wanted fragments' gaps with the mean of their age class on that occasion."""
         f, frame = self.histories.fragments, pd.DataFrame(values)
@@ -197,10 +244,25 @@ class Study:
             )
         return filled
 
+    def require_joined_waters(self) -> None:
+        """Refuse a recapture in water that the animal could not have reached."""
+        f = self.histories.fragments
+        rows = np.flatnonzero(self.locations.located & (self.fragment >= 0))
+        ((_, _, points),) = self.locations.regions
+        points = points[self.fragment[self.locations.located] >= 0]
+        animal = f.animal[self.fragment[rows]]
+        _, first, own = np.unique(animal, return_index=True, return_inverse=True)
+        if (apart := np.isinf(self.space.displacements(points[first][own], points)[:, 0])).any():
+            raise InputError(
+                f"{self.captures.where(rows[apart])}: the animal was also caught in water that does "
+                "not join this. Give the whole river in --within, with no gap in its lines, or "
+                "correct the position."
+            )
+
     def report_captures_outside(self) -> None:
         zone, closed = self._row_zone
         recapture = (self.fragment >= 0) & ~self.histories.fragments.first[self.fragment]
-        if (outside := self.sites.located & (self.fragment >= 0) & ((zone < 0) | closed)).any():
+        if (outside := self.locations.located & (self.fragment >= 0) & ((zone < 0) | closed)).any():
             again = int((outside & recapture).sum())
             (warn if again else note)(
                 f"{self.captures.where(outside)}: outside the plots"
@@ -219,9 +281,19 @@ def read_study(
     plots: Any, captures: Any, habitat: Any, reading: Reading, maps: Maps, modelling: Modelling
 ) -> Study:
     """A study in plots, whose histories hold the covariates that the model names."""
-    rows, animals = read_animals(captures, reading, modelling)
+    rows = read_captures(captures, reading, states="multistate" in as_list(modelling.model))
     terrain = read_terrain(plots, habitat, maps, rows.crs)
-    study = Study(terrain, rows, checked_positions(rows, terrain, maps.far, strict=True), animals)
+    rows = placed(rows, terrain, reading)
+    animals = animals_of(rows, reading, modelling)
+    xy = checked_positions(rows, terrain, maps.far, strict=True)
+    study = Study(with_any_rounding(terrain, xy), rows, xy, animals)
+    if terrain.network:
+        study.require_joined_waters()
+    elif not (isinstance(maps, Spaces) and maps.space):
+        found = misfit(terrain.ground.area, study.points[study.places.located])
+        if found:
+            warn(found.text)
+            study = replace(study, misfit=found)
     study.report_captures_outside()
     # A column of the captures called plot keeps its own meaning, unless it names these plots.
     named, names = study.histories.covariates.get("plot"), set(terrain.plots.names)
@@ -234,7 +306,8 @@ def read_study(
 
 def read_in_plots(given: RunOptions) -> Study:
     study = read_study(given.plots, given.captures, given.habitat, given, given, given)
-    warn_of_traps(study.xy, study.fragment, study.histories.fragments.time)
+    if not study.terrain.network:
+        warn_of_traps(study.xy, study.fragment, study.histories.fragments.time)
     return study
 
 
@@ -249,11 +322,15 @@ def read_at_detectors(given: RunOptions) -> Study:
     if given.kernel_by not in (None, "occasion", given.group):
         formulas.append(f"`{given.kernel_by}`")
     array = read_array(rows.detectors, given.habitat, given, rows.crs)
+    rows, grids, names = on_arrays(rows, rows.detectors, array.points)
+    array = replace(array, grid=grids, names=names)
     # A trap is not where an animal lives, so the histories get no positions.
     unplaced = replace(rows, frame=rows.frame.assign(x=np.nan, y=np.nan))
     animals = build_histories(unplaced, given, formulas)
     search = detector_search(rows, animals, array, given.detector_type)
-    return Study(array.terrain, rows, unplaced.xy, animals, search)
+    if found := detectors_as_sites(search):
+        warn(found.text)
+    return Study(array.terrain, rows, unplaced.xy, animals, search, found)
 
 
 # Each kind of search, and how `run` reads a study of that kind.
@@ -261,9 +338,9 @@ SEARCHES: dict[Any, Callable[[RunOptions], Study]] = {
     PlotSearch: read_in_plots,
     DetectorSearch: read_at_detectors,
 }
-SPACES = (Plane,)
 CAPTURES = Uses(
-    f"{Uses.group(Reading, '').options} far", "that is for reading --captures, and there are none"
+    f"{Uses.group(Reading, '').options} far site_column",
+    "that is for reading --captures, and there are none",
 )
 
 
@@ -274,4 +351,5 @@ def read_positions(plots: Any, captures: Any, habitat: Any, reading: Reading, ma
         return Study(read_terrain(plots, habitat, maps), None, np.zeros((0, 2)))
     rows = read_captures(captures, reading, locations_only=True)
     terrain = read_terrain(plots, habitat, maps, rows.crs)
+    rows = placed(rows, terrain, reading)
     return Study(terrain, rows, checked_positions(rows, terrain, maps.far, strict=False))

@@ -18,6 +18,7 @@ from .shared import (
     Options,
     Reading,
     Sampler,
+    Spaces,
     Texts,
     Values,
     flag,
@@ -27,7 +28,10 @@ from .shared import (
 if TYPE_CHECKING:
     from .shared import HabitatMaps, KernelSpecs, Rows, Shapes
 
-_PLOTS = flag("plot polygons: shapefile, GeoPackage, GeoJSON, KML or GPX", metavar="FILE")
+_PLOTS = flag(
+    "what was searched: polygons, a river's lines, or sites as points or a table", metavar="FILE"
+)
+_POLYGONS = flag("plot polygons: shapefile, GeoPackage, GeoJSON, KML or GPX", metavar="FILE")
 _CAPTURES = flag("captures: CSV, a workbook, a point layer or MARK .inp", metavar="FILE")
 _KERNEL = flag(
     "such as lognormal:mu=5,sigma=2; repeat as 2006=SPEC for each occasion",
@@ -58,7 +62,7 @@ class Command(Options):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RunOptions(Command, Maps, Moving, Modelling, Sampler, Reading, Computing):
+class RunOptions(Command, Maps, Spaces, Moving, Modelling, Sampler, Reading, Computing):
     """true and apparent survival from captures in plots or at traps"""
 
     name = "run"
@@ -97,13 +101,14 @@ class RunOptions(Command, Maps, Moving, Modelling, Sampler, Reading, Computing):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ResidenceOptions(Command, Maps, Moving, Reading, Computing):
+class ResidenceOptions(Command, Maps, Spaces, Moving, Reading, Computing):
     """the residence probability r of each capture"""
 
     name = "residence"
-    plots: Shapes = field(metadata=_PLOTS)
-    captures: Rows = field(metadata=_CAPTURES)
-    kernel: KernelSpecs = field(metadata=_KERNEL)
+    needs = "--plots FILE --captures FILE --kernel SPEC"
+    plots: Shapes | None = field(default=None, metadata=_PLOTS)
+    captures: Rows | None = field(default=None, metadata=_CAPTURES)
+    kernel: KernelSpecs | None = field(default=None, metadata=_KERNEL)
     habitat: HabitatMaps | None = field(default=None, metadata=_HABITAT)
 
 
@@ -148,7 +153,7 @@ class FitKernelOptions(Command, Maps, Reading, Computing):
     """fit and rank dispersal kernels"""
 
     name = "fit-kernel"
-    plots: Shapes = field(metadata=_PLOTS)
+    plots: Shapes = field(metadata=_POLYGONS)
     captures: Rows = field(metadata=_CAPTURES)
     habitat: HabitatMaps | None = field(default=None, metadata=_HABITAT)
     _: KW_ONLY
@@ -166,7 +171,7 @@ class SurfaceOptions(Command, Maps, Reading, Computing):
     """a raster of r or, given captures, of where they would settle"""
 
     name = "surface"
-    plots: Shapes = field(metadata=_PLOTS)
+    plots: Shapes = field(metadata=_POLYGONS)
     kernel: KernelSpecs = field(metadata=_KERNEL)
     habitat: HabitatMaps | None = field(default=None, metadata=_HABITAT)
     _: KW_ONLY
@@ -177,12 +182,13 @@ class SurfaceOptions(Command, Maps, Reading, Computing):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PlanOptions(Command, Maps, Reading, Computing):
+class PlanOptions(Command, Maps, Spaces, Reading, Computing):
     """mean r by plot, where emigrants settle, and the gain from wider plots"""
 
     name = "plan"
-    plots: Shapes = field(metadata=_PLOTS)
-    kernel: KernelSpecs = field(metadata=_KERNEL)
+    needs = "--plots FILE --kernel SPEC"
+    plots: Shapes | None = field(default=None, metadata=_PLOTS)
+    kernel: KernelSpecs | None = field(default=None, metadata=_KERNEL)
     habitat: HabitatMaps | None = field(default=None, metadata=_HABITAT)
     _: KW_ONLY
     captures: Rows | None = field(default=None, metadata=_CAPTURES)
@@ -208,7 +214,7 @@ class DesignOptions(Command):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SimulateOptions(Command, Maps, Moving):
+class SimulateOptions(Command, Maps, Spaces, Moving):
     """synthetic captures on your plots or at your traps, from known rates"""
 
     name = "simulate"
@@ -225,6 +231,9 @@ class SimulateOptions(Command, Maps, Moving):
     adult_survival: float = option("true adult survival (0.6)", 0.6, **_REAL)
     detection: float = option("detection (0.5)", 0.5, **_REAL)
     year_sd: float = option("sd of logit survival between years (0)", 0.0, **_REAL)
+    intervals: Values | None = option(
+        "years between the occasions, which then get dates (1)", metavar="0.2,0.4"
+    )
     marked_in: Values | None = option("plots in which animals are marked (all)", metavar="A,B")
     seed: int = option("the same seed gives the same captures (1)", 1, **_WHOLE)
     kernel_by: str | None = option(
@@ -258,7 +267,7 @@ class StudyOptions(Command, Computing):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ExportInpOptions(Command, Maps, Moving, Reading, Computing):
+class ExportInpOptions(Command, Maps, Spaces, Moving, Reading, Computing):
     """histories for MARK, with r as a covariate"""
 
     name = "export-inp"

@@ -100,7 +100,9 @@ class Reading(Options):
         "number of frequency columns in a .inp file", type=int, metavar="N"
     )
     intervals: Values | None = option(
-        "time between occasions, in the unit that survival is to have", metavar="1,0.5,1"
+        "time between occasions, in the unit that survival is to have; or 'dates', for years "
+        "between their median dates",
+        metavar="1,0.5,1",
     )
     occasion_table: Rows | None = option("table of covariates, one row an occasion", metavar="FILE")
     detectors: Rows | None = option("table of traps and their positions", metavar="FILE")
@@ -130,8 +132,8 @@ class Maps(Options):
     """Reading the plots and habitat"""
 
     within: HabitatMaps | None = option(
-        "where animals can live at all: polygons or a mask; 'plots' if none can leave; or "
-        "'everywhere' (learnt with the kernel)",
+        "where animals can live at all: polygons, a mask, a river's lines or sites' points; "
+        "'plots' if none can leave; or 'everywhere' (learnt with the kernel)",
         metavar="FILE",
     )
     within_layer: str | None = option("layer of --within", metavar="NAME")
@@ -164,6 +166,34 @@ class Maps(Options):
     far: str | None = option(
         "keep or blank positions far from every plot", choices=("keep", "blank")
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spaces(Options):
+    """Rivers and sites"""
+
+    space: str | None = option(
+        "where animals move (polygons are a plane, lines a river, and points sites)",
+        choices=("plane", "river", "sites"),
+    )
+    reach: Values | Iterable[Values] | None = option(
+        "a stream with no map: a searched stretch, in metres of --x-column, upstream end first",
+        action="append",
+        metavar="0,1350",
+    )
+    section_length: float | None = option(
+        "with --reach: --x-column numbers sections of this many metres, from 1",
+        type=float,
+        metavar="M",
+    )
+    distances: Rows | None = option(
+        "sites with no map: a square table of the metres between them", metavar="FILE"
+    )
+    site_column: str | None = option("column that names each capture's site", metavar="COLUMN")
+
+    @property
+    def has_no_map(self) -> bool:
+        return self.reach is not None or self.distances is not None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,8 +14,9 @@ from truesurv.options.usage import Uses, name_unused
 
 from .columns.fates import codes_of, died_column, read_fates, without_recoveries
 from .columns.identities import read_ids
-from .columns.occasions import days_in_order, from_origin, in_short_periods
-from .columns.sessions import DATES, occasion_column, read_times, without_empty_sessions
+from .columns.intervals import with_dates
+from .columns.occasions import Origin, days_in_order, from_origin, in_short_periods
+from .columns.sessions import DATES, dated, occasion_column, read_times, without_empty_sessions
 from .detectors import Detectors, read_detectors
 from .files.tables import Table
 from .layouts.sources import read_sources
@@ -52,7 +53,7 @@ class Captures:
     roles: dict[str, str] = field(default_factory=dict)  # column: its name in formulas
     detectors: Detectors | None = None
     used: dict[str, list[str]] = field(default_factory=dict)  # what was read: from which columns
-    origin: float | None = None  # of occasions that are months, weeks or days
+    origin: Origin | None = None  # of occasions that are months, weeks or days
     no_positions: InputError | None = None  # what to say to a command that needs them
     session_occasions: IntArray | None = None  # as `Unfolded` has them
 
@@ -84,7 +85,11 @@ class Captures:
 
 
 def read_captures(
-    source: Any, options: Reading, *, locations_only: bool = False, states: bool = False
+    source: Any,
+    options: Reading,
+    *,
+    locations_only: bool = False,
+    states: bool = False,
 ) -> Captures:
     """With `locations_only`, each row of the table is one capture and needs no id or occasion.
 
@@ -105,7 +110,9 @@ def read_captures(
         table,
         frame,
         places.crs,
-        number_list(options.intervals, "--intervals") or found.intervals,
+        None
+        if dated(options)
+        else number_list(options.intervals, "--intervals") or found.intervals,
         detectors=detectors,
         used={"position": places.columns},
         no_positions=places.fault,
@@ -127,6 +134,11 @@ def read_captures(
     )
     if (not occasion or once) and (wide := read_wide(table, options, id_column)):
         name_unused(options, {DATES: options.occasion_table is not None})
+        if dated(options):
+            raise InputError(
+                f"--intervals dates needs a date for each capture, and {table.name} has one row an "
+                "animal. Give the intervals as numbers, as in --intervals 0.2,0.4."
+            )
         return _one_row_an_animal(captures, wide, found, options)
     if not id_column or not occasion:
         role = "occasion" if id_column else "id"
@@ -165,6 +177,9 @@ def _one_row_a_capture(captures: Captures, column: str, options: Reading, states
                 "histories. Leave it out. --select keeps only some rows."
             )
     times = read_times(table, column, frame["id"].to_numpy(), options)
+    if dated(options):
+        times, intervals, dates = with_dates(table, times, options)
+        captures = replace(captures, intervals=intervals).using(date=dates)
     frame["occasion"], frame["died"] = times.occasion, times.lost
     state = None
     if options.state != "none" and (options.state or (states and table.matching("state"))):
@@ -191,7 +206,8 @@ def _one_row_a_capture(captures: Captures, column: str, options: Reading, states
     ):
         effort: Any = detectors.effort
         occasions = from_origin(effort["occasion"].to_numpy(), times.origin)
-        detectors = replace(detectors, effort=effort.assign(occasion=occasions))
+        effort = effort.assign(occasion=occasions).dropna(subset="occasion")
+        detectors = replace(detectors, effort=effort)
     return replace(captures, frame=frame, origin=times.origin, detectors=detectors).using(
         occasion=times.column, session=times.secondary_column, state=state, died=died
     )

@@ -43,6 +43,7 @@ class Detectors:
     crs: Any = None
     effort: pd.DataFrame | None = None
     usage: FloatArray | None = None
+    labels: Any = None  # each one's array, if a column names those
 
     def __len__(self) -> int:
         return len(self.names)
@@ -85,6 +86,10 @@ def read_detectors(source: Any, options: Reading, layer: str | None = None) -> D
             moved, column, "has another position on an earlier row. Give each place its own name."
         )
     detectors = Detectors(table.name, np.asarray(names, object), xy[first], crs)
+    if named := table.matching("array") or table.matching("grid"):
+        if ((arrays := table.text(named[0], {""})) == "").any():
+            raise InputError(f"{table.where(arrays == '')}: no {named[0]}. Give each detector one.")
+        detectors = replace(detectors, labels=arrays[first])
     return _with_effort(detectors, table, when.assign(trap=trap))
 
 

@@ -1,7 +1,7 @@
 """The kernels of a study, by age class and occasion."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.messages import InputError
 from truesurv.options.shared import Moving
-from truesurv.options.usage import Uses
+from truesurv.options.usage import Uses, say_unused
 from truesurv.spatial.kernels.kernel import Kernel, UnknownKernel
 from truesurv.spatial.kernels.specs import known_kernel, read_kernel
 
@@ -22,6 +22,8 @@ ONE_KERNEL = Uses(
     "age_column juvenile", "one kernel moves every capture here. --select chooses among them"
 )
 AVERAGED: Families = tuple(map(UnknownKernel, ("lognormal", "weibull", "gamma", "logsech", "2dt")))
+# 2Dt is made for the plane. On a river its place goes to Laplace's, the usual one for stream fish.
+AVERAGED_ON_A_RIVER: Families = (*AVERAGED[:-1], UnknownKernel("exponential"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +63,12 @@ def read_kernels(main: Any, options: Moving) -> Kernels:
         )
 
     return Kernels(read(main, "kernel"), read(options.adult_kernel, "adult kernel"))
+
+
+def say_no_growth(kernels: Iterable[Kernel]) -> None:
+    """For a command that knows no intervals."""
+    if any(kernel.growth for kernel in kernels):
+        say_unused("The kernel's growth", "here it is one move, over the interval that it states")
 
 
 def _is_none(source: Any) -> bool:

@@ -19,11 +19,10 @@ _PLACES = ("site", "location", "locality", "locid", "plot", "nest", "nestid")
 def read_positions(
     table: Table, options: Reading, detectors: Detectors | None, *, required: bool
 ) -> Positions:
+    """If positions are `required` and there are none, that is the `fault` of what is returned."""
     own = read_coordinates(table, options)
     if detectors is not None:
         return _at_detectors(table, own, detectors)
-    if required and own.fault:
-        raise own.fault
     traps = [name for name in table.fields if plain(name) in " ".join(ROLES["trap"]).split()]
     if own.columns or own.fault or not (required or traps):
         return own
@@ -32,8 +31,6 @@ def read_positions(
         "Name them with --x-column and --y-column"
         + (f", or give the position of each {traps[0]} with --detectors." if traps else ".")
     )
-    if required:
-        raise fault
     return replace(own, fault=fault)
 
 

@@ -9,6 +9,8 @@ PINNED_CAUSES = (
     "Likely causes: the animals cannot leave as freely as was assumed (say where they can live "
     "with --within), the kernel is too wide, or the plots are smaller than the ground searched."
 )
+# What the size of a plot is called in each space: square metres, metres of water, or a number.
+SIZE_COLUMN = {"plane": "area", "river": "length", "sites": "sites"}
 
 
 def class_name(row: pd.Series) -> str:

@@ -24,7 +24,7 @@ def write(outcome: Outcome, report: Callable[[], str | None], folder: Path) -> N
     """Fill an empty folder, with run.json last."""
     contents: dict[str, Any] = {"tables": {}, "layers": [], "posteriors": {}}
     for name, table in outcome.tables.items():
-        if name != "map_plots":
+        if not name.startswith("map_"):
             contents["tables"][name] = write_csv(table, folder / f"{name}.csv")
         if hasattr(table, "crs"):
             write_layer(table, folder / f"{name}.gpkg")

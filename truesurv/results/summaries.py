@@ -45,8 +45,19 @@ class Diagnostics:
 @dataclass(frozen=True)
 class PlotsSummary:
     count: int
-    area: float  # square metres
+    area: float  # square metres; on a network, as `SpaceSummary.searched`
     change: bool
+
+
+@dataclass(frozen=True)
+class SpaceSummary:
+    """Sizes are metres of water, or numbers of sites. On the plane they are 0."""
+
+    kind: str = "plane"
+    searched: float = 0.0
+    whole: float = 0.0
+    section: float = 0.0  # metres, for which one position on a river stands
+    growing: bool = False  # whether kernels grew with the interval
 
 
 @dataclass(frozen=True)
@@ -73,6 +84,7 @@ class DetectorSummary:
     captures: int
     sessions: int
     has_effort: bool
+    arrays: int = 1  # that lie far apart, and have a grid each
 
 
 @dataclass(frozen=True)
@@ -109,6 +121,7 @@ class RunSummary(Summary):
     ground: GroundSummary | None = None  # None in folders from before 0.3.0, which took it as open
     # A search of plots
     plots: PlotsSummary | None = None
+    space: SpaceSummary = SpaceSummary()
     method: str = "default"
     kernel: str = ""
     kernel_estimated: EstimatedKernel | None = None
@@ -152,6 +165,7 @@ class KernelFitSummary(Summary):
 class PlanSummary(Summary):
     kernel: str
     from_captures: bool
+    space: SpaceSummary = SpaceSummary()
 
 
 @dataclass(frozen=True)

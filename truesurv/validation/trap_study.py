@@ -17,6 +17,7 @@ from .simulation.ranging import Ranging, trap_captures
 from .trials import Keywords, Trial, brief_sampling
 
 _SURVIVAL, _OCCASIONS, _SESSIONS = 0.7, 5, 5
+_ARRAYS_APART, _MOST_ANIMALS = 3000, 100_000
 _STILL = Ranging(
     np.full(_OCCASIONS - 1, _SURVIVAL), lambda0=0.1, sigma=25.0, kernel=None, density=7e-4
 )
@@ -36,9 +37,22 @@ class TrapScenario:
     effort: tuple[float, ...] = (1.0,) * _OCCASIONS  # by occasion; truesurv is not told of it
     transients: float = 0.0
     fence: Any = None  # within which the centres lie
+    arrays: int = 1  # 3 km apart, each with animals of its own
 
     def trial(self, rng: np.random.Generator) -> Trial:
-        traps, mle = trap_grid(7, 7), self.asked.get("mle", False)
+        mle, each = self.asked.get("mle", False), [self._array(rng, n) for n in range(self.arrays)]
+        captures, traps = (pd.concat(part, ignore_index=True) for part in zip(*each, strict=True))
+        inputs = {"captures": captures, "detectors": traps, "crs": "local"}
+        inputs |= {} if mle else brief_sampling(rng)
+        label = "mle" if mle else "home-range", self.asked.get("kernel", "learnt")
+        truth = {"": float(self.truth.survival.mean())}
+        return Trial(
+            inputs, truth, {label: self.asked}, checked=mle and self.arrays == 1, apparent=mle
+        )
+
+    def _array(self, rng: np.random.Generator, number: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The captures and the traps of one array."""
+        traps = trap_grid(7, 7)
         effort = np.multiply.outer(self.effort, np.ones((_SESSIONS, len(traps))))
         weight_at = self.fence and (lambda xy: shapely.intersects_xy(self.fence, xy) * 1.0)
         rows = trap_captures(self.truth, traps[["x", "y"]].to_numpy(), effort, rng, weight_at)
@@ -46,10 +60,8 @@ class TrapScenario:
         first = rows["time"] == rows.groupby("animal")["time"].transform("min")
         rows = rows[first | ~passing[rows["animal"]]]
         captures = (rows + 1).set_axis(["id", "occasion", "secondary", "trap"], axis=1)
-        inputs = {"captures": captures, "detectors": traps, "crs": "local"}
-        inputs |= {} if mle else brief_sampling(rng)
-        label = "mle" if mle else "home-range", self.asked.get("kernel", "learnt")
-        return Trial(inputs, {"": _SURVIVAL}, {label: self.asked}, checked=mle, apparent=mle)
+        captures[["id", "trap"]] += number * np.array([_MOST_ANIMALS, len(traps)])
+        return captures, traps + number * np.array([len(traps), _ARRAYS_APART, 0])
 
 
 def _shifting(spec: str, **changes: Any) -> Ranging:
@@ -80,5 +92,11 @@ SCENARIOS = {
         _shifting(_LITTLE), _MLE, effort=(1.5, 1.5, 1, 0.5, 0.3)
     ),
     "traps-mle-transients": TrapScenario(_shifting(_LITTLE), _MLE, transients=0.35),
+    "traps-mle-four-arrays": TrapScenario(
+        _shifting(_FAR, survival=np.full(5, 0.6), lambda0=0.06, density=15e-4),
+        {"mle": True},
+        effort=(1.0,) * 6,
+        arrays=4,
+    ),
     "traps-mle-wrongly-still": TrapScenario(_shifting(_FAR), _MLE | {"kernel": "none"}),
 }

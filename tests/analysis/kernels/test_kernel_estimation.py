@@ -7,7 +7,7 @@ from test_kernels import REFERENCES
 
 import truesurv
 from truesurv import InputError
-from truesurv.fieldwork.space.terrain import read_terrain
+from truesurv.fieldwork.space.layers import read_terrain
 from truesurv.options.shared import Maps
 from truesurv.spatial.residence import residence_in
 from truesurv.spatial.transitions.rings import (

@@ -43,7 +43,7 @@ def trapping_of(rows, effort, proximity=False, **changes):
 
 def model_of(design, mask, kernel, size, traps=TRAPS, survival=None):
     sums = CentreSums(design, CentreGrid(*mask.squared_offsets(traps), mask.weight))
-    moves = ShiftFamily("", lambda values, _: Shift(mask, kernel(values)), size)
+    moves = ShiftFamily("", lambda values, _: [Shift(mask, kernel(values))], size)
     return RangeLikelihood(sums, survival or RangeSurvival(design, Priors()), moves, SIGMA)
 
 
@@ -346,7 +346,7 @@ def test_an_animals_centre_is_the_posterior_mean_given_its_captures():
         Mask.around(TRAPS, 5.0, 60.0),
     )
     model = model_of(design, mask, lambda _: None, 0)
-    hazards = Hazards(design, model.sums.grid, model.ranges(np.array([0, -20.0, 0])))
+    hazards = Hazards(design, model.sums.grids[0], model.ranges(np.array([0, -20.0, 0])))
     found = AnimalBatch(design, np.array([0]), hazards.grid.whole).centres(hazards)
     assert np.allclose(found @ mask.centres(), TRAPS[[0, 4, 7]].mean(axis=0), atol=1e-3)
 

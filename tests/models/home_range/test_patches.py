@@ -38,7 +38,7 @@ def encounters(design, traps, spec, margin):
     mask = Mask.around(points, CELL, BUFFER)
     grid = CentreGrid(*mask.squared_offsets(points), mask.weight, margin)
     ranges = RangeParameters(
-        np.array([0.1]), np.array([25.0]), [Shift(mask, known_kernel(spec))], 0.7
+        np.array([0.1]), np.array([25.0]), [[Shift(mask, known_kernel(spec))]], 0.7
     )
     return CentreSums(design, grid)(ranges), grid
 

@@ -12,7 +12,6 @@ from truesurv.analysis.estimates import ClassSurvival
 from truesurv.analysis.kernels.displacements import distances, single_moves
 from truesurv.analysis.kernels.learning import FEWEST_TO_AVERAGE, typical_plan
 from truesurv.analysis.verdicts import DOUBTFUL, OK, UNTESTABLE, Verdict, judged, too_few
-from truesurv.readers.kernels import AVERAGED
 
 from .inquiry import Inquiry
 
@@ -35,7 +34,7 @@ def adults_stay(inquiry: Inquiry) -> Verdict:
         return Verdict(name, OK, detail, share)
     if len(seen) < FEWEST_TO_AVERAGE:
         return too_few(name, FEWEST_TO_AVERAGE, len(seen), share)
-    if not (plan := learner.with_adults(inquiry.plan, AVERAGED)).roams:
+    if not (plan := learner.with_adults(inquiry.plan, study.space.families)).roams:
         return Verdict(name, DOUBTFUL if share > 0.1 else OK, finding, share)
     refits, mend = inquiry.refits, "Pass --adult-kernel lognormal, or leave out --kernel,"
     if refits.method == "gilroy":

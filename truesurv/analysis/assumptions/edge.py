@@ -7,7 +7,6 @@ import pandas as pd
 from scipy import special
 
 from truesurv.analysis.grounds.returns import Returns, returns_of
-from truesurv.analysis.grounds.surroundings import CLOSED
 from truesurv.analysis.kernels.plan import ADULT, MAIN
 from truesurv.analysis.movement.refits import Refits
 from truesurv.analysis.movement.residence import residence_of
@@ -15,7 +14,7 @@ from truesurv.analysis.verdicts import DOUBTFUL, LEVEL, OK, UNTESTABLE, Breach, 
 from truesurv.arrays import FloatArray
 from truesurv.fieldwork.study import Study
 from truesurv.models.inference.criteria import Z95
-from truesurv.spatial.ground.bounds import EVERYWHERE
+from truesurv.spatial.ground.bounds import EVERYWHERE, PLOTS, Bounds
 
 _FEWEST_RETURNS = 20
 _LEAST_SPREAD = 0.01  # sd of log r on open ground, among the releases
@@ -120,8 +119,10 @@ def edge_is_as_modelled(refits: Refits, study: Study, averaged: bool) -> Verdict
 
     def on_other_ground() -> Breach:
         if statistic < 0:
-            other, what = CLOSED.bounds(study), "So fewer leave than the model says, as at a coast."
-            mend = "Say where they can live with --within, as polygons or as --within plots."
+            plots = study.terrain.plots
+            other = Bounds(PLOTS, plots.geometries, plots.crs)
+            what = "So fewer leave than the model says, as at a coast or a barrier."
+            mend = "Say where they can live with --within, as a layer or as --within plots."
         else:
             other, what = EVERYWHERE, "So more leave than the model says."
             mend = "Check the kernel and the plots' outline, and widen any --within."

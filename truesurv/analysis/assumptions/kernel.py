@@ -12,7 +12,6 @@ from truesurv.analysis.kernels.release_sites import sites_of_role
 from truesurv.analysis.kernels.residuals import Expectation
 from truesurv.analysis.verdicts import DOUBTFUL, LEVEL, Breach, Verdict, judged, too_few
 from truesurv.messages import count, note
-from truesurv.readers.kernels import AVERAGED
 from truesurv.spatial.kernels.kernel import Kernel
 
 from .inquiry import Inquiry
@@ -35,10 +34,11 @@ def kernel_fits(inquiry: Inquiry, role: str) -> Verdict:
     mend = f"Leave out {flags}, to learn movement from the captures and average over families."
 
     asked = next(slot.kernel for slot in inquiry.asked.slots if slot.role == role)
-    refits, learner, other = inquiry.refits, inquiry.learner, inquiry.afresh(role, AVERAGED)
+    families = inquiry.learner.study.space.families
+    refits, learner, other = inquiry.refits, inquiry.learner, inquiry.afresh(role, families)
     if isinstance(asked, tuple) and len(asked) > 1:
         return judged(name, statistic, p, holds, lambda: _by_longer_half(inquiry, other, seen))
-    if not learner.can_learn(learner.study.by_main == (role == MAIN), AVERAGED, other.roams):
+    if not learner.can_learn(learner.study.by_main == (role == MAIN), families, other.roams):
         mend = "Too few moves are measured to learn another. Check the kernel and the positions."
         return judged(name, statistic, p, holds, lambda: (finding, None, mend))
     if isinstance(asked, Kernel) or asked[0].published:
@@ -84,7 +84,7 @@ def note_position_error(inquiry: Inquiry) -> None:
         if len(seen) < FEWEST_TO_AVERAGE or (seen == 0).any():
             continue
         short, crowd = precision.shortest(seen), seen
-        if np.quantile(seen, 0.9) > min(sites_of_role(study, main, False).plot_side / 20, 50):
+        if np.quantile(seen, 0.9) > min(sites_of_role(study, main, False).extent / 20, 50):
             crowd = seen[seen < short]
             if len(crowd) < max(8, 2 * ((seen >= short) & (seen < 2 * short)).sum()):
                 continue

@@ -9,7 +9,7 @@ from truesurv.analysis.verdicts import OK, UNTESTABLE, Breach, Verdict, judged
 from truesurv.arrays import IntArray
 from truesurv.fieldwork.groups import Groups, read_groups
 from truesurv.messages import InputError, collect
-from truesurv.readers.kernels import AVERAGED, Choice
+from truesurv.readers.kernels import Choice
 from truesurv.spatial.kernels.kernel import UnknownKernel
 
 from .inquiry import Inquiry
@@ -63,10 +63,12 @@ def one_kernel_for_groups(inquiry: Inquiry, group_column: str | None) -> Verdict
 def _by_group(inquiry: Inquiry, groups: Groups) -> Breach:
     learner, flag = inquiry.learner, f"--kernel-by {groups.column}"
     finding = f"Moves differ by {groups.column}."
-    young: dict[str | None, Choice] = {None: AVERAGED} if MAIN in inquiry.expected else {}
+    young: dict[str | None, Choice] = (
+        {None: learner.study.space.families} if MAIN in inquiry.expected else {}
+    )
     plans = [plan_kernels(learner.study, young, {}, each) for each in (groups, None)]
     if ADULT in inquiry.expected:
-        plans = [learner.with_adults(plan, AVERAGED) for plan in plans]
+        plans = [learner.with_adults(plan, learner.study.space.families) for plan in plans]
     give = f"give each its own: {flag} --kernel {groups.names[0]}=SPEC, and so on."
     try:
         learner.require_moves(plans[0])

@@ -18,7 +18,7 @@ from truesurv.arrays import FloatArray, IntArray
 from truesurv.fieldwork.study import Study
 from truesurv.models.indexing import distinct
 
-_BLOCKS = 4  # a side
+_BLOCKS = 16
 _LEAST_R = 1e-3  # so that one return from a place of no hope cannot decide
 _EDGE_DEPTH = 0.2  # of the mean depth; added to each, since r does not fall to 0 at the edge
 _LARGEST_SLOPE = 10.0
@@ -101,15 +101,17 @@ def _with_c_hat(study: Study, returns: Returns) -> Returns:
     """Pearson's c-hat, beyond the trends with depth and across the plots that a ground makes."""
     points = study.points[returns.fragment]
     depth = np.maximum(study.space.depths(study.searched.areas, points), 0)
-    trends = np.column_stack([np.log(depth + _EDGE_DEPTH * depth.mean() + 1e-9), points])
+    axes = study.space.axes(points)
+    trends = np.column_stack([np.log(depth + _EDGE_DEPTH * depth.mean() + 1e-9), axes])
     trends = (trends - trends.mean(axis=0)) / np.maximum(trends.std(axis=0), 1e-6)
     expected = returns.expected(returns.regression(np.ones(len(points)), trends)[1])
     variance = expected * np.clip(1 - expected / returns.count, 0.05, 1)
 
-    column = _equal_parts(points[:, 0])
-    block = column * _BLOCKS
-    for number in np.unique(column):
-        block[column == number] += _equal_parts(points[column == number, 1])
+    block, parts = np.zeros(len(points), int), round(_BLOCKS ** (1 / axes.shape[1]))
+    for values in axes.T:
+        within, block = block, block * parts
+        for number in np.unique(within):
+            block[within == number] += _equal_parts(values[within == number], parts)
     excess, spread = np.bincount(block, returns.back - expected), np.bincount(block, variance)
     used = spread > 1e-9
     if (freedom := int(used.sum()) - 1 - trends.shape[1]) < 1:
@@ -118,5 +120,5 @@ def _with_c_hat(study: Study, returns: Returns) -> Returns:
     return replace(returns, c_hat=c_hat, freedom=freedom)
 
 
-def _equal_parts(values: FloatArray) -> IntArray:
-    return np.searchsorted(np.quantile(values, np.arange(1, _BLOCKS) / _BLOCKS), values)
+def _equal_parts(values: FloatArray, parts: int) -> IntArray:
+    return np.searchsorted(np.quantile(values, np.arange(1, parts) / parts), values)

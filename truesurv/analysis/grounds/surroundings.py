@@ -12,7 +12,7 @@ import shapely
 
 from truesurv.arrays import FloatArray
 from truesurv.fieldwork.study import Study
-from truesurv.spatial.ground.bounds import PLOTS, Bounds
+from truesurv.spatial.ground.bounds import Bounds
 from truesurv.spatial.transitions.sectors import SECTORS
 
 POOR_WEIGHT = 0.2  # of poor ground, beside the plots'
@@ -24,27 +24,30 @@ _COMPACT = 0.25  # of the plots' convex hull; if no one piece fills that, they h
 
 @dataclass(frozen=True)
 class Surroundings:
-    """`closure` is each sector's chance of turning a settler away."""
+    """`closure` is each sector's chance of turning a settler away, or one chance for them all."""
 
     kind: str
-    closure: tuple[float, ...] = (0.0,) * SECTORS
-    bearings: str = ""  # of a closed arc, clockwise
+    closure: tuple[float, ...] = (0.0,)
+    bearings: str = ""  # of a closed arc, clockwise; or a river's closed end
 
     def bounds(self, study: Study) -> Bounds | None:
         """The same as a shape. Open ground leaves the study's own bounds as they are."""
-        plots, frame = study.terrain.plots, study.terrain.ground.frame
         if self == OPEN:
             return study.terrain.bounds
-        if not self.bearings:
-            return Bounds(PLOTS, plots.geometries, plots.crs, 1 - self.closure[0])
-        shape = study.space.sectors.with_plots(np.equal(self.closure, 0))
-        shapes = np.array([shapely.transform(shape, lambda xy: xy / frame.unit)])
-        return Bounds(self.kind, shapes, frame.crs)
+        return study.space.closed_by(self.kind, np.array(self.closure))
 
 
 OPEN = Surroundings("open")
-CLOSED = Surroundings("closed", (1.0,) * SECTORS)
-POOR = Surroundings("poor", (1 - POOR_WEIGHT,) * SECTORS)
+CLOSED = Surroundings("closed", (1.0,))
+POOR = Surroundings("poor", (1 - POOR_WEIGHT,))
+# A reach is seldom chosen between two barriers by someone who does not know of them.
+_OF_A_RIVER = {
+    OPEN: 0.65,
+    CLOSED: 0.05,
+    Surroundings("partly closed", (1.0, 0.0), "upstream"): 0.15,
+    Surroundings("partly closed", (0.0, 1.0), "downstream"): 0.15,
+}
+_OF_SITES = {OPEN: 0.5, CLOSED: 0.5}
 
 
 def _arc(first: int, length: int) -> Surroundings:
@@ -54,7 +57,9 @@ def _arc(first: int, length: int) -> Surroundings:
 
 
 def candidate_grounds(study: Study) -> dict[Surroundings, float]:
-    """Each ground and its prior chance. Open ground has half, whatever the others are."""
+    """Each ground and its prior chance. On the plane, open ground has half."""
+    if study.terrain.network:
+        return _OF_A_RIVER if study.terrain.kind == "river" else _OF_SITES
     area = study.terrain.ground.area
     largest = shapely.area(shapely.get_parts(area)).max()
     if largest < _COMPACT * area.convex_hull.area:
@@ -65,6 +70,6 @@ def candidate_grounds(study: Study) -> dict[Surroundings, float]:
     return whole | dict.fromkeys(arcs, _PRIORS["partly closed"] / len(arcs))
 
 
-def closures(grounds: Iterable[Surroundings]) -> FloatArray:
+def closures(grounds: Iterable[Surroundings], sectors: int = SECTORS) -> FloatArray:
     """[ground, sector]"""
-    return np.array([ground.closure for ground in grounds])
+    return np.array([np.resize(ground.closure, sectors) for ground in grounds])

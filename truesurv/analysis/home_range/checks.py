@@ -189,7 +189,7 @@ def few_long_shifts(design: RangeDesign, span: float, share: float) -> Verdict:
     detail += (
         f". No capture can show such a shift, so that share comes from the kernel's shape. If "
         f"there were none, survival would be about {change:.0%} lower. Detectors further out, or "
-        f"tracked animals, would test it."
+        f"tracked animals, would test it. --kernel gaussian allows none, and gives a floor."
     )
     return Verdict("long_shifts", UNTESTABLE, detail, share, bears=(EVERY_CLASS,), alarm=True)
 

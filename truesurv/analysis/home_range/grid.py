@@ -77,39 +77,47 @@ class GriddedModel:
         return self.survival.design
 
     @cached_property
-    def bare_mask(self) -> Mask:
-        return Mask.around(self.search.points, self.spacing.cell, self.spacing.buffer)
+    def bare_masks(self) -> list[Mask]:
+        cell, buffer = self.spacing.cell, self.spacing.buffer
+        return [Mask.around(self.search.points[own], cell, buffer) for own in self.search.arrays]
 
     @property
     def numbers(self) -> int:
-        """About how many numbers the sums over centres hold at once."""
-        occasions = len(self.design.histories.occasions)
-        return self.bare_mask.size * (3 * len(self.search.points) + occasions**2 + 1500)
+        """About how many numbers the sums over centres hold at once, which is an array at a time."""
+        occasions, each = len(self.design.histories.occasions), self.search.arrays
+        pairs = zip(self.bare_masks, each, strict=True)
+        return max(mask.size * (3 * len(traps) + occasions**2 + 1500) for mask, traps in pairs)
 
     @property
     def fits_in_memory(self) -> bool:
         return self.numbers <= _MOST_NUMBERS
 
     @cached_property
-    def mask(self) -> Mask:
-        mask = self.bare_mask
+    def masks(self) -> list[Mask]:
+        mask = max(self.bare_masks, key=lambda one: one.size)
         limits.enforce(
             self.numbers,
             _MOST_NUMBERS,
             f"A grid of {mask.columns:,} by {mask.rows:,} cells of {mask.cell:.3g} m for "
             f"{len(self.search.points):,} detectors, in numbers held at once",
-            "Check the detectors' coordinates. Fit arrays that lie far apart one at a time, or "
-            "pass a larger --cell-size or a smaller --buffer.",
+            "Check the detectors' coordinates, or pass a larger --cell-size or a smaller --buffer.",
         )
-        return self.search.weighed(mask, self.by_habitat)
+        pairs = zip(self.bare_masks, self.search.arrays, strict=True)
+        return [self.search.weighed(mask, traps, self.by_habitat) for mask, traps in pairs]
+
+    @property
+    def mask(self) -> Mask:
+        """That of the array which caught most."""
+        return self.masks[0]
 
     @cached_property
     def sums(self) -> CentreSums:
-        mask, margin = self.mask, max(self.spacing.buffer, self.advised.buffer)
-        grid = CentreGrid(
-            *mask.squared_offsets(self.search.points), mask.weight, margin / mask.cell
-        )
-        return CentreSums(self.design, grid)
+        margin = max(self.spacing.buffer, self.advised.buffer) / self.spacing.cell
+        grids = [
+            CentreGrid(*mask.squared_offsets(self.search.points), mask.weight, margin, traps, array)
+            for array, (mask, traps) in enumerate(zip(self.masks, self.search.arrays, strict=True))
+        ]
+        return CentreSums(self.design, *grids)
 
     def with_design(self, design: RangeDesign) -> "GriddedModel":
         return replace(self, survival=RangeSurvival(design, self.survival.priors))
@@ -119,7 +127,7 @@ class GriddedModel:
     ) -> CandidateMode:
         """Within `tolerance` of the posterior's greatest log density, starting from another fit."""
         candidate = replace(candidate, typical=self.typical)
-        family = candidate.family(self.mask)
+        family = candidate.family(*self.masks)
         likelihood = RangeLikelihood(self.sums, self.survival, family, self.typical)
         start, information = likelihood.start(), None
         if like:

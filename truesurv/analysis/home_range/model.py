@@ -22,6 +22,7 @@ from truesurv.models.multistate.design import Design
 from truesurv.options.commands import RunOptions
 from truesurv.options.shared import as_list
 from truesurv.options.usage import Uses
+from truesurv.readers.columns.sessions import dated
 from truesurv.results.summaries import DetectorSummary, GridSummary, RunSummary
 from truesurv.spatial.kernels.kernel import UnknownKernel
 
@@ -32,6 +33,7 @@ from .layers import ranges_layer, traps_layer
 from .shifts import read_shifts
 
 HOME_RANGE = "home-range"
+_UNEQUAL = 1.5  # the longest interval over the shortest
 _TAIL_DRAWS = 200  # at which the share of long shifts is found
 
 
@@ -59,6 +61,16 @@ class HomeRangeModel(SurvivalModel[RangeFit]):
         self.design = RangeDesign(trapping, structure, shifts.sigma_by, shifts.kernel_by)
         self.predictors = self.design.predictors
         self._require_estimable()
+        intervals = study.histories.intervals
+        if (
+            dated(given)
+            and intervals.max() > _UNEQUAL * intervals.min()
+            and "time" not in shifts.kernel_by
+        ):
+            note(
+                "The intervals differ, and a centre makes one shift in each, however long that is. "
+                "--kernel-by occasion lets the shifts differ too."
+            )
 
     def _require_estimable(self) -> None:
         mle, histories = self.fitting.mle, self.study.histories
@@ -155,7 +167,8 @@ class HomeRangeModel(SurvivalModel[RangeFit]):
             base, len(self.shifts.candidates) > 1, self.shifts.estimated_by
         )
         used = self.detectors.trapping.effort.any(axis=(0, 1))
-        span = float(pdist(self.detectors.points[used]).max())
+        each = (self.detectors.points[traps[used[traps]]] for traps in self.detectors.arrays)
+        span = max(float(pdist(points).max(initial=0)) for points in each)
         return [
             *checks.kernel(),
             few_long_shifts(self.design, span, _share_beyond(average, span)),
@@ -198,7 +211,12 @@ class HomeRangeModel(SurvivalModel[RangeFit]):
             priors=priors,
             way=HOME_RANGE,
             detectors=DetectorSummary(
-                len(detectors), self.detectors.kind, len(data.trap), sessions, detectors.has_effort
+                len(detectors),
+                self.detectors.kind,
+                len(data.trap),
+                sessions,
+                detectors.has_effort,
+                len(self.detectors.arrays),
             ),
             grid=GridSummary(spacing.cell, spacing.buffer, mask.columns, mask.rows),
             kernels=[candidate.name for candidate in self.shifts.candidates],

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,18 +13,20 @@ from truesurv.arrays import FloatArray
 from truesurv.messages import InputError, listing
 from truesurv.models.formulas.structure import Structure
 from truesurv.models.home_range.design import RangeDesign, Trapping
+from truesurv.models.home_range.hazards import CentreShift
 from truesurv.models.home_range.likelihood import ShiftFamily
 from truesurv.options.commands import RunOptions
 from truesurv.options.usage import say_unused
 from truesurv.readers.kernels import AVERAGED
 from truesurv.spatial.kernels.families import FAMILIES, Distance
-from truesurv.spatial.kernels.kernel import Kernel, UnknownKernel
+from truesurv.spatial.kernels.kernel import MODIFIERS, Kernel, UnknownKernel
 from truesurv.spatial.kernels.specs import read_kernel
 from truesurv.spatial.transitions.mask import Mask
 from truesurv.spatial.transitions.shifts import Shift
 
 STILL = "none"
 _WITH_STAY = "+stay"
+_NO_SHIFT_HAS = "cutoff", "concentration", "elongation", "downstream", "growth"
 _FURTHEST = 6.0  # prior sds; beyond this the families' own functions lose their precision
 
 
@@ -53,13 +55,11 @@ class ShiftCandidate:
                 f"in gaussian+stay. With given values, give it too: stay=0.3."
             )
         if isinstance(kernel, Kernel) and (
-            kernel.cutoff,
-            kernel.concentration,
-            kernel.elongation,
-        ) != (1, 0, 1):
+            extra := [name for name in _NO_SHIFT_HAS if getattr(kernel, name) != MODIFIERS[name]]
+        ):
             raise InputError(
-                f"Kernel '{kernel}': a home range's centre shifts alike in all directions, and is "
-                f"never cut off. Remove cutoff, bearing, concentration and elongation."
+                f"Kernel '{kernel}': a home range's centre shifts alike in all directions and "
+                f"intervals, and is never cut off. Remove {listing(extra)}."
             )
         return cls(kernel, stay)
 
@@ -91,10 +91,20 @@ class ShiftCandidate:
             )
         return Kernel(distance, stay=float(expit(values[-1])) if self.stay else 0.0)
 
-    def family(self, mask: Mask) -> ShiftFamily:
+    def family(self, *masks: Mask) -> ShiftFamily:
+        """There is a mask for each array. Without habitat, all their shifts are parts of one."""
+        rows, columns = np.max([(mask.rows, mask.columns) for mask in masks], axis=0).tolist()
+
+        def on_each(values: FloatArray, kind: int) -> list[CentreShift]:
+            kernel = self.kernel(values, kind)
+            if masks[0].habitat is not None:
+                return [Shift(mask, kernel) for mask in masks]
+            whole = Shift(replace(masks[0], rows=rows, columns=columns), kernel)
+            return [whole.within(slice(0, mask.rows), slice(0, mask.columns)) for mask in masks]
+
         return ShiftFamily(
             f"{self.source}{_WITH_STAY * self.stay}",
-            lambda values, kind: Shift(mask, self.kernel(values, kind)),
+            on_each,
             self._prior[1].shape[1],
             int(self.stay),
         )

@@ -90,13 +90,16 @@ def observed_moves(sites: ReleaseSites, chosen: BoolArray, resolution: float) ->
     study, fragment = sites.study, np.flatnonzero(chosen)
     site, areas = sites.site[fragment], findable(study, fragment)
     example, kind = distinct([site, *areas.T], len(site))
+    steps = displacements(study, fragment)
     return Displacements(
-        distances(study, chosen),
+        np.hypot(*steps.T),
         study.histories.fragments.count[fragment],
         kind,
         weight_found(study, fragment, sites.map[site]),
         resolution,
         sites.profiles(site[example], areas[example]),
+        (steps[:, 0] > 0) & sites.rings.directed,
+        sites.interval[site],
     )
 
 
@@ -124,5 +127,5 @@ def moves_of_age(study: Study, age: str, resolution: float | None) -> Displaceme
         )
     sites = release_sites(study, usable, bool(study.terrain.habitat), _FITTED_SITES)
     seen = distances(study, usable)
-    shortest = float(np.min(seen[seen > 0], initial=sites.plot_side)) / 2
+    shortest = float(np.min(seen[seen > 0], initial=sites.extent)) / 2
     return observed_moves(sites, usable, Precision(resolution).resolution or shortest)

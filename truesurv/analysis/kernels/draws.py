@@ -54,10 +54,10 @@ class KernelDraws:
         return self.posterior.typical(self.weight, ground)
 
     def variables(self) -> dict[str, FloatArray]:
-        """Draws [chain, draw] of kernel_<name>. Families share only the median and `stay`."""
+        """Draws [chain, draw] of kernel_<name>. Families share neither scale nor shape."""
         posterior, found = self.posterior, {}
         kernels = posterior.kernels
-        scale, shape, stay = (v[self.index] for v in (kernels.scale, kernels.shape, kernels.stay))
+        scale, shape, stay = (v[self.index] for v in (kernels.scale, kernels.shape, kernels.stayed))
         if len(posterior.families) == 1:
             names = FAMILIES[posterior.families[0]]
             found[names.scale_name] = np.log(scale) if names.scale_name == "mu" else scale
@@ -65,6 +65,8 @@ class KernelDraws:
         medians = [Distance(name, scale, shape).ppf(0.5) for name in posterior.families]  # type: ignore[arg-type]
         found["median"] = np.choose(kernels.family[self.index], medians)
         found |= {"stay": stay} if np.median(stay) > 0 else {}
+        found |= {"downstream": kernels.downstream[self.index]} if posterior.rings.directed else {}
+        found |= {"growth": kernels.growth[self.index]} if kernels.growth.any() else {}
         prefix = self.slot.role.replace(" ", "_")
         return {
             f"{prefix}_{name}": draws.reshape(self.score.shape) for name, draws in found.items()

@@ -32,7 +32,8 @@ class Learner:
         """The chosen fragments that show a move, the resolution, and how many moves exceed it."""
         usable = chosen & single_moves(self.study, roams)
         seen = distances(self.study, usable)
-        resolution = self.precision.shortest(seen)
+        given = self.precision.resolution is not None
+        resolution = self.study.space.resolution(self.precision.shortest(seen), given)
         measured = self.study.histories.fragments.count[usable][seen >= resolution].sum()
         return usable, resolution, int(measured)
 
@@ -87,7 +88,7 @@ class Learner:
             families,
             sites.profiles(used, everywhere),
             np.bincount(index, released[fragment] + 1e-12).astype(float),
-            KernelPrior(sites.plot_side / 2, self.priors.residence),
+            KernelPrior(sites.extent / 2, self.priors.residence),
         )
 
     def with_adults(self, plan: KernelPlan, families: Families) -> KernelPlan:

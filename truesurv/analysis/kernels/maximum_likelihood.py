@@ -8,6 +8,7 @@ from scipy.special import expit
 
 from truesurv.arrays import FloatArray
 from truesurv.spatial.kernels.families import FAMILIES, Distance
+from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.transitions.rings import ring_masses
 
 from .likelihood import Displacements
@@ -45,8 +46,7 @@ def fit_family(moves: Displacements, family: str, *, conditional: bool) -> Kerne
 
     def objective(point: FloatArray) -> float:
         with np.errstate(all="ignore"):
-            distance, stay = _unpack(family, point)
-            value = -moves.log_likelihood(distance, np.array([stay]), conditional)[0]
+            value = -moves.log_likelihood(Kernel(*_unpack(family, point)), conditional)[0]
         return value if np.isfinite(value) else 1e12
 
     raw = np.log(np.median(np.maximum(moves.distance, moves.resolution)))
@@ -93,7 +93,7 @@ def expected_share(moves: Displacements, fit: KernelFit) -> FloatArray:
     """The share of recaptures that a kernel expects within each ring edge, on these plots."""
     distance, stay = fit.kernel()
     found = moves.found
-    mass = ring_masses(distance, found.edges)
+    mass = ring_masses(distance, found.rings.edges)
     reach = 1.0 if found.habitat is None else np.maximum(found.habitat @ mass, 1e-12)[:, None]
     moved = np.cumsum(found.inside * mass, axis=1) / reach
     within = ((stay * found.home)[:, None] + (1 - stay) * moved)[moves.site]

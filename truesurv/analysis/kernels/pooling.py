@@ -47,6 +47,7 @@ class _Members:
     ground: IntArray
     flights: FloatArray
     mean_r: FloatArray
+    stayed: FloatArray
     log_weight: FloatArray  # without the ground's prior
 
 
@@ -82,6 +83,7 @@ def pooled(
             mean_r=own.mean_r[rows],
             ground=own.ground[rows],
             flights=own.flights[rows],
+            stayed=own.stayed[rows],
         )
         found[slot] = replace(
             posteriors[slot],
@@ -115,7 +117,8 @@ def _on_each_ground(
     site = sites.site[released[example]]
     r = sites.profiles(site, searched[example]).residence(mass, stay)[:, None]
     anywhere = sites.whole.take(site).residence(mass, stay)[:, None]
-    turned_away = closures(grounds) @ sites.whole.take(site).leaving(mass, stay).swapaxes(1, 2)
+    closure = closures(grounds, sites.rings.sectors)
+    turned_away = closure @ sites.whole.take(site).leaving(mass, stay).swapaxes(1, 2)
     kept = np.maximum(1 - turned_away, anywhere)  # [kernel, ground, cell]
 
     log_weight = np.log(times / _KERNELS)[:, None] + np.zeros(len(grounds))
@@ -126,7 +129,11 @@ def _on_each_ground(
     animals = np.bincount(cell, (share * f.count)[released] + 1e-12)
     kernel, ground = np.indices(log_weight.shape).reshape(2, -1)
     mean_r = (anywhere / kept) @ animals / animals.sum()
-    return _Members(rows[kernel], ground, np.zeros(len(kernel)), mean_r.ravel(), log_weight.ravel())
+    stayed = np.minimum(stay[:, None, None] / kept, 1) @ animals / animals.sum()
+    flights = np.zeros(len(kernel))
+    return _Members(
+        rows[kernel], ground, flights, mean_r.ravel(), stayed.ravel(), log_weight.ravel()
+    )
 
 
 def _with_arrivals(
@@ -151,4 +158,5 @@ def _with_arrivals(
     if arrivals.marked_share:
         ladder = np.linspace(0, 1, 1001)
         log_weight += np.interp(mean_r, ladder, arrivals.log_likelihood(ladder)) / kernels
-    return _Members(members.kernel[rows], members.ground[rows], 1 - staying, mean_r, log_weight)
+    kernel, ground, stayed = members.kernel[rows], members.ground[rows], members.stayed[rows]
+    return _Members(kernel, ground, 1 - staying, mean_r, stayed * staying, log_weight)

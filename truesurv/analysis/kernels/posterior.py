@@ -1,12 +1,13 @@
 """The posterior of a kernel given the observed moves, over several families at once.
 
-Each family has at most three parameters, so adaptive importance sampling gives both its posterior
+Each family has at most five parameters, so adaptive importance sampling gives both its posterior
 and its evidence. The weighted kernels of all the families then form one sample, in which a family's
 total weight is its probability given the moves alone.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp, ndtr, ndtri, softmax
@@ -18,7 +19,7 @@ from truesurv.models.inference.importance import TProposals, effective_size, par
 from truesurv.spatial.kernels.families import Distance
 from truesurv.spatial.kernels.kernel import Kernel, UnknownKernel
 from truesurv.spatial.representatives import evenly
-from truesurv.spatial.transitions.rings import Profiles, RingKernels, ring_masses
+from truesurv.spatial.transitions.rings import Profiles, RingKernels, Rings
 
 from .likelihood import Displacements
 
@@ -31,6 +32,7 @@ _HOPELESS = 25.0  # log evidence below the best, at which a candidate is refined
 _NEGLIGIBLE = 20.0  # log weight below a candidate's greatest, at which a kernel is dropped
 _COUNTS = 0.01  # a candidate with less of the weight does not enter the diagnostics
 _LEAST_BLENDED = 0.01  # of an anchor; a ground with less is left out of it
+_MEMBERS = 8  # kernels that stand for an anchor on one ground, where no mean kernel can
 _ORDERING_SITES = 200  # that put kernels in order of mean r
 _TYPICAL_SPREAD = 0.15  # sd, in quantiles of mean r, of the kernels that count as typical
 
@@ -49,11 +51,14 @@ class KernelSample:
     scale: FloatArray
     shape: FloatArray
     stay: FloatArray
+    downstream: FloatArray
+    growth: FloatArray
     prior_score: FloatArray  # [kernel, 2]: size and shape, in sds from the prior's centre
     ring_mass: FloatArray  # [kernel, ring]
     mean_r: FloatArray
     ground: IntArray  # among the posterior's `grounds`
     flights: FloatArray  # the share that flies far, from anywhere
+    stayed: FloatArray  # `stay`, with those that stay once their ground has turned them back
 
     @classmethod
     def joined(cls, parts: Sequence["KernelSample"]) -> "KernelSample":
@@ -75,7 +80,7 @@ class KernelPosterior:
     families: tuple[str, ...]
     kernels: KernelSample
     weight: FloatArray
-    ring_edges: FloatArray
+    rings: Rings
     log_evidence: float
     best: dict[str, Kernel]  # of each family, however little weight it has
     ess: float
@@ -98,19 +103,26 @@ class KernelPosterior:
         return overlap / overlap.sum(axis=1, keepdims=True)
 
     def anchors(self, scores: FloatArray) -> RingKernels:
-        """At each score, a blend of the mean kernel on each ground."""
+        """At each score, a blend of the mean kernel on each ground, or else of a few kernels."""
         shares, own = self.shares(scores), self.kernels
         on_ground = own.ground == np.arange(len(self.grounds))[:, None]
         anchor, ground = np.nonzero((totals := shares @ on_ground.T) >= _LEAST_BLENDED)
         members = shares[anchor] * on_ground[ground] / totals[anchor, ground, None]
-        mass = (members * (1 - own.stay)) @ own.ring_mass
         blend = (anchor == np.arange(len(scores))[:, None]) * totals[anchor, ground]
+        if self.rings.additive:
+            mass = (members * (1 - own.stay)) @ own.ring_mass
+            mass /= mass.sum(axis=1)[:, None]
+            stay, flights = members @ own.stay, members @ own.flights
+        else:
+            rows = np.concatenate([evenly(weights, _MEMBERS) for weights in members])
+            mass, stay, flights = own.ring_mass[rows], own.stay[rows], own.flights[rows]
+            blend, ground = blend.repeat(_MEMBERS, axis=1), ground.repeat(_MEMBERS)
         return RingKernels(
-            self.ring_edges,
-            mass / mass.sum(axis=1)[:, None],
-            members @ own.stay,
-            blend / blend.sum(axis=1)[:, None] * (1 - members @ own.flights),
-            None if self.grounds == (OPEN,) else closures(self.grounds)[ground],
+            self.rings,
+            mass,
+            stay,
+            blend / blend.sum(axis=1)[:, None] * (1 - flights),
+            None if self.grounds == (OPEN,) else closures(self.grounds, self.rings.sectors)[ground],
         )
 
     def typical_ground(self, weight: FloatArray) -> Surroundings:
@@ -124,7 +136,7 @@ class KernelPosterior:
         """One kernel to stand for them all under some weights, or for those on one `ground`.
 
         Among the kernels whose mean r is near the median, it has the leading family, and that
-        family's median size, shape and share that stays.
+        family's median of each value.
         """
         if (
             ground
@@ -136,11 +148,17 @@ class KernelPosterior:
         rows = np.flatnonzero(self.kernels.family == leading)
         name, own = self.families[leading], self.kernels.take(rows)
         medians = Distance(name, own.scale, own.shape).ppf(0.5)  # type: ignore[arg-type]
-        median, shape, stay = (
-            weighted_quantiles(values, weight[rows], 0.5)
-            for values in (medians, own.shape, own.stay)
+        median, shape, *rest = (
+            float(weighted_quantiles(values, weight[rows], 0.5))
+            for values in (medians, own.shape, own.stay, own.downstream, own.growth)
         )
-        return Kernel(Distance.with_median(name, float(median), float(shape)), float(stay))
+        return _kernel(Distance.with_median(name, median, shape), *rest, rings=self.rings)
+
+
+def _kernel(distance: Distance, stay: Any, downstream: Any, growth: Any, rings: Rings) -> Kernel:
+    """Its distances are those of a typical interval, which the moves pin down best."""
+    interval = rings.typical_interval if len(rings.intervals) > 1 else 1.0
+    return Kernel(distance, stay, downstream=downstream, growth=growth, interval=interval)
 
 
 def _near_the_median(weight: FloatArray) -> FloatArray:
@@ -194,7 +212,7 @@ def kernel_posterior(
         names,
         kernels.take(order),
         softmax(log_weight[order]),
-        releases.edges,
+        releases.rings,
         float(logsumexp(log_weight) - np.log(prior_total)),
         {name: best[name].mean_kernel() for name in names},
         *_worst_diagnostics(sampled),
@@ -204,10 +222,10 @@ def kernel_posterior(
 def _may_stay(moves: Displacements) -> list[bool]:
     """Whether candidates have a share that stays.
 
-    That is certain if an animal was found just where it was left. If some moves are only too short
-    to measure, it is as likely as not.
+    That is certain if an animal was found just where it was left, and not merely in the same
+    section. If some moves are only too short to measure, it is as likely as not.
     """
-    if (moves.distance == 0).any():
+    if (moves.distance == 0).any() and not moves.found.rings.rounded:
         return [True]
     return [False, True] if moves.near.any() else [False]
 
@@ -220,7 +238,7 @@ def _ordering_sites(releases: Profiles, count: FloatArray) -> tuple[Profiles, Fl
     share = count / count.sum()
     if releases.habitat is None:
         inside, home = (share @ releases.inside)[None], np.array([share @ releases.home])
-        return Profiles(releases.edges, inside, None, home), np.ones(1)
+        return Profiles(releases.rings, inside, None, home), np.ones(1)
     if len(share) <= _ORDERING_SITES:
         return releases, share
     return releases.take(evenly(share, _ORDERING_SITES)), np.full(
@@ -232,8 +250,9 @@ def _ordering_sites(releases: Profiles, count: FloatArray) -> tuple[Profiles, Fl
 class _KernelCandidate:
     """One family, with or without a share that stays.
 
-    A point holds the family's free parameters and then the probit of that share, so that every
-    coordinate has a standard normal prior.
+    A point holds the family's free parameters, and then the probit of each of these that it has:
+    the share that stays, the share that goes downstream, and the power of the interval by which
+    distances grow. So every coordinate has a standard normal prior.
     """
 
     moves: Displacements
@@ -245,26 +264,45 @@ class _KernelCandidate:
     prior: KernelPrior
 
     @property
+    def _has(self) -> tuple[bool, bool, bool]:
+        rings = self.releases.rings
+        return self.has_stay, rings.directed, len(rings.intervals) > 1
+
+    @property
     def dimensions(self) -> int:
-        return self.unknown.free + self.has_stay
+        return self.unknown.free + sum(self._has)
+
+    def at(self, points: FloatArray) -> Kernel:
+        """The kernels of some points, with columns for values."""
+        free = self.unknown.free
+        scale, shape = self.unknown.at(points[:, :free], self.prior.typical_distance)
+        shares = np.tile([0.0, 0.5, 0.0], (len(points), 1))
+        shares[:, np.array(self._has)] = np.clip(ndtr(points[:, free:]), 1e-12, 1 - 1e-9)
+        distance = Distance(self.unknown.family, scale[:, None], shape[:, None])  # type: ignore[arg-type]
+        return _kernel(distance, *shares.T[..., None], rings=self.releases.rings)
 
     def kernels(self, points: FloatArray) -> KernelSample:
-        free = self.unknown.free
+        free, family = self.unknown.free, np.full(len(points), self.number)
         with np.errstate(all="ignore"):
-            scale, shape = self.unknown.at(points[:, :free], self.prior.typical_distance)
-            stay = np.zeros(len(points))
-            if self.has_stay:
-                stay = np.minimum(ndtr(points[:, -1]), 1 - 1e-9)
-            mass = ring_masses(self._distance(scale, shape), self.releases.edges)
-            mean_r = self.releases.residence(mass, stay) @ self.share
-        prior_score = np.pad(points[:, :free], [(0, 0), (0, 2 - free)])
-        family = np.full(len(points), self.number)
+            own = self.at(points)
+            mass = self.releases.rings.masses(own)
+            mean_r = self.releases.residence(mass, np.ravel(own.stay)) @ self.share
+        values = own.distance.scale, own.distance.shape, own.stay, own.downstream, own.growth
+        scale, shape, stay, downstream, growth = map(np.ravel, values)
         return KernelSample(
-            family, scale, shape, stay, prior_score, mass, mean_r, 0 * family, 0 * stay
+            family=family,
+            scale=scale,
+            shape=shape,
+            stay=stay,
+            downstream=downstream,
+            growth=growth,
+            prior_score=np.pad(points[:, :free], [(0, 0), (0, 2 - free)]),
+            ring_mass=mass,
+            mean_r=mean_r,
+            ground=np.zeros_like(family),
+            flights=np.zeros_like(stay),
+            stayed=stay,
         )
-
-    def _distance(self, scale: FloatArray, shape: FloatArray) -> Distance:
-        return Distance(self.unknown.family, scale[:, None], shape[:, None])  # type: ignore[arg-type]
 
     def _log_beta_density(self, mean_r: FloatArray) -> FloatArray:
         a, b = self.prior.residence
@@ -274,8 +312,7 @@ class _KernelCandidate:
         """Not normalised."""
         kernels = self.kernels(points)
         with np.errstate(all="ignore"):
-            distance = self._distance(kernels.scale, kernels.shape)
-            value = self.moves.log_likelihood(distance, kernels.stay)
+            value = self.moves.log_likelihood(self.at(points))
             value += self._log_beta_density(kernels.mean_r)
             value -= (points**2 + np.log(2 * np.pi)).sum(axis=1) / 2
         return np.where(np.isfinite(value), value, -np.inf)
@@ -315,7 +352,8 @@ class _SampledCandidate:
         distance = Distance(
             self.candidate.unknown.family, float(mean.scale[0]), float(mean.shape[0])
         )
-        return Kernel(distance, float(mean.stay[0]))
+        shares = (float(values[0]) for values in (mean.stay, mean.downstream, mean.growth))
+        return _kernel(distance, *shares, rings=self.candidate.releases.rings)
 
 
 def _sample(candidate: _KernelCandidate, hopeless: float) -> _SampledCandidate:

@@ -3,27 +3,24 @@
 Geometry is worked out for these alone, so its cost does not grow with the number of animals.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import shapely
 
 from truesurv.arrays import BoolArray, FloatArray, IntArray
-from truesurv.fieldwork.space.plane import NO_MAP
+from truesurv.fieldwork.space.interface import NO_MAP
 from truesurv.fieldwork.study import Study
 from truesurv.messages import InputError
 from truesurv.models.indexing import distinct
 from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.representatives import evenly, representatives
-from truesurv.spatial.transitions.rings import Profiles, RingKernels, ring_edges
-from truesurv.spatial.transitions.sectors import SECTORS
+from truesurv.spatial.transitions.rings import Profiles, RingKernels, Rings
 
 SITES, ROUGH_SITES = 1500, 300
 LEVELS = 12  # of depth within the plots
-_INNER_RING = 1 / 500  # of a plot's side
-_MAP_SPANS = 100  # times the study's span
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,71 +28,73 @@ class ReleaseSites:
     study: Study
     points: FloatArray
     map: IntArray  # the habitat map that applies, or NO_MAP
+    interval: FloatArray  # the length of the one that follows
     site: IntArray  # [fragment]; −1 for those that were not chosen
     _settled: dict[tuple[int, bytes], tuple[Kernel, FloatArray]] = field(default_factory=dict)
 
     @cached_property
-    def edges(self) -> FloatArray:
-        """Of the rings. They cover the study or, on a map, all the habitat in reach."""
+    def rings(self) -> Rings:
         study = self.study
-        corners = np.reshape(study.terrain.ground.area.bounds, (2, 2))
-        span = np.hypot(*np.ptp(np.vstack([study.points[study.places.located], corners]), axis=0))
-        return ring_edges(_INNER_RING * self.plot_side, span * (_MAP_SPANS if self._mapped else 1))
-
-    @property
-    def _mapped(self) -> bool:
-        return self.study.terrain.bounded or bool((self.map != NO_MAP).any())
+        mapped = study.terrain.bounded or bool((self.map != NO_MAP).any())
+        rings = study.space.rings(study.points[study.places.located], self.extent, mapped)
+        return replace(rings, intervals=np.unique(study.lengths))
 
     @cached_property
-    def plot_side(self) -> float:
-        """The side of the plot that holds a typical release, were it a square."""
-        plot = self.study.places.containing()[self.site >= 0]
-        sides = np.sqrt(shapely.area(self.study.terrain.ground.plots))
-        return float(np.median(sides[plot[plot >= 0]] if (plot >= 0).any() else sides))
+    def extent(self) -> float:
+        """The metres over which a typical release can be seen to move."""
+        return self.study.space.extent(self.study.places.containing()[self.site >= 0])
 
     @cached_property
-    def _rings(self) -> tuple[FloatArray, FloatArray | None, FloatArray]:
-        """The parts of `Profiles`, for every site and each searched area."""
-        areas, size = self.study.searched.areas, (len(self.points), len(self.edges) + 1)
+    def _one_run(self) -> tuple[FloatArray, FloatArray | None]:
+        """Habitat inside each searched area [area, site, ring], and in all [site, ring]."""
+        areas, size = self.study.searched.areas, (len(self.points), self.rings.size)
         inside, habitat = np.empty((len(areas), *size)), np.empty(size)
-        home = np.empty((len(areas), len(self.points)))
         for number in np.unique(self.map):
             rows = self.map == number
-            inside[:, rows], habitat[rows], home[:, rows] = self.study.space.ring_profiles(
-                areas, self.points[rows], self.edges, number
+            inside[:, rows], whole = self.study.space.ring_profiles(
+                areas, self.points[rows], self.rings, number
             )
-        return inside, habitat if self._mapped else None, home
+            if whole is None:
+                return inside, None  # there is then no map, and these were all the sites
+            habitat[rows] = whole
+        return inside, habitat
+
+    @cached_property
+    def _by_area(self) -> list[Profiles]:
+        inside, habitat = self._one_run
+        inside = self.rings.in_runs(inside, self.interval)
+        habitat = None if habitat is None else self.rings.in_runs(habitat, self.interval)
+        home = self.study.space.home(self.study.searched.areas, self.points) * 1.0
+        return [Profiles(self.rings, a, habitat, b) for a, b in zip(inside, home, strict=True)]
 
     @cached_property
     def whole(self) -> Profiles:
         """Every site's profile over all the searched areas, and over each sector beyond them."""
-        inside, habitat, home = self._rings
-        shares = np.empty((len(self.points), SECTORS, len(self.edges) + 1))
+        inside, habitat = self._one_run
+        outside = (1.0 if habitat is None else habitat) - inside.sum(axis=0)
+        sectors = np.empty((len(self.points), self.rings.sectors, self.rings.size))
         for number in np.unique(self.map):
             rows = self.map == number
-            shares[rows] = self.study.space.sector_shares(self.points[rows], self.edges, number)
-        outside = (1.0 if habitat is None else habitat) - inside.sum(axis=0)
-        return Profiles(
-            self.edges, inside.sum(axis=0), habitat, home.sum(axis=0), shares * outside[:, None]
-        )
+            sectors[rows] = self.study.space.sector_profiles(
+                self.points[rows], self.rings, number, outside[rows]
+            )
+        sectors = self.rings.in_runs(sectors.swapaxes(0, 1), self.interval).swapaxes(0, 1)
+        everywhere = np.ones((len(self.points), len(inside)), bool)
+        return replace(self.profiles(np.arange(len(self.points)), everywhere), outside=sectors)
 
     def profiles(self, sites: IntArray, areas: BoolArray) -> Profiles:
         """Ring profiles of some sites, each over its own set of areas [site, area]."""
-        inside, habitat, home = self._rings
-        return Profiles(
-            self.edges,
-            np.einsum("sa,asr->sr", areas, inside[:, sites]),
-            None if habitat is None else habitat[sites],
-            (areas * home[:, sites].T).sum(axis=1),
-        )
+        each = [one.take(sites) for one in self._by_area]
+        inside = np.einsum("sa,asr->sr", areas, [one.inside for one in each])
+        home = np.einsum("sa,as->s", areas, [one.home for one in each])
+        return replace(each[0], inside=inside, home=home)
 
     def settle(self, kernel: Kernel | RingKernels, sites: IntArray) -> FloatArray:
         """The chance [anchor, site, area] that a survivor released at a site settles in an area."""
         areas = self.study.searched.areas
         if isinstance(kernel, RingKernels):
-            inside, habitat, home = self._rings
-            each = (Profiles(self.edges, inside[a], habitat, home[a]) for a in range(len(areas)))
-            r = np.stack([one.take(sites).residence(kernel.mass, kernel.stay) for one in each], 2)
+            each = (one.take(sites).residence(kernel.mass, kernel.stay) for one in self._by_area)
+            r = np.stack(list(each), 2)
             kept: Any = 1.0  # the share of moves that are not drawn again
             if kernel.closure is not None:
                 leaving = self.whole.take(sites).leaving(kernel.mass, kernel.stay)
@@ -105,13 +104,18 @@ class ReleaseSites:
         if (key := (id(kernel), sites.tobytes())) in self._settled:
             return self._settled[key][1]
         r = np.empty((1, len(sites), len(areas)))
-        for number in np.unique(self.map[sites]):
-            rows = self.map[sites] == number
-            r[0, rows] = self.study.space.residence(
-                areas, self.points[sites[rows]], kernel, number
-            ).T
+        for rows, number, length in alike(self.map[sites], self.interval[sites]):
+            points = self.points[sites[rows]]
+            r[0, rows] = self.study.space.residence(areas, points, kernel.over(length), number).T
         self._settled[key] = kernel, np.nan_to_num(r)  # with no habitat in reach, r is 0
         return self._settled[key][1]
+
+
+def alike(maps: IntArray, lengths: FloatArray) -> Iterator[tuple[BoolArray, int, float]]:
+    """The rows that share a habitat map and a length of interval, and those two."""
+    example, kind = distinct([maps, lengths], len(maps))
+    for number, row in enumerate(example):
+        yield kind == number, int(maps[row]), float(lengths[row])
 
 
 def depth_levels(study: Study) -> IntArray:
@@ -146,10 +150,11 @@ def release_sites(study: Study, chosen: BoolArray, by_habitat: bool, most: int) 
                 chosen & ~placed & (time == occasion),
             )
             point[blank] = lenders[evenly(np.ones(len(lenders)), blank.sum())]
-        maps = study.maps(time[chosen], by_habitat)
+        maps, lengths = study.maps(time[chosen], by_habitat), study.lengths[time[chosen]]
         site = np.full(len(chosen), -1)
-        example, site[chosen] = distinct([maps, point[chosen]], chosen.sum())
-        study.memo[key] = ReleaseSites(study, points[point[chosen][example]], maps[example], site)
+        example, site[chosen] = distinct([maps, lengths, point[chosen]], chosen.sum())
+        own = points[point[chosen][example]]
+        study.memo[key] = ReleaseSites(study, own, maps[example], lengths[example], site)
     return study.memo[key]
 
 

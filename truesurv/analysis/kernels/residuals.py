@@ -9,12 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from truesurv.arrays import BoolArray, FloatArray, IntArray
+from truesurv.fieldwork.space.interface import SAME_PLACE
 from truesurv.fieldwork.study import Study
 from truesurv.spatial.representatives import evenly
 
 from .displacements import displacements, findable, weight_found
 from .learning import Learner
 from .plan import MAIN, KernelPlan
+from .release_sites import alike
 
 MOST_MOVES = 2000
 _TRIES = 233  # a Fibonacci number, for which a stencil's lattice is most even
@@ -27,6 +29,8 @@ class Expectation:
     fragment: IntArray
     distance: FloatArray
     resolution: float
+    grain: float  # distances are rounded to this, so that some are tied
+    ends: FloatArray  # [move, try, 2]
     tried: FloatArray  # the first try is not to move
     chance: FloatArray  # of making that move, and ending where it could be found
     preference: (
@@ -40,10 +44,12 @@ class Expectation:
     def quantiles(self) -> FloatArray:
         """Uniform if the kernel is right. Ties, as among the short moves, are broken at random."""
         short = self.chance * (self.tried < self.resolution)
-        shorter = (self.chance * (self.tried < self.distance[:, None])).sum(axis=1)
+        excess, slack = self.tried - self.distance[:, None], self.grain / 2 + SAME_PLACE
+        shorter = (self.chance * (excess < -slack)).sum(axis=1)
+        tied = (self.chance * (np.abs(excess) <= slack)).sum(axis=1)
         one = np.maximum(self.chance[:, 1:].max(axis=1, initial=0), 1e-12)  # the move's own weight
         luck = np.random.default_rng(0).random(len(one))
-        rank = np.where(self.near, luck * (short.sum(axis=1) + one), shorter + luck * one)
+        rank = np.where(self.near, luck * (short.sum(axis=1) + one), shorter + luck * (tied + one))
         return rank / (self.chance.sum(axis=1) + one)
 
     def log_likelihood(self) -> float:
@@ -109,8 +115,10 @@ def expectation(
     start = study.points[fragment]
     ends = np.repeat(start[:, None], 1 + _TRIES, axis=1)
     lengths, stay = np.zeros(ends.shape[:2]), np.zeros(len(fragment))
-    for number in np.unique(slot):
-        kernel, rows = plan.kernels[number], slot == number
+    for rows, number, length in alike(
+        slot, study.lengths[study.histories.fragments.time[fragment]]
+    ):
+        kernel = plan.kernels[number].over(length)
         ends[rows, 1:], lengths[rows, 1:] = study.space.trial_moves(start[rows], kernel, _TRIES)
         stay[rows] = kernel.stay
     maps = study.maps(study.histories.fragments.time[fragment], by_habitat)
@@ -122,6 +130,8 @@ def expectation(
         fragment,
         np.hypot(*displacements(study, fragment).T),
         resolution,
+        study.space.grain,
+        ends,
         lengths,
         chance * found,
         weight_found(study, fragment, maps) / mean_weight,

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from truesurv.analysis.kernels.learning import Learner
 from truesurv.analysis.kernels.plan import KernelPlan, plan_kernels
 from truesurv.fieldwork.groups import read_groups
@@ -9,8 +11,9 @@ from truesurv.fieldwork.study import Study
 from truesurv.messages import InputError, count, note, warn
 from truesurv.options.commands import RunOptions
 from truesurv.options.usage import say_unused
-from truesurv.readers.kernels import AVERAGED, Choice, read_choices
+from truesurv.readers.kernels import Choice, read_choices
 from truesurv.readers.spelling.names import plain
+from truesurv.readers.yearly import Yearly
 from truesurv.spatial.kernels.kernel import Kernel
 
 from .gilroy import ROAMING_BIAS, Gilroy
@@ -27,6 +30,12 @@ class Request:
     adult: dict[str | None, Choice]
     kernel_by: str | None = None
     method: str = "default"
+
+    @property
+    def grows(self) -> bool:
+        """Whether a kernel that is given grows with the interval."""
+        given = [c for c in (*self.main.values(), *self.adult.values()) if isinstance(c, Yearly)]
+        return any(kernel.growth for yearly in given for kernel in yearly.items)
 
     def __post_init__(self) -> None:
         choices = [*self.main.values(), *self.adult.values()]
@@ -78,10 +87,13 @@ def plan_movement(request: Request, learner: Learner) -> KernelPlan:
     groups = read_groups(study, request.kernel_by) if request.kernel_by and not yearly else None
     young = (study.by_main & study.histories.fragments.released).any()
     plan = plan_kernels(
-        study, request.main or ({None: AVERAGED} if young else {}), request.adult, groups
+        study,
+        request.main or ({None: study.space.families} if young else {}),
+        request.adult,
+        groups,
     )
     if study.aged and not request.main and not request.adult:
-        plan = learner.with_adults(plan, AVERAGED)
+        plan = learner.with_adults(plan, study.space.families)
     if not young and not plan.roams:
         raise InputError(
             "--kernel moves juveniles, and no animal was marked as one. To move adults in every "
@@ -103,11 +115,17 @@ def _explain(study: Study, plan: KernelPlan, method: str) -> None:
         note("There are no ages, so the kernel moves every animal in every interval.")
     if plan.roams and method == "gilroy":
         warn(ROAMING_BIAS.format(what="--method gilroy"))
-    if plan.roams and histories.intervals.max() > 1.001 * histories.intervals.min():
+    unequal = histories.intervals.max() > 1.001 * histories.intervals.min()
+    known = [slot.kernel for slot in plan.slots if isinstance(slot.kernel, Kernel)]
+    for kernel in known:
+        study.space.require_suitable(kernel)
+    if np.ptp(study.lengths) and len(known) < len(plan.slots):
+        note("The intervals differ, so a kernel's distances may grow as a power of their length.")
+    if plan.roams and unequal and (not study.kernels_grow or any(not k.growth for k in known)):
         (warn if histories.intervals.max() > 1.5 * histories.intervals.min() else note)(
             "The intervals differ, and a kernel is one move from an occasion to the next however "
-            "long that is. If animals go further in the long intervals, number the occasions so "
-            "that those span several, or pass --kernel-by occasion."
+            "long that is. If animals go further in the long intervals, "
+            + ("add growth=0.5 or the like to it." if known else "pass --intervals dates.")
         )
     f = histories.fragments
     if hidden := f.count[f.released & (groups.at_release < 0)].sum():

@@ -73,7 +73,7 @@ def first_move(setting: Setting, slot: int) -> tuple[Motion, ReleaseSites, IntAr
 def sampled_residence(setting: Setting) -> FloatArray:
     """Each fragment's r, as the sample of release sites gives it."""
     study, plan = setting.study, setting.plan
-    searched = study.sites.open_next(
+    searched = study.locations.open_next(
         study.histories.occasions[study.histories.fragments.time] * 1.0
     )
     if study.by_plot:  # the areas are then finer than the zones

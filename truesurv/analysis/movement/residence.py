@@ -9,11 +9,12 @@ import pandas as pd
 
 from truesurv.analysis.kernels.plan import STAYS, KernelPlan
 from truesurv.arrays import BoolArray, FloatArray, IntArray
-from truesurv.fieldwork.space.sites import Sites
+from truesurv.fieldwork.space.locations import Locations
 from truesurv.fieldwork.study import Study
 from truesurv.messages import InputError, count, note, warn
 from truesurv.models.multistate.dispersal import Dispersal
 from truesurv.readers.captures import Captures
+from truesurv.spatial.kernels.kernel import Kernel
 
 UNMAPPED_WARNING = 0.05
 
@@ -27,19 +28,31 @@ class Residence:
     by_row: FloatArray
 
 
+def _row_time(study: Study) -> IntArray:
+    histories = study.histories
+    return np.clip(study.occasion - histories.occasions[0], 0, len(histories.intervals)).astype(int)
+
+
+def _by_interval(study: Study, plan: KernelPlan, slot: IntArray) -> tuple[list[Kernel], IntArray]:
+    """Each slot's kernel for each length of interval, and each row's among those, or STAYS."""
+    lengths, length = np.unique(study.lengths, return_inverse=True)
+    kernels = [kernel.over(one) for kernel in plan.kernels for one in lengths]
+    return kernels, np.where(slot == STAYS, STAYS, slot * len(lengths) + length[_row_time(study)])
+
+
 def _by_group(study: Study, plan: KernelPlan) -> Iterator[tuple[FloatArray, IntArray, IntArray]]:
     """For each group: each row's chance of being in it, and the slot of each row and fragment."""
     f, shares = study.histories.fragments, plan.groups.shares()
     shares = np.vstack([shares, np.full(shares.shape[1], 1 / shares.shape[1])])[study.fragment]
-    time = np.clip(study.occasion - study.histories.occasions[0], 0, len(study.histories.intervals))
+    time = _row_time(study)
     for table, share in zip(plan.table.transpose(1, 0, 2), shares.T, strict=True):
-        by_row = table[(~study.row_by_main).astype(int), time.astype(int)]
+        by_row = table[(~study.row_by_main).astype(int), time]
         yield share, np.where(share > 0, by_row, STAYS), table[(~study.by_main).astype(int), f.time]
 
 
 def residence_of(study: Study, plan: KernelPlan, by_habitat: bool) -> Residence:
     """The exact r of every capture, for a plan in which all the kernels are known."""
-    f, sites, zones = study.histories.fragments, study.sites, len(study.sites.zone_open)
+    f, sites, zones = study.histories.fragments, study.locations, len(study.locations.zone_open)
     # Animals that stay are where they were caught or, if that is unknown, where others were.
     here = np.where(study.zone[:, None] >= 0, study.zone[:, None] == np.arange(zones), np.nan)
     elsewhere = np.nanmean(np.vstack([here, np.ones(zones) / zones]), axis=0)
@@ -48,7 +61,7 @@ def residence_of(study: Study, plan: KernelPlan, by_habitat: bool) -> Residence:
     groups = zip(_by_group(study, plan), plan.groups.shares().T, strict=True)
     for (row_share, index, slot), share in groups:
         maps = study.habitat_index(study.occasion, index >= 0, by_habitat)
-        found = sites.settle(plan.kernels, index, maps)
+        found = sites.settle(*_by_interval(study, plan, index), maps)
         require_habitat_in_reach(
             study.captures, (index >= 0) & sites.located & np.isnan(found[:, 0])
         )
@@ -64,11 +77,12 @@ def residence_of(study: Study, plan: KernelPlan, by_habitat: bool) -> Residence:
 
 def unmapped_by_row(study: Study, plan: KernelPlan) -> FloatArray:
     """The share of each row's kernel that falls on unmapped ground."""
-    total = np.zeros(study.sites.size)
+    total = np.zeros(study.locations.size)
     for share, index, _ in _by_group(study, plan):
         maps = study.habitat_index(study.occasion, index >= 0, True)
         assert maps is not None
-        total += np.where(share > 0, share * study.sites.unmapped(plan.kernels, index, maps), 0)
+        unmapped = study.locations.unmapped(*_by_interval(study, plan, index), maps)
+        total += np.where(share > 0, share * unmapped, 0)
     return total
 
 
@@ -76,9 +90,9 @@ def sources_of_r(study: Study, plan: KernelPlan) -> Any:
     """Where each row's r comes from. Reports the stand-ins."""
     moves = study.row_by_main | plan.roams
     placed = np.append(study.places.located, False)[study.fragment]
-    conditions = [moves & study.sites.located, study.fragment < 0, ~moves, placed]
+    conditions = [moves & study.locations.located, study.fragment < 0, ~moves, placed]
     source = np.select(conditions, ["kernel", "", "stays", "same occasion"], "stand-in")
-    if missing := int((~study.sites.located).sum()):
+    if missing := int((~study.locations.located).sum()):
         needed, total = (
             int(study.histories.fragments.count[np.unique(study.fragment[rows])].sum())
             for rows in (source == "stand-in", moves & (study.fragment >= 0))
@@ -114,7 +128,7 @@ def warn_of_unmapped(share: FloatArray, weight: float, noun: str = "capture") ->
         )
 
 
-def residence_table(captures: Captures, sites: Sites, columns: dict[str, Any]) -> Any:
+def residence_table(captures: Captures, sites: Locations, columns: dict[str, Any]) -> Any:
     """One row a capture, with its position as given, in the captures' CRS."""
     import geopandas
     import shapely

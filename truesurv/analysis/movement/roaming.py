@@ -10,15 +10,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from truesurv.analysis.kernels.plan import ADULT, STAYS, KernelSlot
+from truesurv.analysis.kernels.release_sites import alike
 from truesurv.arrays import FloatArray, IntArray
-from truesurv.fieldwork.space.plane import NO_MAP
+from truesurv.fieldwork.space.interface import NO_MAP, HiddenPlaces
 from truesurv.fieldwork.study import Study
 from truesurv.models.indexing import distinct
 from truesurv.models.multistate.dispersal import Motion, Whereabouts
 from truesurv.spatial.kernels.families import Distance
 from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.representatives import evenly
-from truesurv.spatial.transitions.bands import Bands, best_cuts
+from truesurv.spatial.transitions.bands import best_cuts
 
 from .natal import first_move
 from .setting import Layout, Setting
@@ -76,33 +77,36 @@ class Roaming:
         return replace(setting.laid_out(where), bands=(bands, points, band))
 
 
-def _first_moves(setting: Setting, slot: int, bands: Bands, tries: int) -> list[Motion]:
+def _first_moves(setting: Setting, slot: int, bands: HiddenPlaces, tries: int) -> list[Motion]:
     """Where a kernel takes animals from their release, if it makes anyone's first move."""
     if not (first := first_move(setting, slot)):
         return []
     motion, sites, used = first
     by_band = np.empty((len(motion.first), len(used), len(bands)))
-    for number in np.unique(sites.map[used]):
-        rows = sites.map[used] == number
+    for rows, number, length in alike(sites.map[used], sites.interval[used]):
         by_band[:, rows] = setting.study.space.destinations(
-            bands, sites.points[used[rows]], setting.kernel(slot), number, tries
+            bands, sites.points[used[rows]], setting.kernel(slot).over(length), number, tries
         )
     return [replace(motion, first=_with_exact_totals(by_band, motion.first, bands.area))]
 
 
 def _later_moves(
-    setting: Setting, slot: int, bands: Bands, points: FloatArray, band: IntArray, tries: int
+    setting: Setting, slot: int, bands: HiddenPlaces, points: FloatArray, band: IntArray, tries: int
 ) -> list[Motion]:
-    """Where it takes unseen animals, whom `points` stand for: one motion for each habitat map."""
+    """Where it takes unseen animals, whom `points` stand for.
+
+    There is a motion for each habitat map and length of interval.
+    """
     study, walks, maps = setting.study, setting.plan.walk_share(slot), _maps(setting)
     site, share = np.zeros(len(study.by_main), int), np.zeros(len(study.by_main))  # no first move
     motions = []
-    for number in np.unique(maps[walks.any(axis=0)]):
-        ends = study.space.destinations(bands, points, setting.kernel(slot), number, tries)
-        step = _mean_by_band(ends, band)
-        motions.append(
-            Motion(site, share, step[:, :1], setting.score(slot), walks * (maps == number), step)
-        )
+    for intervals, number, length in alike(maps, study.lengths[:-1]):
+        if (own := walks * intervals).any():
+            kernel = setting.kernel(slot).over(length)
+            step = _mean_by_band(
+                study.space.destinations(bands, points, kernel, number, tries), band
+            )
+            motions.append(Motion(site, share, step[:, :1], setting.score(slot), own, step))
     return motions
 
 
@@ -154,7 +158,8 @@ def _unseen_animals(setting: Setting, size: int) -> tuple[FloatArray, FloatArray
         slots = plan.table[role, group[at_large], time]
         for slot in np.unique(slots):
             rows = at_large[slots == slot]
-            position[rows] = study.space.random_move(position[rows], plan.kernels[slot], map, rng)
+            kernel = plan.kernels[slot].over(study.lengths[time])
+            position[rows] = study.space.random_move(position[rows], kernel, map, rng)
         is_open = searched.open[:, time + 1] & study.histories.surveyed[time + 1]
         area = study.space.containing(searched.areas, position[at_large])
         exposed = (area >= 0) & is_open[area]
@@ -173,7 +178,7 @@ def _cut_counts(areas: int) -> tuple[int, int]:
 
 def _bands(
     setting: Setting, points: FloatArray, weight: FloatArray, size: int
-) -> tuple[Bands, FloatArray, IntArray]:
+) -> tuple[HiddenPlaces, FloatArray, IntArray]:
     """Bands in which unseen animals have much the same r; about `size` points; and their bands."""
     study, plan, areas = setting.study, setting.plan, setting.study.searched.areas
     depth, sample = study.space.depths(areas, points), evenly(weight, size)

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import shapely
 
 from truesurv.analysis.kernels.displacements import displacements
 from truesurv.analysis.kernels.learning import Learner
@@ -38,7 +37,6 @@ def move_curves(learner: Learner, part: MovementFit) -> pd.DataFrame:
     that the family predicts within the plots, and of all survivors. `in_sight` is the share of
     releases that had any searched ground so far away."""
     study, plan, tables = learner.study, part.plan, []
-    corners = shapely.get_coordinates(study.terrain.ground.area.convex_hull)
     for role in dict.fromkeys(slot.role for slot in plan.slots):
         fragment, slot, resolution = tested_moves(learner, plan, role, len(study.by_main))
         if not len(fragment):
@@ -47,10 +45,9 @@ def move_curves(learner: Learner, part: MovementFit) -> pd.DataFrame:
             np.hypot(*displacements(study, fragment).T),
             study.points[fragment[:: 1 + len(fragment) // 500]],
         )
-        sight = np.linalg.norm(origins[:, None] - corners[:: 1 + len(corners) // 500], axis=2).max(
-            axis=1
-        )
-        distance = np.geomspace(min(resolution, sight.min()) / 2, 8 * sight.max(), 70)
+        sight = study.space.farthest(origins)
+        shortest = max(resolution, np.min(seen, where=seen > 0, initial=sight.min()) / 2)
+        distance = np.geomspace(min(shortest, sight.min()) / 2, 8 * sight.max(), 70)
         best = {
             i: draws.posterior.best
             for i, draws in part.estimated.items()

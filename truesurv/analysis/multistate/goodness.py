@@ -28,6 +28,7 @@ POOLED = (
 )
 # One of several tests often rejects at 5% by chance, so only strong rejections are warnings.
 WARNING_LEVEL = 0.002
+_PLAIN_LEVEL = 0.05  # at which `check` gives advice
 _FEW_DF = 5  # below this, c-hat's standard error is above 0.6
 Term = tuple[str, str]  # a parameter, and a variable that it depends on
 
@@ -76,6 +77,26 @@ def _prediction(refits: Refits, needed: bool) -> Prediction | None:
     return None
 
 
+def _fewer_return(histories: Histories, structure: Structure, tests: pd.DataFrame) -> str:
+    """If test 2.Ct rejects only because roaming predicts absences that the data lack, say that."""
+
+    def two_ct(table: pd.DataFrame) -> pd.DataFrame:
+        return table[(table["test"] == "2.Ct") & (table["group"] == "")]
+
+    own = two_ct(tests)
+    if not ((own["p"] < WARNING_LEVEL) & (own["signed"] > 0)).any():
+        return ""
+    plain = two_ct(goodness_of_fit(histories, structure.uses("survival", "age"))[0])
+    if not (plain["p"] > _PLAIN_LEVEL).all():
+        return ""
+    return (
+        "Test 2.Ct rejects here, though not in `truesurv check` (P = "
+        f"{plain['p'].iloc[0]:.2f}). Here it is against what this model predicts: that some animals "
+        "leave the plots for an occasion and come back. Fewer did, so fewer leave than the model "
+        "says. Check --within and --space."
+    )
+
+
 def check_fit(refits: Refits, explained: bool) -> tuple[pd.DataFrame, list[str]]:
     """Test what the model does not already allow for. Return the tests and the advice.
 
@@ -96,6 +117,10 @@ def check_fit(refits: Refits, explained: bool) -> tuple[pd.DataFrame, list[str]]
     )
     occasions = int(histories.surveyed.sum())
     lines = advice(open_tests, occasions)
+    if refits.part.plan.roams and (line := _fewer_return(histories, structure, open_tests)):
+        if not explained:
+            warn(line)
+        return tests, [line]
     if explained and lines:
         return tests, [
             "Some tests reject, as the failed assumption would make them. Mend that first."

@@ -14,7 +14,7 @@ from truesurv.analysis.assumptions.kernel import kernel_fits, note_position_erro
 from truesurv.analysis.assumptions.search import detection_by_plot, plots_searched
 from truesurv.analysis.assumptions.sharing import one_kernel_for_groups, one_kernel_for_years
 from truesurv.analysis.averaging import DEPENDENT, Average
-from truesurv.analysis.drawings import outlines
+from truesurv.analysis.drawings import describe_space, network_layer, outlines
 from truesurv.analysis.estimates import ModelFit
 from truesurv.analysis.fitting import Fitting, doubt_models, one_structure, read_sampler
 from truesurv.analysis.grounds.arrivals import arrivals_of
@@ -42,6 +42,7 @@ from truesurv.messages import note, progress
 from truesurv.models.multistate.design import Design
 from truesurv.options.commands import RunOptions
 from truesurv.options.usage import Uses, name_unused
+from truesurv.readers.columns.sessions import dated
 from truesurv.results.names import class_name
 from truesurv.results.summaries import EstimatedKernel, PlotsSummary, RunSummary
 
@@ -71,6 +72,7 @@ class MultistateModel(SurvivalModel[MultistateFit]):
     def __init__(self, given: RunOptions, study: Study) -> None:
         request, precision = read_request(given), Precision(given.resolution, given.position_error)
         structure = one_structure(study.histories, given, grouped=bool(given.group), yearly=True)
+        study = study.with_growing_kernels() if dated(given) or request.grows else study
         doubt_models(study.histories, [structure])
         self.study, self.fitting = study, Fitting(structure, *read_sampler(given))
         self.learner = Learner(study, precision, self.fitting.priors)
@@ -165,10 +167,12 @@ class MultistateModel(SurvivalModel[MultistateFit]):
         progress(0.7, "Trying other kernels")
         trials = [table for fit in average.fits for table in sensitivity(fit.refits, fit.name)]
         favoured, part = average.favoured.name, average.favoured.refits.part
+        first_map = self.study.maps(np.zeros(1, int), part.by_habitat)[0]
         tables = {
             "residence": self._residence(average),
             "kernel": kernel_curves(part.plan),
             "map_plots": outlines(self.study.terrain),
+            **network_layer(part.study, part.plan.kernels[0], first_map),
         }
         if len(edge := returns_by_residence(average.favoured.refits)):
             tables["edge"] = edge
@@ -188,9 +192,9 @@ class MultistateModel(SurvivalModel[MultistateFit]):
         if habitat := study.terrain.habitat:
             columns["unmapped_share"] = unmapped_by_row(study, plan)
             warn_of_unmapped(columns["unmapped_share"], habitat.items[0].rule.unmapped)
-        moved = [study.row_by_main, np.full(study.sites.size, plan.roams)]
+        moved = [study.row_by_main, np.full(study.locations.size, plan.roams)]
         columns["moved_by"] = np.select(moved, [MAIN, ADULT], "")
-        return residence_table(study.captures, study.sites, columns)
+        return residence_table(study.captures, study.locations, columns)
 
     def describe(self, average: Average[MultistateFit], summary: RunSummary) -> RunSummary:
         study, terrain, fitted = self.study, self.study.terrain, average.favoured.refits.part.plan
@@ -213,6 +217,7 @@ class MultistateModel(SurvivalModel[MultistateFit]):
             plots=PlotsSummary(
                 len(terrain.plots.names), terrain.ground.area.area, terrain.plots.change
             ),
+            space=describe_space(study),
             way=self.movement.name,
             method="gilroy" if self.movement.name == "gilroy" else "default",
             kernel=fitted.describe(MAIN) or "",

@@ -22,7 +22,7 @@ from truesurv.results.records import plain
 from .signatures import sections
 
 _INPUTS = ("plots", "captures", "habitat")
-_TABLES = ("occasion_table", "detectors", "within")  # options that are inputs too
+_TABLES = ("occasion_table", "detectors", "within", "distances")  # options that are inputs too
 _WHERE_IT_RAN = ("checkpoints", "workers", "scheduler", "jobs")  # these change no number
 _PACKAGES = (
     "numpy",
@@ -85,7 +85,7 @@ def input_paths(arguments: Mapping[str, Any]) -> list[Path]:
 def _items(role: str, source: Any) -> list[Any]:
     if source is None or (role == "within" and str(source).lower() in ("plots", "everywhere")):
         return []
-    if role == "within":
+    if role in ("within", "distances"):
         return [source]
     return list(by_occasion(source).values()) if role == "habitat" else several(source)
 

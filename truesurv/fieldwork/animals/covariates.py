@@ -12,7 +12,7 @@ from truesurv.models.histories import Hidden
 from truesurv.options.shared import Reading
 from truesurv.options.usage import say_unused
 from truesurv.readers.captures import Captures, labels
-from truesurv.readers.columns.occasions import from_origin, read_occasions
+from truesurv.readers.columns.occasions import Origin, from_origin, read_occasions
 from truesurv.readers.files.tables import Table, read_table
 from truesurv.readers.layouts.wide import Series, column_series
 from truesurv.readers.spelling.names import UNKNOWN, commonest, plain
@@ -52,7 +52,7 @@ def read_covariates(
     if group := options.group or next(iter(table.matching("group")), None):
         columns["group"] = table.named(group)
     for name, column in columns.items():
-        numbers = None if name == "group" else _column_values(table, column)
+        numbers = None if name in ("group", "array") else _column_values(table, column)
         if numbers is None:
             values = known_labels(captures, frame, column).mask(lambda v: v == "")
         else:
@@ -156,7 +156,7 @@ def _at_captures(
 
 
 def _occasion_table(
-    options: Reading, occasions: IntArray, wanted: list[str], origin: float | None
+    options: Reading, occasions: IntArray, wanted: list[str], origin: Origin | None
 ) -> pd.DataFrame:
     temporal = pd.DataFrame(index=range(len(occasions)))
     if options.occasion_table is None:
@@ -170,7 +170,10 @@ def _occasion_table(
     table = read_table(options.occasion_table, plainly, "occasion")
     column = table.column("occasion") or table.named("occasion")
     listed = read_occasions(table, column, plainly)
-    time = pd.Index((listed if origin is None else from_origin(listed, origin)) - occasions[0])
+    listed = listed if origin is None else from_origin(listed, origin)
+    if isinstance(origin, list):
+        table, listed = table.rows(np.isfinite(listed)), listed[np.isfinite(listed)]
+    time = pd.Index(listed - occasions[0])
     if time.has_duplicates:
         table.refuse(time.duplicated(), column, "comes twice. Keep one row for each occasion.")
     for name in filter(table.matching, wanted):

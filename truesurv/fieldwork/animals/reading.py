@@ -16,6 +16,10 @@ from .empty_sessions import with_all_sessions
 
 def read_animals(source: Any, reading: Reading, modelling: Modelling) -> tuple[Captures, Animals]:
     captures = read_captures(source, reading, states="multistate" in as_list(modelling.model))
+    return captures, animals_of(captures, reading, modelling)
+
+
+def animals_of(captures: Captures, reading: Reading, modelling: Modelling) -> Animals:
     if captures.detectors and captures.detectors.has_effort:
         say_unused(
             f"The effort in {captures.detectors.source}",
@@ -24,7 +28,7 @@ def read_animals(source: Any, reading: Reading, modelling: Modelling) -> tuple[C
         )
     animals = build_histories(captures, reading, modelling.formulas)
     histories = with_all_sessions(captures, animals, reading.secondary_count)
-    return captures, replace(animals, histories=with_ages(histories, modelling.ages))
+    return replace(animals, histories=with_ages(histories, modelling.ages))
 
 
 def with_ages(histories: Histories, ages: Values | None) -> Histories:

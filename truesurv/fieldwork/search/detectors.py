@@ -1,6 +1,7 @@
 """A search by fixed detectors: where they stood, when they were open, and what each caught."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,7 +11,9 @@ from scipy.spatial import KDTree
 
 from truesurv.arrays import FloatArray, IntArray
 from truesurv.fieldwork.animals.building import Animals
-from truesurv.fieldwork.space.terrain import Terrain, read_habitat_maps
+from truesurv.fieldwork.space.layers import read_habitat_maps
+from truesurv.fieldwork.space.misfits import Misfit
+from truesurv.fieldwork.space.terrain import Terrain
 from truesurv.messages import InputError, count, listing, note, warn
 from truesurv.models.home_range.design import Trapping
 from truesurv.options.shared import Maps
@@ -27,16 +30,23 @@ from truesurv.spatial.transitions.mask import Mask
 
 from .effort import sessions_and_effort
 
+_FEWEST_RETURNS, _FAITHFUL = 30, 0.6  # and the share of those at the same detector, as at sites
 _RARE = 0.1  # of the sessions in which an animal was caught; cameras would see more at several
 
 
 @dataclass(frozen=True, eq=False)
 class DetectorArray:
-    """The detectors in ground metres. The terrain's one plot is the box that holds them."""
+    """The detectors in ground metres. The terrain's one plot is the box that holds them.
+
+    `grid` numbers the arrays that lie far apart, and `names` is what `array` is in formulas. Both
+    are by detector.
+    """
 
     detectors: Detectors
     terrain: Terrain
     points: FloatArray
+    grid: IntArray
+    names: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +65,21 @@ class DetectorSearch:
     def points(self) -> FloatArray:
         return self.array.points
 
-    def weighed(self, mask: Mask, by_habitat: bool) -> Mask:
-        """The mask with the weights of any bounds and map. Each capture must be near some."""
+    @cached_property
+    def arrays(self) -> list[IntArray]:
+        """The detectors of each array that caught anything, from the most captures to the fewest."""
+        caught = np.bincount(self.array.grid[self.trapping.trap])
+        order = np.argsort(-caught, kind="stable")[: np.count_nonzero(caught)]
+        return [np.flatnonzero(self.array.grid == number) for number in order]
+
+    def weighed(self, mask: Mask, traps: IntArray, by_habitat: bool) -> Mask:
+        """An array's mask with the weights of any bounds and map. Each capture must be near some."""
         terrain = self.array.terrain
         if not (landscape := terrain.ground.settling(0 if by_habitat else None)):
             return mask
         mask = mask.with_habitat(landscape.weight_at)
-        used, offsets = np.unique(self.trapping.trap), mask.squared_offsets(self.points)
+        used = np.intersect1d(self.trapping.trap, traps)
+        offsets = mask.squared_offsets(self.points[traps])
         buffer = np.sqrt(min(squared[:, 0].min() for squared in offsets))
         gaps = KDTree(mask.centres()[mask.weight > 0]).query(self.points[used])[0]
         if (far := gaps > max(buffer, mask.cell)).any():
@@ -111,9 +129,8 @@ def read_array(
     terrain.require_livable(
         detectors.xy, lambda rows: f"{detectors.source}, at {listing(detectors.names[rows])}"
     )
-    return DetectorArray(
-        detectors, terrain, terrain.single_ground().frame.to_ground(detectors.xy, crs)
-    )
+    points = terrain.single_ground().frame.to_ground(detectors.xy, crs)
+    return DetectorArray(detectors, terrain, points, np.zeros(len(points), int))
 
 
 def _traps(captures: Captures, detectors: Detectors, named: Any) -> IntArray:
@@ -228,6 +245,22 @@ def detector_search(
     fragment, session, trap = (rows[name].to_numpy() for name in ("fragment", "session", "trap"))
     trapping = Trapping(histories, fragment, session, trap, effort, detector == "proximity")
     return DetectorSearch(array, trapping, detector)
+
+
+def detectors_as_sites(search: DetectorSearch) -> Misfit | None:
+    """Doubt detectors that look like ponds or colonies, each of which holds its own animals."""
+    data, f = search.trapping, search.trapping.histories.fragments
+    visits = pd.Series(data.trap).groupby(data.fragment)
+    trap = visits.first().to_numpy()
+    stayed = (trap == np.roll(trap, -1))[f.recaptured]
+    if visits.nunique().max() > 1 or len(stayed) < _FEWEST_RETURNS or stayed.mean() < _FAITHFUL:
+        return None
+    return Misfit(
+        f"No animal was at two detectors on one occasion, and {stayed.mean():.0%} of recaptures were "
+        "at the same one. If these are sites that hold their animals, such as ponds, the home-range "
+        "model has them settle unseen in between, and true survival comes out too high. Give the "
+        "same table as --plots, in place of --detectors."
+    )
 
 
 def warn_of_traps(xy: FloatArray, fragment: IntArray, time: IntArray) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.fieldwork.space.terrain import Terrain
+from truesurv.options.shared import Spaces
 from truesurv.options.usage import Uses
 from truesurv.spatial.ground.plots import first_containing, union, zones
 from truesurv.spatial.ground.polygons import areal
@@ -19,7 +20,8 @@ class PlotSearch:
     by_plot: bool = False  # whether detection differs by plot
 
     uses: ClassVar = Uses(
-        "plots plot_field plot_occasions plots_layer plots_crs far",
+        "plots plot_field plot_occasions plots_layer plots_crs far "
+        + Uses.group(Spaces, "").options,
         "that is for a search of --plots, and here the detectors say where animals can be caught",
     )
 

@@ -1,89 +1,91 @@
-"""The plane: the space in which animals can go in any direction, and distance is a straight line.
-
-The analysis asks its questions of geometry through these methods. Points are rows of ground metres.
-A *map* is the number of a habitat map, or `NO_MAP` where habitat is ignored.
-"""
+"""The plane: the space in which animals can go in any direction, and distance is a straight line."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+import shapely
 
 from truesurv.arrays import FloatArray, IntArray
-from truesurv.options.usage import Uses
-from truesurv.spatial.ground.plots import first_containing
-from truesurv.spatial.ground.polygons import within
+from truesurv.spatial.ground.bounds import PLOTS, Bounds
+from truesurv.spatial.ground.polygons import areal
 from truesurv.spatial.integration.landscape import Landscape
 from truesurv.spatial.kernels.kernel import Kernel
-from truesurv.spatial.residence import residence_in
+from truesurv.spatial.residence import disperse, residence_in, scatter, unmapped_share
 from truesurv.spatial.transitions.bands import Bands, depths
-from truesurv.spatial.transitions.rings import RingKernels, ring_profiles
+from truesurv.spatial.transitions.rings import RingKernels, Rings, ring_edges, ring_profiles
 from truesurv.spatial.transitions.sectors import Sectors
 from truesurv.spatial.transitions.stencils import Stencil
 
-from .terrain import HABITAT_MAP, Terrain
+from .interface import NO_MAP, SAME_PLACE, Space
 
-NO_MAP = -1
-_SAME_PLACE = 1e-6  # metres; averaging or projecting a position can move it this far
 _FAR_AWAY = 1e9  # metres; a heavy tail's longer moves would overflow
 _HABITAT_TRIES = 12  # moves from which a rough walk on a map chooses one
+_INNER_RING = 1 / 500  # of a plot's side
+_MAP_SPANS = 100  # times the study's span, to which rings reach on a map
+_MOST_CORNERS = 500
+_SPREAD = 987  # points in a plot; a Fibonacci number
 
 
-@dataclass(frozen=True, eq=False)
-class Plane:
-    terrain: Terrain
-
-    uses: ClassVar = Uses(
-        f"habitat within within_layer {HABITAT_MAP.options}", "that is for animals on a plane"
-    )
+class Plane(Space):
+    name: ClassVar = "plane"
+    where: ClassVar = "on the plane"
+    directions: ClassVar = "concentration", "elongation"
 
     @cached_property
     def sectors(self) -> Sectors:
-        return Sectors(self.terrain.ground.area)
+        return Sectors(self.ground.area)
 
-    def sector_shares(self, points: FloatArray, edges: FloatArray, map: int) -> FloatArray:
-        """[point, sector, ring]: each sector's share of a ring's habitat outside the plots."""
-        return self.sectors.ring_shares(points, edges, self._landscape(map))
+    def on_map(self, points: FloatArray) -> FloatArray:
+        return points
+
+    def axes(self, points: FloatArray) -> FloatArray:
+        return points
 
     def displacements(self, start: FloatArray, end: FloatArray) -> FloatArray:
-        """[move, 2]: metres east and north. A row's length is the distance moved."""
         step = end - start
-        return np.where(np.hypot(*step.T)[:, None] < _SAME_PLACE, 0.0, step)
-
-    def containing(self, areas: Sequence[Any], points: FloatArray) -> IntArray:
-        """The first area that holds each trial point, or −1."""
-        return first_containing(np.array(areas, object), points, roughly=True)
+        return np.where(np.linalg.norm(step, axis=-1, keepdims=True) < SAME_PLACE, 0.0, step)
 
     def depths(self, areas: Sequence[Any], points: FloatArray) -> FloatArray:
-        """Metres from each point to the edge of its area or, negated, to the nearest area."""
         return depths(areas, points)
 
+    def farthest(self, points: FloatArray) -> FloatArray:
+        corners = shapely.get_coordinates(self.ground.area.convex_hull)
+        corners = corners[:: 1 + len(corners) // _MOST_CORNERS]
+        return np.linalg.norm(points[:, None] - corners, axis=2).max(axis=1)
+
+    def extent(self, plot: IntArray) -> float:
+        """The side of the plot that holds a typical release, were it a square."""
+        sides = np.sqrt(shapely.area(self.ground.plots))
+        return float(np.median(sides[plot[plot >= 0]] if (plot >= 0).any() else sides))
+
     def habitat_weight(self, points: FloatArray, map: int) -> FloatArray:
-        """Relative to the best habitat's."""
         if landscape := self._landscape(map):
             return landscape.weight_at(points) / landscape.greatest
         return np.ones(len(points))
 
+    def closed_by(self, name: str, closure: FloatArray) -> Bounds:
+        plots, frame = self.ground.terrain.plots, self.ground.frame
+        if not np.ptp(closure):
+            return Bounds(PLOTS, plots.geometries, plots.crs, 1 - float(closure[0]))
+        shape = self.sectors.with_plots(closure == 0)
+        shapes = np.array([shapely.transform(shape, lambda xy: xy / frame.unit)])
+        return Bounds(name, shapes, frame.crs)
+
     def residence(
         self, areas: Sequence[Any], points: FloatArray, kernel: Kernel, map: int
     ) -> FloatArray:
-        """The exact r [area, point]: see `spatial.residence.residence_in`."""
         return residence_in(areas, points, [self._turned(kernel)], self._landscape(map))[:, 0]
 
-    def ring_profiles(
-        self, areas: Sequence[Any], points: FloatArray, edges: FloatArray, map: int
-    ) -> tuple[FloatArray, FloatArray | None, FloatArray]:
-        """The parts of `Profiles`: inside [area, point, ring], habitat, and home [area, point]."""
-        inside, habitat = ring_profiles(areas, points, edges, self._landscape(map))
-        home = np.array([within(area, points) for area in areas])
-        return inside, habitat, (home & (home.cumsum(axis=0) == 1)).astype(float)
+    def unmapped(self, points: FloatArray, kernel: Kernel, map: int) -> FloatArray:
+        landscape = self._landscape(map)
+        assert landscape
+        return unmapped_share(points, self._turned(kernel), landscape)
 
     def trial_moves(
         self, points: FloatArray, kernel: Kernel, tries: int
     ) -> tuple[FloatArray, FloatArray]:
-        """An even spread of the kernel's moves: their ends [point, try, 2], and their lengths."""
         moves = Stencil.of(self._turned(kernel)).around(len(points), tries)[0]
         moves = np.clip(moves, -_FAR_AWAY, _FAR_AWAY)
         return points[:, None] + moves, np.linalg.norm(moves, axis=2)
@@ -91,7 +93,7 @@ class Plane:
     def random_move(
         self, points: FloatArray, kernel: Kernel, map: int, rng: np.random.Generator
     ) -> FloatArray:
-        """Where each animal goes. On a map that is one of a few tries, chosen by its weight."""
+        """On a map it is one of a few tries, chosen by its weight."""
         size, landscape = len(points), self._landscape(map)
         tries = _HABITAT_TRIES if landscape else 1
         moves = self._turned(kernel).sample_moves(size * tries, rng).reshape(size, tries, 2)
@@ -101,23 +103,63 @@ class Plane:
         stays = rng.random((size, 1)) < kernel.stay
         return np.where(stays, points, ends[np.arange(size), chosen])
 
+    def rings(self, points: FloatArray, extent: float, mapped: bool) -> Rings:
+        """They cover the study or, on a map, all the habitat in reach."""
+        corners = np.reshape(self.ground.area.bounds, (2, 2))
+        span = np.hypot(*np.ptp(np.vstack([points, corners]), axis=0))
+        return Rings(ring_edges(_INNER_RING * extent, span * (_MAP_SPANS if mapped else 1)))
+
+    def ring_profiles(
+        self, areas: Sequence[Any], points: FloatArray, rings: Rings, map: int
+    ) -> tuple[FloatArray, FloatArray | None]:
+        return ring_profiles(areas, points, rings.edges, self._landscape(map))
+
+    def sector_profiles(
+        self, points: FloatArray, rings: Rings, map: int, outside: FloatArray
+    ) -> FloatArray:
+        shares = self.sectors.ring_shares(points, rings.edges, self._landscape(map))
+        return shares * outside[:, None]
+
     def bands(self, areas: Sequence[Any], inside: FloatArray, outside: FloatArray) -> Bands:
-        """The areas cut at some depths, and the ground around them at some distances."""
         return Bands(areas, inside, outside)
 
     def destinations(
         self, bands: Bands, points: FloatArray, kernel: Kernel | RingKernels, map: int, tries: int
     ) -> FloatArray:
-        """The chance [kernel, point, band] of settling in each band."""
         if isinstance(kernel, Kernel):
             stencil = Stencil.of(self._turned(kernel))
         else:
             stencil = Stencil.of_rings(kernel)
         return stencil.destinations(points, tries, bands, self._landscape(map), self.sectors)
 
+    def grown(self, area: Any, metres: float) -> Any:
+        wider, livable = areal(area.buffer(metres)), self.ground.livable
+        return wider if livable is None else areal(wider & livable)
+
+    def spread(self, shape: Any) -> tuple[FloatArray, FloatArray]:
+        points, weights = [], []
+        for part in shapely.get_parts(shape):
+            low, high = np.reshape(part.bounds, (2, 2))
+            size = int(np.clip(_SPREAD * np.prod(high - low) / shape.area, 20, 200_000))
+            steps = np.arange(size) + 0.5
+            lattice = np.column_stack([steps / size, steps * (np.sqrt(5) - 1) / 2 % 1])
+            xy = low + (high - low) * lattice
+            points.append(xy := xy[shapely.contains_xy(part, xy)])
+            weights.append(np.full(len(xy), part.area / max(len(xy), 1)))
+        return np.vstack(points), np.concatenate(weights)
+
+    def scatter(self, area: Any, size: int, map: int, rng: np.random.Generator) -> FloatArray:
+        return scatter(area, size, self._landscape(map), rng)
+
+    def disperse(
+        self, points: FloatArray, kernel: Kernel, map: int, rng: np.random.Generator
+    ) -> FloatArray:
+        return disperse(points, self._turned(kernel), self._landscape(map), rng)
+
     def _landscape(self, map: int) -> Landscape | None:
-        return self.terrain.ground.settling(None if map == NO_MAP else map)
+        return self.ground.settling(None if map == NO_MAP else map)
 
     def _turned(self, kernel: Kernel) -> Kernel:
         """With its bearing from the frame's north, and not from true north."""
-        return kernel.turned(self.terrain.ground.frame.north)
+        self.require_suitable(kernel)
+        return kernel.turned(self.ground.frame.north)

@@ -8,6 +8,7 @@ from truesurv.messages import InputError, count, note, warn
 from truesurv.readers.captures import Captures
 from truesurv.readers.gis.shapes import crs_name, read_crs
 
+from .snapping import near_the_network
 from .terrain import Terrain
 
 FAR_SPANS = 5  # times the span of the plots
@@ -18,11 +19,11 @@ def _gaps(terrain: Terrain, xy: FloatArray, crs: object) -> FloatArray:
     """Metres from each position to the nearest plot's bounding box; infinite if it is nowhere."""
     ground, gaps = terrain.ground, np.full(len(xy), np.inf)
     points = ground.frame.to_ground(xy, crs)  # type: ignore[arg-type]
-    left, bottom, right, top = ground.plots[shapely.area(ground.plots).argmax()].bounds
+    left, bottom, right, top = ground.drawn[shapely.area(ground.drawn).argmax()].bounds
     x, y = points.T
     gaps[(left <= x) & (x <= right) & (bottom <= y) & (y <= top)] = 0  # spares making these points
     real = np.flatnonzero((gaps > 0) & (np.abs(x) + np.abs(y) < 1e12))
-    boxes = shapely.STRtree(shapely.envelope(ground.plots))
+    boxes = shapely.STRtree(shapely.envelope(ground.drawn))
     (found, _), distance = boxes.query_nearest(
         shapely.points(points[real]), all_matches=False, return_distance=True
     )
@@ -35,6 +36,8 @@ def checked_positions(
 ) -> FloatArray:
     """The captures' positions, NaN where there is none. One outside --within is refused."""
     xy = _near_the_plots(captures, terrain, far, strict)
+    if terrain.unrolled:
+        xy = near_the_network(captures, xy, terrain, far)
     terrain.require_livable(xy, captures.where)
     return xy
 
@@ -50,7 +53,7 @@ def _near_the_plots(
             f"No row of {captures.table.name} has a position. Name the columns with --x-column and "
             f"--y-column, or use `truesurv fit`, which needs none."
         )
-    left, bottom, right, top = terrain.ground.area.bounds
+    left, bottom, right, top = shapely.total_bounds(terrain.ground.drawn)
     reach = np.clip(FAR_SPANS * np.hypot(right - left, top - bottom), *FAR_METRES)
     gaps = np.zeros(len(xy))
     gaps[located] = _gaps(terrain, xy[located], crs)

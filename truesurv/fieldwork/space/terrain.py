@@ -1,4 +1,4 @@
-"""Plots and habitat brought into one plane of ground metres."""
+"""Plots, habitat and bounds brought into one frame of ground metres."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -9,16 +9,8 @@ import numpy as np
 import shapely
 
 from truesurv.arrays import BoolArray, FloatArray, IntArray
-from truesurv.messages import InputError, note, warn
-from truesurv.options.shared import Maps
-from truesurv.options.usage import Uses, name_unused
-from truesurv.readers.columns.grids import Zone
-from truesurv.readers.files.tables import Table
-from truesurv.readers.files.vectors import read_geometries
-from truesurv.readers.gis.bounds import read_bounds
-from truesurv.readers.gis.habitat import read_habitat, stated_crs, with_crs
-from truesurv.readers.gis.plots import read_plots
-from truesurv.readers.gis.shapes import LOCAL, crs_name, read_crs
+from truesurv.messages import InputError, warn
+from truesurv.options.usage import Uses
 from truesurv.readers.yearly import Yearly
 from truesurv.spatial.ground.bounds import PLOTS, Bounds
 from truesurv.spatial.ground.frame import SCALE_TOLERANCE, Frame, frame_for, regions, reproject
@@ -31,23 +23,70 @@ from truesurv.spatial.integration.landscape import (
     MappedLandscape,
     landscape_of,
 )
+from truesurv.spatial.networks.network import Network, as_points, spans_of
 
 HABITAT_MAP = Uses(
     "suitable threshold weights unmapped nodata band habitat_field habitat_layer habitat_crs",
     "that describes a habitat map, and there is no --habitat",
 )
+_OFF_THE_PLOTS = 15.0  # metres by which other water must be nearer, to draw a capture off a reach
+
+
+@dataclass(frozen=True, eq=False)
+class Unrolled:
+    """A river or a set of sites, and each plot as strips along its axis."""
+
+    network: Network
+    strips: Any
 
 
 class Ground:
-    """The plots, habitat and bounds in one frame. `livable` is None on open ground."""
+    """The plots, habitat and bounds in one frame.
+
+    `drawn` are the plots' shapes on the map. On the plane `plots` are those too, and on a network
+    they are strips. `livable` is the polygon of any bounds on the plane.
+    """
 
     def __init__(self, terrain: "Terrain", frame: Frame) -> None:
-        self.frame, self._habitat, self._held = frame, terrain.habitat, terrain.landscapes
-        self.plots = frame.project(terrain.plots.geometries, terrain.plots.crs)
-        self.area, self.livable, self._beyond = union(self.plots), None, 0.0
-        if (bounds := terrain.bounds) and terrain.bounded:
+        self.terrain, self.frame = terrain, frame
+        self._habitat, self._held = terrain.habitat, terrain.landscapes
+        self.bounds = bounds = terrain.bounds if terrain.bounded else None
+        self.drawn = frame.project(terrain.plots.geometries, terrain.plots.crs)
+        self.plots = terrain.unrolled.strips if terrain.unrolled else self.drawn
+        self.livable, self._beyond = None, 0.0
+        if bounds and not terrain.unrolled:
             self.livable = union(frame.project(bounds.geometries, bounds.crs))
             self._beyond = bounds.beyond
+
+    @cached_property
+    def area(self) -> Any:
+        return union(self.plots)
+
+    def snapped(self, xy: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The nearest points of the network to some ground metres, and how far off they lie.
+
+        A capture inside a site's outline is at that site. On a river, searched water comes first.
+        """
+        network = self.terrain.network
+        assert network
+        x, metres = network.nearest(xy, network.mapped)
+        if network.kind == "river":
+            searched, further = network.nearest(xy, spans_of(self.area))
+            own = further <= metres + _OFF_THE_PLOTS
+            return as_points(np.where(own, searched, x)), np.where(own, further, metres)
+        if shapely.area(self.drawn).any():
+            (_, plot), to_outline = shapely.STRtree(self.drawn).query_nearest(
+                shapely.points(xy), all_matches=False, return_distance=True
+            )
+            own = to_outline < metres
+            x = np.where(own, spans_of(self.plots).mean(axis=1)[plot], x)
+            metres = np.minimum(metres, to_outline)
+        return as_points(x), metres
+
+    def points(self, xy: FloatArray, crs: Any) -> FloatArray:
+        """Positions in a CRS, as the points of this ground's space."""
+        metres = self.frame.to_ground(xy, crs)
+        return self.snapped(metres)[0] if self.terrain.unrolled and len(xy) else metres
 
     def landscape(self, index: int = 0) -> MappedLandscape:
         """The habitat map at an index. Only the latest is kept, to bound memory."""
@@ -78,7 +117,17 @@ class Terrain:
     habitat: Yearly[Habitat] | None
     captures_crs: Any
     bounds: Bounds | None = None
+    unrolled: Unrolled | None = None  # None on the plane
     landscapes: dict[Any, MappedLandscape] = field(default_factory=dict)  # shared with its copies
+
+    @property
+    def network(self) -> Network | None:
+        return self.unrolled.network if self.unrolled else None
+
+    @property
+    def kind(self) -> str:
+        """The name of the space."""
+        return self.network.kind if self.network else "plane"
 
     @property
     def bounded(self) -> bool:
@@ -86,12 +135,15 @@ class Terrain:
 
     def require_livable(self, xy: FloatArray, name: Callable[[BoolArray], str]) -> None:
         """Refuse positions, in the captures' CRS, where no animal can live. `name` names some."""
-        if not self.bounds or not self.bounded:
+        if not self.bounds or not self.bounded or (self.network and self.bounds.source != PLOTS):
             return
         gaps = np.zeros(len(xy))
         for rows, ground, points in self.regions(xy):
-            out = ~within(ground.livable, points)
-            gaps[rows[out]] = shapely.distance(ground.livable, shapely.points(points[out]))
+            livable = ground.area if self.network else ground.livable
+            out = ~within(livable, points)
+            if self.network:
+                points, livable = self.network.on_map(points[:, 0]), shapely.union_all(ground.drawn)
+            gaps[rows[out]] = shapely.distance(livable, shapely.points(points[out]))
         if gaps.any():
             wider = "the plots" if self.bounds.source == PLOTS else self.bounds.source
             raise InputError(
@@ -127,8 +179,8 @@ class Terrain:
     def regions(self, xy: FloatArray) -> Iterator[tuple[IntArray, Ground, FloatArray]]:
         """(rows, their ground, their positions on it) for the captures that have a position."""
         located = np.flatnonzero(np.isfinite(xy).all(axis=1))
-        if self._frame[1] <= SCALE_TOLERANCE:
-            yield located, self.ground, self.ground.frame.to_ground(xy[located], self.captures_crs)
+        if self._frame[1] <= SCALE_TOLERANCE or self.unrolled:
+            yield located, self.ground, self.ground.points(xy[located], self.captures_crs)
             return
         region = regions(xy[located], self.captures_crs)
         for rows in (located[region == number] for number in np.unique(region)):
@@ -136,65 +188,3 @@ class Terrain:
                 reproject(xy[rows], self.captures_crs, self.plots.crs), self.plots.crs
             )[0]
             yield rows, Ground(self, frame), frame.to_ground(xy[rows], self.captures_crs)
-
-
-def read_habitat_maps(habitat: Any, options: Maps) -> Yearly[Habitat] | None:
-    name_unused(options, {HABITAT_MAP: habitat is not None}, refuse="suitable threshold")
-    if habitat is None:
-        return None
-    return Yearly.read(habitat, "habitat map", lambda source: read_habitat(source, options))
-
-
-def read_terrain(plots: Any, habitat: Any, options: Maps, captures_crs: Any = None) -> Terrain:
-    """Read the maps. A layer without a CRS takes --crs or, failing that, another layer's."""
-    frame, name = read_geometries(plots, options.plots_layer, "plots")
-    maps = read_habitat_maps(habitat, options)
-    given, plots_crs = read_crs(options.crs), read_crs(options.plots_crs or frame.crs)
-    if isinstance(captures_crs, str):  # columns named longitude and latitude
-        geographic = getattr(plots_crs, "is_geographic", False)
-        captures_crs = given or (plots_crs if geographic else read_crs(4326))
-    if isinstance(captures_crs, Zone):  # a column of UTM zones
-        corner = shapely.get_coordinates(frame.geometry.array)[:1]
-        captures_crs = captures_crs.crs(given, plots_crs, corner)
-        given = given and (captures_crs or given) if plots_crs else given
-    captures_crs = read_crs(captures_crs)
-    if given and captures_crs and given != captures_crs and plots_crs:
-        warn(
-            f"The captures state their own CRS, {crs_name(captures_crs)}, so --crs does not apply "
-            "to them."
-        )
-    stated = [stated_crs(item) for item in maps.items] if maps else []
-
-    def settled(own: Any, layer: str, *others: Any) -> Any:
-        found = own or given or next((crs for crs in others if crs), None)
-        if not own and not given and found and found is not LOCAL:
-            note(
-                f"{layer} has no CRS, and was taken to be in {crs_name(found)} like the other "
-                "layers."
-            )
-        return found
-
-    plots_crs = settled(plots_crs, name, captures_crs, *stated)
-    if plots_crs is None:
-        note("No layer has a CRS, so coordinates are taken as metres on a local grid.")
-    layer = read_plots(Table(frame, name), plots_crs, options)
-    if maps:
-        items = [
-            with_crs(item, settled(stated_crs(item), item.name, plots_crs)) for item in maps.items
-        ]
-        maps = Yearly(maps.role, maps.keys, items)
-    captures_crs = captures_crs or given or plots_crs
-    bounds = read_bounds(options, layer, plots_crs)
-    terrain = Terrain(layer, maps, None if captures_crs is LOCAL else captures_crs, bounds)
-    if not np.isfinite(shapely.get_coordinates(terrain.ground.plots)).all():
-        raise InputError(
-            f"{name} lies outside its CRS, {crs_name(plots_crs)}. Give the true one with "
-            "--plots-crs."
-        )
-    livable = terrain.ground.livable
-    if bounds and livable is not None and not (livable & terrain.ground.area).area > 0:
-        raise InputError(
-            f"No plot of {name} lies within {bounds.source}. Check that it is the right file, and "
-            "its CRS."
-        )
-    return terrain

@@ -17,7 +17,11 @@ from truesurv.readers.files.tables import Table
 from truesurv.readers.spelling.dates import MONTHS, day_number, season_label
 from truesurv.readers.spelling.names import ROLES, plain
 
-_ASK_ORDER = "could be day/month or month/day. Pass --date-order dmy or mdy."
+ASK_ORDER = "could be day/month or month/day. Pass --date-order dmy or mdy."
+
+# How months, weeks or days are numbered: from the period before the first or, where only some
+# count, by a list of those. The others are then NaN.
+Origin = float | list[float]
 
 
 def readings(table: Table, column: str, order: str | None) -> list[FloatArray]:
@@ -36,7 +40,7 @@ def days_in_order(table: Table, column: str, options: Reading, within: list[Any]
         for days in (candidates[0], candidates[-1])
     )
     if (unclear := ((first - second).abs() > 0).to_numpy()).any():
-        table.refuse(unclear, column, _ASK_ORDER)
+        table.refuse(unclear, column, ASK_ORDER)
     return candidates[0]
 
 
@@ -76,9 +80,13 @@ def period_name(period: float, unit: str) -> str:
     return f"{'the week from Monday ' * (unit == 'week')}{first.isoformat()}"
 
 
-def from_origin(occasions: FloatArray, origin: float) -> FloatArray:
+def from_origin(occasions: FloatArray, origin: Origin) -> FloatArray:
     """Calendar periods as occasions 1, 2, ... Numbers that are occasions already are kept."""
-    return np.where(occasions > 10 * limits.OCCASIONS, occasions - origin, occasions)
+    if isinstance(origin, float):
+        numbers = occasions - origin
+    else:
+        numbers = pd.Series(np.arange(1.0, len(origin) + 1), origin).reindex(occasions).to_numpy()
+    return np.where(occasions > 10 * limits.OCCASIONS, numbers, occasions)
 
 
 def _from_dates(table: Table, column: str, options: Reading) -> FloatArray:
@@ -98,7 +106,7 @@ def _from_dates(table: Table, column: str, options: Reading) -> FloatArray:
     seasons = [_periods(days, unit) if unit else _seasons(days, start) for days in candidates]
     unclear = (seasons[0] != seasons[-1]) & np.isfinite(seasons[0])
     if unclear.any():
-        table.refuse(unclear, column, _ASK_ORDER)
+        table.refuse(unclear, column, ASK_ORDER)
     if unit:
         _doubt_split_visits(table, column, candidates[0], seasons[0], unit)
         return seasons[0]

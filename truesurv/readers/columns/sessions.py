@@ -14,6 +14,7 @@ from truesurv.readers.files.tables import Table
 from truesurv.readers.spelling.names import plain
 
 from .occasions import (
+    Origin,
     check_span,
     days_in_order,
     from_origin,
@@ -47,7 +48,12 @@ class Times:
     secondary_column: str | None = None
     secondary: FloatArray | None = None
     lost: BoolArray | bool = False
-    origin: float | None = None
+    origin: Origin | None = None
+
+
+def dated(options: Reading) -> bool:
+    """Whether the intervals are to come from the captures' dates."""
+    return isinstance(options.intervals, str) and options.intervals.strip().lower() == "dates"
 
 
 def is_secr(table: Table) -> bool:
@@ -98,7 +104,8 @@ def read_times(
         times = replace(times, secondary_column=secondary, secondary=number)
     if checked and is_secr(table) and plain(times.column) in _NIGHT and not options.occasion_column:
         note(f"Survival is between the values of {times.column}, which secr takes as closed.")
-    if options.date_order and options.occasion_table is None and not in_short_periods(options):
+    unused = options.date_order and options.occasion_table is None
+    if unused and not in_short_periods(options) and not dated(options):
         columns = filter(None, (column, times.column, secondary))
         name_unused(options, {DATES: any(holds_dates(table, one, options) for one in columns)})
     if checked:
@@ -110,15 +117,21 @@ def _secr_session(table: Table) -> str | None:
     return next(filter(None, table.frame.columns)) if is_secr(table) else None
 
 
+def with_whole_dates(table: Table, column: str) -> tuple[Table, str]:
+    """If the column is a year, beside a month and perhaps a day: those as one column of dates."""
+    month, day = (next(iter(table.matching(name)), None) for name in ("month", "day"))
+    if plain(column) not in ("year", "yr") or not month:
+        return table, column
+    dates = table.text(column) + "-" + table.text(month) + "-" + (table.text(day) if day else "15")
+    column = ", ".join(filter(None, [column, month, day]))
+    return replace(table, frame=table.frame.assign(**{column: dates})), column
+
+
 def _periods(table: Table, column: str, options: Reading) -> Times:
     """Months, weeks or days, numbered from the first that has a capture."""
     unit, named = str(options.occasion_unit), column
-    parts = [next(iter(table.matching(name)), None) for name in ("month", "day")]
-    if plain(column) in ("year", "yr") and parts[0] and (parts[1] or unit == "month"):
-        day = table.text(parts[1]) if parts[1] else "15"
-        dates = table.text(column) + "-" + table.text(parts[0]) + "-" + day
-        column = ", ".join(filter(None, [column, *parts]))
-        table = replace(table, frame=table.frame.assign(**{column: dates}))
+    if table.matching("day") or unit == "month":
+        table, column = with_whole_dates(table, column)
     periods = read_occasions(table, column, options)
     if np.isnan(periods).all():
         return Times(named, periods)
@@ -129,10 +142,11 @@ def _periods(table: Table, column: str, options: Reading) -> Times:
             f"--occasion-unit {unit} needs dates, but {column} in {table.name} holds numbers. Name "
             "the dates with --occasion-column, or leave the unit out."
         )
-    note(
-        f"Occasions are the {unit}s of '{column}', and survival is for one {unit}. Occasion 1 is "
-        f"{period_name(origin + 1, unit)}."
-    )
+    if not dated(options):
+        note(
+            f"Occasions are the {unit}s of '{column}', and survival is for one {unit}. Occasion 1 "
+            f"is {period_name(origin + 1, unit)}."
+        )
     return Times(named, occasions, origin=origin)
 
 

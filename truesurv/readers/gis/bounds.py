@@ -11,23 +11,40 @@ from truesurv.options.shared import Maps
 from truesurv.options.usage import Uses, name_unused
 from truesurv.readers.files.opening import is_path
 from truesurv.readers.files.tables import Table
-from truesurv.readers.files.vectors import read_geometries
 from truesurv.spatial.ground.bounds import EVERYWHERE, PLOTS, Bounds
 from truesurv.spatial.ground.habitat import RasterHabitat
 from truesurv.spatial.ground.plots import Plots
 
 from .habitat import is_raster, read_habitat
 from .shapes import LOCAL, check_coordinates, crs_name, polygons, read_crs
+from .site_tables import read_shapes_or_sites
 
 _A_FILE = Uses("within_layer", "that chooses a layer of --within, and that is no file")
 _MOST_MASK_CELLS = 100_000_000
 
 
-def read_bounds(options: Maps, plots: Plots | None, crs: Any) -> Bounds | None:
-    """None if nothing was said. A layer without a CRS takes `crs`, that of the other layers."""
-    source = options.within
-    word = source.strip().lower() if isinstance(source, str) else ""
-    name_unused(options, {_A_FILE: is_path(source) and word not in (PLOTS, EVERYWHERE.source)})
+def within_word(options: Maps) -> str:
+    """'plots' or 'everywhere', if --within is one of those."""
+    word = options.within.strip().lower() if isinstance(options.within, str) else ""
+    return word if word in (PLOTS, EVERYWHERE.source) else ""
+
+
+def within_layer(options: Maps) -> Table | None:
+    """The shapes of --within, if it has any."""
+    if options.within is None or within_word(options) or is_raster(options.within):
+        return None
+    return read_shapes_or_sites(options.within, options.within_layer, "within")
+
+
+def read_bounds(
+    options: Maps, plots: Plots | None, crs: Any, layer: Table | None = None
+) -> Bounds | None:
+    """None if nothing was said. A layer without a CRS takes `crs`, that of the other layers.
+
+    `layer` is that of --within, if it has been read already.
+    """
+    source, word = options.within, within_word(options)
+    name_unused(options, {_A_FILE: is_path(source) and not word})
     if source is None:
         return None
     if word == EVERYWHERE.source:
@@ -39,7 +56,8 @@ def read_bounds(options: Maps, plots: Plots | None, crs: Any) -> Bounds | None:
                 "of the fence or the island, as in --within fence.gpkg."
             )
         return Bounds(PLOTS, plots.geometries, plots.crs)
-    name, shapes, own = (_from_mask if is_raster(source) else _from_polygons)(source, options)
+    layer = within_layer(options) if layer is None else layer
+    name, shapes, own = _from_mask(source, options) if layer is None else _from_polygons(layer)
     if own is None and crs not in (None, LOCAL):
         note(f"{name} has no CRS, and was taken to be in {crs_name(crs)} like the other layers.")
     crs = own or crs
@@ -47,10 +65,10 @@ def read_bounds(options: Maps, plots: Plots | None, crs: Any) -> Bounds | None:
     return Bounds(name, shapes[~shapely.is_empty(shapes)], None if crs is LOCAL else crs)
 
 
-def _from_polygons(source: Any, options: Maps) -> tuple[str, Any, Any]:
-    frame, name = read_geometries(source, options.within_layer, "within")
-    crs = read_crs(frame.crs)
-    return name, polygons(Table(frame, name), crs), crs
+def _from_polygons(layer: Table) -> tuple[str, Any, Any]:
+    crs = read_crs(layer.frame.crs)
+    drawn = len(shapely.get_coordinates(layer.frame.geometry.array)) > 0
+    return layer.name, polygons(layer, crs if drawn else None), crs
 
 
 def _from_mask(source: Any, options: Maps) -> tuple[str, Any, Any]:

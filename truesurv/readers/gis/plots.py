@@ -12,16 +12,13 @@ from truesurv.readers.files.tables import Table
 from truesurv.readers.spelling.names import plain
 from truesurv.spatial.ground.plots import Plots
 
-from .shapes import LOCAL, check_coordinates, polygons
+from .shapes import LOCAL
 
 _NAME_FIELDS = ("plot", "plotid", "plotname", "name", "site", "sitename", "id")
 
 
-def read_plots(table: Table, crs: Any, options: Maps) -> Plots:
-    xy = shapely.get_coordinates(table.frame.geometry.array)
-    if len(xy):
-        check_coordinates(xy, crs, table.name, "--plots-crs")
-    shapes = polygons(table, crs if len(xy) else None)
+def read_plots(table: Table, crs: Any, options: Maps, shapes: Any) -> Plots:
+    """`shapes` has one for each row. Rows whose shape is empty are left out."""
     kept = ~shapely.is_empty(shapes)
     surveyed = np.full(len(table), None)
     if options.plot_occasions:

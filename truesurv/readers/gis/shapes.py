@@ -14,6 +14,7 @@ from truesurv.spatial.ground.frame import mean_longitude, near_longitude
 from truesurv.spatial.ground.polygons import areal
 
 LOCAL: Any = object()  # compared by identity: pyproj would search its database for a string
+LINES = 1, 2, 5  # shapely's numbers for a line, a ring and several lines
 
 
 def read_crs(source: Any) -> Any:
@@ -76,7 +77,7 @@ def check_coordinates(xy: FloatArray, crs: Any, name: str, flag: str) -> None:
         )
 
 
-def _enclosed(geometry: Any) -> Any:
+def enclosed(geometry: Any) -> Any:
     """What lines enclose. A walked boundary that ends within 5% of its length counts as closed."""
     lines = shapely.get_parts(shapely.line_merge(geometry))
     ends = [shapely.get_coordinates(line) for line in lines]
@@ -102,8 +103,8 @@ def polygons(table: Table, crs: Any) -> Any:
             shapes = shapely.transform(
                 shapes, lambda xy: np.column_stack([near_longitude(xy[:, 0], centre), xy[:, 1]])
             )
-    lines = np.isin(shapely.get_type_id(shapes), (1, 2, 5)) & ~shapely.is_empty(shapes)
-    shapes[lines] = [_enclosed(line) for line in shapes[lines]]
+    lines = np.isin(shapely.get_type_id(shapes), LINES) & ~shapely.is_empty(shapes)
+    shapes[lines] = [enclosed(line) for line in shapes[lines]]
     if (open_lines := lines & shapely.is_missing(shapes)).any():
         raise InputError(
             f"{table.where(open_lines)}: a line that does not close. Close it, or remove it."

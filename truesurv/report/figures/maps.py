@@ -10,6 +10,7 @@ from matplotlib.transforms import Affine2D
 
 from truesurv.results.outcome import Outcome
 
+from .networks import draw_network
 from .style import literal
 
 _HABITAT = colors.LinearSegmentedColormap.from_list("habitat", ["#ffffff", "#c5d8b8"])
@@ -57,8 +58,13 @@ def _finish(ax: Any, plots: Any) -> None:
                 path_effects=halo,
                 clip_on=True,
             )
+    _axes(ax, plots)
+
+
+def _axes(ax: Any, plots: Any) -> None:
     unit = plots.crs.axis_info[0].unit_name if plots.crs else "metre"
-    ax.set(aspect="equal", xlabel=f"x ({unit})", ylabel=f"y ({unit})")
+    ax.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})")
+    ax.set_aspect("equal", adjustable=ax.get_adjustable())
     ax.ticklabel_format(style="plain", useOffset=False)
     ax.tick_params(labelsize="small")
     for axis in (ax.xaxis, ax.yaxis):
@@ -70,6 +76,10 @@ def study_map(result: Outcome, ax: Any) -> None:
     if "map_habitat" in result.rasters:
         _image(ax, result.rasters["map_habitat"], cmap=_HABITAT, vmin=0)
         ax.set_title("green: suitable habitat", loc="left", fontsize="small")
+    if "map_network" in result.tables:
+        draw_network(result.map_network, plots, ax)
+        _axes(ax, plots)
+        return
     if result.command == "plan":
         name = result.plot_residence.columns[-1]
         values = plots["plot"].map(result.plot_residence.set_index("plot")[name])

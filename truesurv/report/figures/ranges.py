@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib import patheffects, ticker
 from matplotlib.patches import Circle
 
-from truesurv.results.outcome import Outcome
+from truesurv.results.outcome import Outcome, summary_of
+from truesurv.results.summaries import RunSummary
 
 from .maps import _HABITAT, _image
 from .style import COLOURS, GREY, literal
@@ -17,6 +18,15 @@ _ACTIVE = 2.448  # sigmas within which a half-normal range holds 95% of the acti
 def ranges(result: Outcome, ax: Any) -> None:
     traps = result.traps
     unit = traps.crs.axis_info[0] if traps.crs else None
+    arrays = getattr(summary_of(result, RunSummary).detectors, "arrays", 1)
+    if arrays > 1:  # they lie too far apart for one map
+        nearest = (
+            ((traps[["x", "y"]] - result.ranges[["x", "y"]].iloc[0]) ** 2).sum(axis=1).argmin()
+        )
+        traps = traps[traps["array"] == traps["array"].iloc[nearest]]
+        ax.set_title(
+            f"array {literal(traps['array'].iloc[0])}, the busiest of {arrays}", fontsize="small"
+        )
     if "map_habitat" in result.rasters:
         _image(ax, result.rasters["map_habitat"], cmap=_HABITAT, vmin=0)
         ax.set_title("green: suitable habitat", loc="left", fontsize="small")
@@ -49,6 +59,10 @@ def ranges(result: Outcome, ax: Any) -> None:
         )
     if "map_habitat" not in result.rasters:
         ax.autoscale_view()
+    elif arrays > 1:
+        (left, bottom), (right, top) = traps[["x", "y"]].agg(["min", "max"]).to_numpy()
+        margin = max(right - left, top - bottom)
+        ax.set(xlim=(left - margin, right + margin), ylim=(bottom - margin, top + margin))
     name = unit.unit_name if unit else "metre"
     ax.set(aspect="equal", xlabel=f"x ({name})", ylabel=f"y ({name})")
     ax.ticklabel_format(style="plain", useOffset=False)

@@ -18,6 +18,7 @@ from truesurv.results.summaries import (
 from .blocks import Figure, Folded, Page, metres, shown, the_data
 from .fit import fit_page
 from .run import run_page
+from .spaces import network_caption
 
 
 def _residence(result: Outcome) -> Page:
@@ -181,6 +182,14 @@ def _fit_kernel(result: Outcome) -> Page:
     return Page("Dispersal kernel", headline, ranking, sections, remarks)
 
 
+def _with_sizes(table: pd.DataFrame) -> pd.DataFrame:
+    if "area" in table:
+        table = table.assign(area=table["area"] / 1e4).rename(columns={"area": "hectares"})
+    return shown(
+        table.rename(columns={"length": "metres"}), buffer=0, hectares=1, metres=0, sites=0
+    )
+
+
 def _plan(result: Outcome) -> Page:
     buffers, flows = result.buffers, result.destinations
     releases = (
@@ -189,14 +198,12 @@ def _plan(result: Outcome) -> Page:
         else "releases spread evenly over the plots" + "' habitat" * ("r_dependent" in buffers)
     )
     headline = f"For {releases}, {buffers.iloc[0, -1]:.0%} of survivors settle inside the plots."
-    by_plot = shown(
-        result.plot_residence.assign(area=result.plot_residence["area"] / 1e4).rename(
-            columns={"area": "hectares"}
-        ),
-        hectares=1,
-    )
+    by_plot = _with_sizes(result.plot_residence)
+    coloured = "The plots, coloured by mean r."
+    if "map_network" in result.tables:
+        coloured = network_caption(summary_of(result, PlanSummary).space)
     sections = {
-        "Mean r by plot": [by_plot, Figure("map", "The plots, coloured by mean r.")],
+        "Mean r by plot": [by_plot, Figure("map", coloured)],
         "Where survivors settle": [
             Figure("destinations", "Each plot's survivors, by where they settle."),
             Folded("From each plot to each other", shown(flows)),
@@ -206,11 +213,7 @@ def _plan(result: Outcome) -> Page:
                 "buffers",
                 "Mean r if animals are still marked in the plots, but sought this far around them.",
             ),
-            shown(
-                buffers.assign(area=buffers["area"] / 1e4).rename(columns={"area": "hectares"}),
-                buffer=0,
-                hectares=1,
-            ),
+            _with_sizes(buffers),
         ],
     }
     remarks = [sections["Searching a wider area"][-1].to_string(index=False)]

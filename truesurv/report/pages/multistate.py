@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from truesurv.messages import count
 from truesurv.results.outcome import Outcome
 from truesurv.results.summaries import EstimatedKernel, RunSummary
 
+from . import spaces
 from .blocks import Figure, shown, the_data
 from .wording import ModelWording
 
@@ -53,11 +53,14 @@ class MultistateWording(ModelWording):
             index=lambda name: " ".join(name.replace("survival", "").split()) or "all",
             columns=lambda model: model.replace("habitat", "r"),
         )
+        caption = "Plots, habitat and the captures that the kernel moves, coloured by r."
+        if "map_network" in self.result.tables:
+            caption = spaces.network_caption(self.known.space)
         return [
             "The residence probability r is the chance that a survivor is inside the plots after "
             "one move. Its mean over releases:",
             shown(mean_r.rename_axis("releases").reset_index()),
-            Figure("map", "Plots, habitat and the captures that the kernel moves, coloured by r."),
+            Figure("map", caption),
         ]
 
     def sensitivity(self) -> list[Any]:
@@ -87,9 +90,10 @@ class MultistateWording(ModelWording):
         assert known.plots
         return [
             f"We estimated true survival with truesurv {result.provenance.versions['truesurv']}, "
-            f"after Gilroy et al. (2012, Ecology 93:1509-1516), from {the_data(known.data)}, in "
-            f"{count(known.plots.count, 'plot')} covering {known.plots.area / 1e6:.3g} km².",
+            f"after Gilroy et al. (2012, Ecology 93:1509-1516), from {the_data(known.data)}, "
+            f"{spaces.what_was_searched(known.space, known.plots)}.",
             self.remark().replace(" are ", " were ").replace(" is ", " was "),
+            *filter(None, [spaces.how_they_move(known.space)]),
             *_kernels(result, known),
             _link(known),
             _model(known),

@@ -6,8 +6,9 @@ import pandas as pd
 
 from truesurv.results.names import TWO_ENDS, class_name
 from truesurv.results.outcome import Outcome, summary_of
-from truesurv.results.summaries import GroundSummary, RunSummary
+from truesurv.results.summaries import GroundSummary, RunSummary, SpaceSummary
 
+from . import spaces
 from .blocks import Figure, Folded, shown, with_interval
 
 _SEEMS_CLOSED = 0.5  # a side's chance of turning settlers away
@@ -26,6 +27,9 @@ def _kinds(result: Outcome) -> pd.Series:
 
 def belief(result: Outcome, ground: GroundSummary | None) -> str:
     """One or two sentences, for the first screen."""
+    space = summary_of(result, RunSummary).space
+    if space.kind != "plane" and ground and ground.within in (None, "everywhere"):
+        return _beyond_a_network(result, space, ground)
     if not ground or not (ground.within or ground.averaged):
         mapped = ", but for the habitat map" * bool(summary_of(result, RunSummary).habitat)
         return f"The ground outside is taken to be open{mapped}. --within can say otherwise."
@@ -42,6 +46,29 @@ def belief(result: Outcome, ground: GroundSummary | None) -> str:
     return (
         "The ground outside is weighed by how often animals released near the edge came back: "
         f"{weights}.{sides}"
+    )
+
+
+def _network_weights(result: Outcome, space: SpaceSummary) -> str:
+    rows = result.grounds
+    names = (
+        rows["closed_bearings"].fillna("").where(rows["ground"] == "partly closed", rows["ground"])
+    )
+    pairs = zip(names.map(spaces.GROUNDS[space.kind]), rows["weight"], strict=True)
+    return ", ".join(f"{name} {weight:.0%}" for name, weight in pairs)
+
+
+def _beyond_a_network(result: Outcome, space: SpaceSummary, ground: GroundSummary) -> str:
+    if not ground.averaged:
+        return spaces.untold(space) + " --within can say otherwise." * (not ground.within)
+    what = (
+        "The water past the ends is" if space.kind == "river" else "What lies beyond the sites is"
+    )
+    return (
+        f"{what} weighed by how often animals released near the edge came back: "
+        f"{_network_weights(result, space)}."
+        + " If there are no others, --within plots says so, and narrows the answer."
+        * (space.kind == "sites")
     )
 
 
@@ -69,7 +96,7 @@ def section(result: Outcome, ground: GroundSummary | None) -> list[Any]:
         caption = (
             "The share of releases that came back, by fifths of their r on open ground, with 95% "
             "intervals. Where animals can leave, it falls toward the edge, on the left. At a coast "
-            "it is level."
+            "or a barrier it is level."
         )
         if result.edge["kernel"].nunique() > 1:
             caption += " These are the juveniles, and edge.csv has the adults too."
@@ -98,6 +125,7 @@ def section(result: Outcome, ground: GroundSummary | None) -> list[Any]:
 
 
 def methods(result: Outcome, ground: GroundSummary | None) -> str:
+    space = summary_of(result, RunSummary).space
     if not ground or not ground.averaged:
         within = ground.within if ground and ground.within else "everywhere"
         told = {
@@ -105,8 +133,11 @@ def methods(result: Outcome, ground: GroundSummary | None) -> str:
             "plots": "it that no animal could leave the plots",
         }
         text = f"We took {told.get(within, f'it that animals lived only within {within}')}."
+        if space.kind != "plane" and within == "everywhere":
+            text = spaces.untold(space).replace(" is ", " was ").replace(" are ", " were ")
     else:
         weights = ", ".join(f"{kind} {weight:.2f}" for kind, weight in _kinds(result).items())
+        weights = weights if space.kind == "plane" else _network_weights(result, space)
         text = (
             "We averaged over grounds outside the plots, weighed by which releases returned, given "
             f"how many did and allowing for overdispersion ({weights})."

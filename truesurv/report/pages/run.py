@@ -47,6 +47,7 @@ _ASSUMPTIONS = {
     "no_transients": "No transients",
     "steady_detection": "Detection alike on all occasions",
     "no_trap_response": "No response to capture",
+    "space": "Animals live on a plane",
     "grid": "The grid is fine enough",
 }
 

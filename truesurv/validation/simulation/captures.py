@@ -7,10 +7,10 @@ import pandas as pd
 
 from truesurv.analysis.home_range.shifts import read_candidates
 from truesurv.fieldwork.search.detectors import read_array
-from truesurv.fieldwork.space.terrain import read_terrain
+from truesurv.fieldwork.space.layers import read_terrain
 from truesurv.messages import InputError
 from truesurv.options.commands import SimulateOptions
-from truesurv.options.shared import Reading, comma_list
+from truesurv.options.shared import Reading, Spaces, comma_list, number_list
 from truesurv.options.usage import Uses, name_unused
 from truesurv.readers.detectors import read_detectors
 from truesurv.readers.kernels import kernels_by_group
@@ -21,13 +21,14 @@ from .plots import Population, simulate_study
 
 _ONLY_PLOTS = "plots juveniles adults juvenile_survival detection marked_in adult_kernel cutoff"
 _IN_PLOTS = Uses(
-    f"{_ONLY_PLOTS} position_error kernel_by plot_field plot_occasions plots_layer plots_crs",
+    f"{_ONLY_PLOTS} position_error kernel_by plot_field plot_occasions plots_layer plots_crs "
+    f"intervals {Uses.group(Spaces, '').options}",
     "that is for a simulation in --plots",
 )
 _AT_DETECTORS = Uses(
     "sessions lambda0 sigma density detector_type", "that is for a simulation at --detectors"
 )
-_READ = Uses("far", "that is for captures that are read")
+_READ = Uses("far site_column", "that is for captures that are read")
 _YOUNG = Uses("juvenile_survival", "no juveniles are marked")
 
 
@@ -40,7 +41,7 @@ class Simulated:
 
 def simulated(given: SimulateOptions) -> Simulated:
     traps = given.detectors is not None
-    if not traps and given.plots is None:
+    if not traps and given.plots is None and not given.has_no_map:
         raise InputError(
             "Give the ground to be searched with --plots, or the traps with --detectors."
         )
@@ -49,7 +50,8 @@ def simulated(given: SimulateOptions) -> Simulated:
             "Say how the animals move, as in --kernel gaussian:sigma=20"
             + (", or --kernel none for home ranges that stay put." if traps else ".")
         )
-    parts = {_IN_PLOTS: not traps, _AT_DETECTORS: traps, _READ: False}
+    name_unused(given, {_READ: False}, refuse="site_column")
+    parts = {_IN_PLOTS: not traps, _AT_DETECTORS: traps}
     name_unused(given, parts, refuse=f"{_ONLY_PLOTS} {_AT_DETECTORS.options}")
     return _at_detectors(given) if traps else _in_plots(given)
 
@@ -58,6 +60,7 @@ def _in_plots(given: SimulateOptions) -> Simulated:
     name_unused(given, {_YOUNG: given.juveniles > 0})
     settings = {item.name: getattr(given, item.name) for item in fields(Population)}
     settings["marked_in"] = comma_list(given.marked_in)
+    settings["intervals"] = number_list(given.intervals, "--intervals")
     population = Population(**settings)
     kernels = kernels_by_group(given.kernel, given, bool(given.kernel_by))
     terrain = read_terrain(given.plots, given.habitat, given)

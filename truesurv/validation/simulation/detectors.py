@@ -6,6 +6,7 @@ from typing import Any
 import geopandas
 import numpy as np
 import pandas as pd
+from scipy.cluster.hierarchy import fcluster, single
 from scipy.spatial import KDTree
 
 from truesurv import limits
@@ -20,6 +21,7 @@ from .fates import yearly
 from .ranging import Ranging, trap_captures
 
 _HECTARE = 10_000
+_APART = 25  # times a range's sigma and shift; arrays this far apart have animals of their own
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,7 +73,12 @@ def simulate_traps(
     sigma = residents.sigma or 0.8 * spacing
     density = residents.density or 0.5 * _HECTARE / spacing**2
     survival = yearly(residents.adult_survival, residents.year_sd, residents.occasions - 1, rng)
-    near = density / _HECTARE * np.prod(np.ptp(points, axis=0) + 10 * sigma)
+    reach = _APART * (sigma + (kernel.median if kernel else 0))
+    array_of = fcluster(single(points), reach, "distance")
+    each = [np.flatnonzero(array_of == number) for number in np.unique(array_of)]
+    near = (
+        density / _HECTARE * max(np.prod(np.ptp(points[own], axis=0) + 10 * sigma) for own in each)
+    )
     limits.enforce(
         near * len(points),
         limits.MODEL_CELLS,
@@ -88,7 +95,12 @@ def simulate_traps(
     )
     landscape = terrain.ground.by_hypothesis()[-1]
     weight_at = (lambda xy: landscape.weight_at(xy) / landscape.greatest) if landscape else None
-    rows = trap_captures(truth, points, _effort(array, residents), rng, weight_at)
+    effort, tables, marked = _effort(array, residents), [], 0
+    for own in each:
+        rows = trap_captures(truth, points[own], effort[..., own], rng, weight_at)
+        tables.append(rows.assign(animal=rows["animal"] + marked, trap=own[rows["trap"]]))
+        marked += rows["animal"].max() + 1 if len(rows) else 0
+    rows = pd.concat(tables, ignore_index=True)
     if rows.empty:
         raise InputError(
             "No animal was caught. Raise --density or --lambda0, or check the habitat."

@@ -1,7 +1,7 @@
-"""Synthetic captures, from animals that move on the plane and survive at known rates."""
+"""Synthetic captures, from animals that move in any space and survive at known rates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import geopandas
@@ -10,13 +10,19 @@ import pandas as pd
 
 from truesurv import limits
 from truesurv.arrays import FloatArray, IntArray
+from truesurv.fieldwork.space.interface import NO_MAP, Space
+from truesurv.fieldwork.space.kinds import space_on
+from truesurv.fieldwork.space.site_lists import NamedSites
 from truesurv.fieldwork.space.terrain import Terrain
 from truesurv.messages import InputError, listing
+from truesurv.readers.columns.intervals import DAYS_IN_A_YEAR
 from truesurv.readers.kernels import Kernels
 from truesurv.spatial.ground.plots import first_containing, union
-from truesurv.spatial.residence import disperse, scatter
+from truesurv.spatial.networks.river import River
 
 from .fates import simulate_captures, yearly
+
+_FIRST_DATE = np.datetime64("2001-03-01")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +41,11 @@ class Population:
     marked_in: Sequence[str] = ()
     kernel_by: str | None = None
     position_error: float = 0.0
+    intervals: Sequence[float] = ()  # in years; if there are none, each is 1 and has no date
+
+    @property
+    def lengths(self) -> FloatArray:
+        return np.array(self.intervals or np.ones(self.occasions - 1), float)
 
     def __post_init__(self) -> None:
         for name in ("juvenile_survival", "adult_survival", "detection"):
@@ -47,6 +58,12 @@ class Population:
         if occasions < 2 or cohort < 1 or negative:
             raise InputError(
                 "Simulate 2 or more occasions and at least one animal, with no negative setting."
+            )
+        if len(self.lengths) != occasions - 1 or not (
+            0 < self.lengths.min() <= self.lengths.max() < 100
+        ):
+            raise InputError(
+                f"{occasions} occasions need {occasions - 1} --intervals, each above 0 and under 100 years."
             )
         for found, limit, what in (
             (occasions, limits.OCCASIONS, "Occasions"),
@@ -74,16 +91,23 @@ def simulate_study(
     first = np.repeat(np.arange(occasions - 1), juveniles + adults)
     young = np.tile(np.arange(juveniles + adults) < juveniles, occasions - 1)
     group = np.arange(len(first)) % len(kernels)
-    xy, on_plots = _wander(
-        terrain, list(kernels.values()), group, labels, first, young, population.marked_in, rng
-    )
-    animal, time = np.nonzero(simulate_captures(first, young, survival, detection * on_plots, rng))
+    space = _exact_space(terrain)
+    xy, on_plots = _wander(space, list(kernels.values()), group, first, young, population, rng)
+    each_interval = survival**population.lengths
+    caught = simulate_captures(first, young, each_interval, detection * on_plots, rng)
+    animal, time = np.nonzero(caught)
 
-    recorded = xy[animal, time] + rng.normal(0, population.position_error, (len(time), 2))
+    recorded = space.on_map(xy[animal, time]) + rng.normal(
+        0, population.position_error, (len(time), 2)
+    )
     x, y = terrain.ground.frame.from_ground(recorded, terrain.plots.crs).T
     age = np.where(young[animal] & (time == first[animal]), "juvenile", "adult")
     ids = np.char.zfill((animal + 1).astype(str), len(str(len(first))))
     table = {"id": np.char.add("A", ids), "occasion": labels[time], "x": x, "y": y, "age": age}
+    table |= _recorded_as(terrain, xy[animal, time, 0], x)
+    if population.intervals:
+        days = DAYS_IN_A_YEAR * np.append(0, np.cumsum(population.lengths))
+        table["date"] = (_FIRST_DATE + days.round().astype(int)).astype(str)[time]
     if population.kernel_by:
         table[population.kernel_by] = np.array(list(kernels))[group[animal]]
     captures = geopandas.GeoDataFrame(
@@ -102,22 +126,37 @@ def simulate_study(
     return captures, values
 
 
+def _exact_space(terrain: Terrain) -> Space:
+    """Simulated animals know where in their sections they are."""
+    if terrain.unrolled and isinstance(river := terrain.network, River):
+        terrain = replace(
+            terrain, unrolled=replace(terrain.unrolled, network=River(river.channels))
+        )
+    return space_on(terrain.single_ground())
+
+
+def _recorded_as(terrain: Terrain, along: FloatArray, x: FloatArray) -> dict[str, Any]:
+    """Each capture's site or section, from its place along the network's axis, and its x."""
+    if isinstance(terrain.unrolled, NamedSites):
+        return {"site": terrain.unrolled.names[terrain.unrolled.network.span_of(along)]}
+    if isinstance(terrain.network, River) and terrain.network.section:
+        return {"section": (x // terrain.network.section).astype(int) + 1}
+    return {}
+
+
 def _wander(
-    terrain: Terrain,
+    space: Space,
     kernels: list[Kernels],
     group: IntArray,
-    labels: IntArray,
     first: IntArray,
     young: Any,
-    marked_in: Sequence[str],
+    population: Population,
     rng: np.random.Generator,
 ) -> tuple[FloatArray, Any]:
     """Where each animal is, or would be if alive, on each occasion, and if that is surveyed."""
-    ground, names, open_on = (
-        terrain.single_ground(),
-        terrain.plots.names,
-        terrain.plots.open_on(labels),
-    )
+    ground, terrain, marked_in = space.ground, space.ground.terrain, population.marked_in
+    labels = population.first_occasion + np.arange(population.occasions)
+    names, open_on = terrain.plots.names, terrain.plots.open_on(labels)
     if unknown := set(marked_in) - set(names):
         raise InputError(
             f"There is no plot {listing(unknown)}. The plots are {listing(names, 20)}."
@@ -125,7 +164,7 @@ def _wander(
     xy, on_plots = np.zeros((len(first), len(labels), 2)), np.zeros((len(first), len(labels)), bool)
     for time, label in enumerate(labels[:-1]):
         maps = terrain.habitat
-        landscape = ground.settling(maps.index(np.array([label]))[0] if maps else None)
+        map = int(maps.index(np.array([label]))[0]) if maps else NO_MAP
         marking = open_on[:, time] & np.isin(names, marked_in or names)
         if not marking.any():
             raise InputError(
@@ -133,17 +172,15 @@ def _wander(
                 "--plot-occasions."
             )
         new, present = first == time, np.flatnonzero(first <= time)
-        xy[new, time] = scatter(union(ground.plots[marking]), int(new.sum()), landscape, rng)
+        xy[new, time] = space.scatter(union(ground.plots[marking]), int(new.sum()), map, rng)
         xy[:, time + 1] = xy[:, time]
         for code, each in enumerate(kernels):
             rows = present[group[present] == code]
             index = each.index((young & new)[rows], np.full(len(rows), label), np.nan)
             for number in np.unique(index[index >= 0]):
-                movers, turned = (
-                    rows[index == number],
-                    each.items[number].turned(ground.frame.north),
-                )
-                xy[movers, time + 1] = disperse(xy[movers, time], turned, landscape, rng)
+                movers, kernel = rows[index == number], each.items[number]
+                kernel = kernel.over(population.lengths[time])
+                xy[movers, time + 1] = space.disperse(xy[movers, time], kernel, map, rng)
         on_plots[present, time + 1] = (
             first_containing(ground.plots[open_on[:, time + 1]], xy[present, time + 1]) >= 0
         )

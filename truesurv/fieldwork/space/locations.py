@@ -10,26 +10,26 @@ from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.messages import InputError
 from truesurv.models.indexing import distinct
 from truesurv.spatial.ground.plots import first_containing, zones
-from truesurv.spatial.integration.landscape import Landscape
 from truesurv.spatial.kernels.kernel import Kernel
-from truesurv.spatial.residence import residence_in, unmapped_share
 
+from .interface import NO_MAP, Space
+from .kinds import space_on
 from .terrain import Ground, Terrain
 
 
 @dataclass(frozen=True, eq=False)
-class SiteBatch:
-    """Rows that share a ground, a kernel and a landscape. `points[index]` are their positions."""
+class LocationBatch:
+    """Rows that share a space, a kernel and a map. `points[index]` are their positions."""
 
     rows: IntArray
-    ground: Ground
+    space: Space
     kernel: int
-    landscape: Landscape | None
+    map: int
     points: FloatArray
     index: IntArray
 
 
-class Sites:
+class Locations:
     """Positions on the terrain, over a run of occasions on which plots may open and close."""
 
     def __init__(self, terrain: Terrain, xy: FloatArray, occasions: IntArray) -> None:
@@ -37,6 +37,7 @@ class Sites:
         self.located: BoolArray = np.isfinite(xy[:, 0] + xy[:, 1])
         self.regions = list(terrain.regions(xy))
         self._open_on = terrain.plots.open_on(occasions)
+        self._spaces = {ground: space_on(ground) for _, ground, _ in self.regions}
         self._zones: dict[Ground, list[Any]] = {}
         self.zone_open = (
             zones(terrain.ground.plots, self._open_on)[1]
@@ -62,19 +63,17 @@ class Sites:
             found[rows] = first_containing(self.zones(ground) if by_zone else ground.plots, points)
         return found
 
-    def batches(self, kernel: IntArray, habitat: IntArray | None) -> Iterator[SiteBatch]:
+    def batches(self, kernel: IntArray, habitat: IntArray | None) -> Iterator[LocationBatch]:
         """Located rows with a kernel index of 0 or more."""
-        maps = np.zeros(self.size, int) if habitat is None else habitat
+        maps = np.full(self.size, NO_MAP) if habitat is None else habitat
         for rows, ground, points in self.regions:
             example, group = distinct([maps[rows], kernel[rows]], len(rows))
             for number, row in enumerate(rows[example]):
                 if kernel[row] >= 0:
                     chosen = group == number
                     first, index = _without_repeats(points[chosen])
-                    landscape = ground.settling(None if habitat is None else habitat[row])
-                    yield SiteBatch(
-                        rows[chosen], ground, kernel[row], landscape, points[chosen][first], index
-                    )
+                    space, own = self._spaces[ground], points[chosen][first]
+                    yield LocationBatch(rows[chosen], space, kernel[row], maps[row], own, index)
 
     def settle(
         self, kernels: Sequence[Kernel], kernel: IntArray, habitat: IntArray | None
@@ -82,9 +81,9 @@ class Sites:
         """The chance [row, zone] of settling in each zone; NaN for rows that have none."""
         out = np.full((self.size, len(self.zone_open)), np.nan)
         for batch in self.batches(kernel, habitat):
-            turned = kernels[batch.kernel].turned(batch.ground.frame.north)
-            r = residence_in(self.zones(batch.ground), batch.points, [turned], batch.landscape)
-            out[batch.rows] = r[:, 0, batch.index].T
+            zones = self.zones(batch.space.ground)
+            r = batch.space.residence(zones, batch.points, kernels[batch.kernel], batch.map)
+            out[batch.rows] = r[:, batch.index].T
         return out
 
     def unmapped(
@@ -92,9 +91,8 @@ class Sites:
     ) -> FloatArray:
         out = np.full(self.size, np.nan)
         for batch in self.batches(kernel, habitat):
-            assert batch.landscape
-            turned = kernels[batch.kernel].turned(batch.ground.frame.north)
-            out[batch.rows] = unmapped_share(batch.points, turned, batch.landscape)[batch.index]
+            share = batch.space.unmapped(batch.points, kernels[batch.kernel], batch.map)
+            out[batch.rows] = share[batch.index]
         return out
 
     def open_next(self, occasion: FloatArray) -> BoolArray:

@@ -1,0 +1,1 @@
+"""Rivers and sets of sites: spaces that are no plane."""

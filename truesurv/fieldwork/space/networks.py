@@ -1,0 +1,330 @@
+"""A river and a set of sites, as spaces. Both are sums over pieces of a network."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from truesurv.arrays import FloatArray, IntArray
+from truesurv.messages import InputError
+from truesurv.readers.kernels import AVERAGED_ON_A_RIVER
+from truesurv.spatial.ground.bounds import PLOTS, Bounds
+from truesurv.spatial.kernels.families import Distance
+from truesurv.spatial.kernels.kernel import Kernel
+from truesurv.spatial.networks.network import MAPPED, Pieces, as_points, chosen_by, spans_of, strips
+from truesurv.spatial.networks.river import River
+from truesurv.spatial.residence import unmapped_share
+from truesurv.spatial.transitions.rings import RingKernels, Rings
+
+from .interface import NO_MAP, SAME_PLACE, Space
+from .terrain import Ground
+
+_PAIRS = 500_000  # of a position and a piece, that are worked on at once
+_STEPS = 4000  # along the whole network, at which habitat is read and bands are told apart
+_NO_EDGE = 1e9  # metres: the depth of a place that nobody can leave
+_SPREAD = 500  # points along a plot
+_GOLDEN = (np.sqrt(5) - 1) / 2
+_ON_THE_SPOT = Kernel(Distance.with_median("gaussian", 0.01))  # reads a map at one point
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkBands:
+    """The band of each piece, where pieces begin at `low` and cover the whole network."""
+
+    low: FloatArray
+    band: IntArray
+    area: IntArray
+
+    def __len__(self) -> int:
+        return len(self.area)
+
+    def containing(self, points: FloatArray) -> IntArray:
+        return self.band[np.maximum(np.searchsorted(self.low, points[:, 0], "right") - 1, 0)]
+
+
+class NetworkSpace(Space):
+    def __init__(self, ground: Ground) -> None:
+        assert ground.terrain.network
+        self.ground, self.network = ground, ground.terrain.network
+        self._step = float(np.diff(self.network.mapped).sum()) / _STEPS
+        self._habitat: dict[int, tuple[FloatArray, FloatArray]] = {}
+
+    def _mapped_habitat(self, map: int) -> tuple[FloatArray, FloatArray]:
+        """Where each run of one habitat weight begins, and that weight.
+
+        No map can say what lies in a sector, so those have the mean weight of the rest.
+        """
+        if map == NO_MAP:
+            return self.network.spans[:1, 0], np.ones(1)
+        if map not in self._habitat:
+            low, high = self.network.cut(self.network.fine_breaks(np.zeros(0), self._step))
+            drawn = self.network.sector(low) == MAPPED
+            landscape, weight = self.ground.landscape(map), np.empty(len(low))
+            weight[drawn] = landscape.weight_at(self.network.on_map((low + high)[drawn] / 2))
+            weight[~drawn] = np.average(weight[drawn], weights=(high - low)[drawn])
+            new = np.append(True, np.diff(weight) != 0)
+            self._habitat[map] = low[new], weight[new] / landscape.greatest
+        return self._habitat[map]
+
+    def habitat_weight(self, points: FloatArray, map: int) -> FloatArray:
+        (low, weight), x, bounds = self._mapped_habitat(map), points[:, 0], self.ground.bounds
+        weight = weight[np.maximum(np.searchsorted(low, x, "right") - 1, 0)]
+        if bounds is None:
+            return weight
+        if bounds.source == PLOTS:
+            return weight * self.home([self.ground.area], points)[0]
+        closure = np.append(np.resize(bounds.closure, self.network.sectors), 0)  # last for MAPPED
+        return weight * (1 - closure[self.network.sector(x)])
+
+    def _pieces(
+        self, breaks: FloatArray, label: Callable[[FloatArray], IntArray], labels: int, map: int
+    ) -> Pieces:
+        """The habitable network, cut at the `breaks`. `label` labels the points of the pieces."""
+        own = self._mapped_habitat(map)[0], spans_of(self.ground.area).ravel()
+        low, high = self.network.cut(np.concatenate([breaks, *own]))
+        middle = as_points((low + high) / 2)
+        return Pieces(low, high, self.habitat_weight(middle, map), label(middle), labels).merged()
+
+    def _by_area(self, areas: Sequence[Any], map: int) -> Pieces:
+        """Labelled by area, and with the last label outside them all."""
+        labels = len(areas) + 1
+
+        def label(points: FloatArray) -> IntArray:
+            return self.containing(areas, points) % labels
+
+        return self._pieces(spans_of(areas).ravel(), label, labels, map)
+
+    def _for_each(
+        self, points: FloatArray, pieces: Pieces, find: Callable[[FloatArray], FloatArray]
+    ) -> FloatArray:
+        """`find` for each distinct position, a batch at a time."""
+        x, index = np.unique(points[:, 0], return_inverse=True)
+        batches = np.array_split(x, min(1 + len(x) * len(pieces.low) // _PAIRS, max(len(x), 1)))
+        return np.concatenate([find(batch) for batch in batches])[index]
+
+    def _shares(self, points: FloatArray, pieces: Pieces, kernel: Kernel) -> FloatArray:
+        """[point, label]: where the animals that move settle; NaN if no habitat is in reach."""
+        self.require_suitable(kernel)
+        mass = self._for_each(points, pieces, lambda x: self.network.masses(x, pieces, kernel))
+        total = mass.sum(axis=1, keepdims=True)
+        return mass / np.where(total > 0, total, np.nan)
+
+    def _profiles(self, points: FloatArray, pieces: Pieces, rings: Rings) -> FloatArray:
+        return self._for_each(points, pieces, lambda x: self.network.profiles(x, pieces, rings))
+
+    def on_map(self, points: FloatArray) -> FloatArray:
+        return self.network.on_map(points[..., 0])
+
+    def displacements(self, start: FloatArray, end: FloatArray) -> FloatArray:
+        apart = self.network.separation(start[..., 0], end[..., 0])
+        return as_points(np.where(np.abs(apart) < SAME_PLACE, 0.0, apart))
+
+    def _to_the_edge(self, areas: Sequence[Any], points: FloatArray) -> tuple[FloatArray, IntArray]:
+        """Each point's separation from the nearest habitable place of another area; and its area.
+
+        The ground outside them all counts as one more area, −1.
+        """
+        pieces = self._by_area(areas, NO_MAP)
+        ends, label = np.append(pieces.low, pieces.high), np.tile(pieces.label, 2)
+
+        def find(x: FloatArray) -> FloatArray:
+            apart = np.clip(self.network.separation(x[:, None], ends), -_NO_EDGE, _NO_EDGE)
+            own = self.containing(areas, as_points(x)) % pieces.labels
+            apart[own[:, None] == label] = _NO_EDGE
+            return apart[np.arange(len(x)), np.abs(apart).argmin(axis=1)]
+
+        return self._for_each(points, pieces, find), self.containing(areas, points)
+
+    def depths(self, areas: Sequence[Any], points: FloatArray) -> FloatArray:
+        apart, area = self._to_the_edge(areas, points)
+        return np.where(area < 0, -1, 1) * np.abs(apart)
+
+    def farthest(self, points: FloatArray) -> FloatArray:
+        apart = np.abs(self.network.separation(points[:, :1], spans_of(self.ground.area).ravel()))
+        return apart.max(axis=1, where=np.isfinite(apart), initial=SAME_PLACE)
+
+    def extent(self, plot: IntArray) -> float:
+        return self.network.typical_extent(self.ground.area)
+
+    def closed_by(self, name: str, closure: FloatArray) -> Bounds:
+        plots = self.ground.terrain.plots
+        return Bounds(name, plots.geometries, plots.crs, closure=tuple(closure.tolist()))
+
+    def residence(
+        self, areas: Sequence[Any], points: FloatArray, kernel: Kernel, map: int
+    ) -> FloatArray:
+        moved = self._shares(points, self._by_area(areas, map), kernel)[:, :-1].T
+        home = self.home(areas, points)
+        if map == NO_MAP:  # with nowhere else to go, an animal stays
+            moved = np.where(np.isnan(moved), home, moved)
+        return kernel.stay * home + (np.zeros(1) if kernel.stay == 1 else (1 - kernel.stay) * moved)
+
+    def unmapped(self, points: FloatArray, kernel: Kernel, map: int) -> FloatArray:
+        def off_the_map(middle: FloatArray) -> IntArray:
+            share = unmapped_share(self.on_map(middle), _ON_THE_SPOT, self.ground.landscape(map))
+            return ((share > 0.5) & (self.network.sector(middle[:, 0]) == MAPPED)).astype(int)
+
+        breaks = self.network.fine_breaks(np.zeros(0), self._step)
+        shares = self._shares(points, self._pieces(breaks, off_the_map, 2, NO_MAP), kernel)
+        return (1 - kernel.stay) * np.nan_to_num(shares[:, 1])
+
+    def _moves(self, points: FloatArray, kernel: Kernel, map: int, luck: FloatArray) -> FloatArray:
+        self.require_suitable(kernel)
+        pieces, x = self._by_area([self.ground.area], map), points[:, 0]
+        batches = np.array_split(np.arange(len(x)), 1 + len(x) * len(pieces.low) // _PAIRS)
+        ends = [self.network.moves(x[rows], pieces, kernel, luck[rows]) for rows in batches]
+        return as_points(np.concatenate(ends))
+
+    def trial_moves(
+        self, points: FloatArray, kernel: Kernel, tries: int
+    ) -> tuple[FloatArray, FloatArray]:
+        shift = np.arange(1, len(points) + 1)[:, None] * _GOLDEN % 1
+        ends = self._moves(points, kernel, NO_MAP, (np.arange(tries) + shift) / tries)
+        return ends, np.abs(self.displacements(points[:, None], ends)[..., 0])
+
+    def disperse(
+        self, points: FloatArray, kernel: Kernel, map: int, rng: np.random.Generator
+    ) -> FloatArray:
+        ends, moving = points.copy(), rng.random(len(points)) >= kernel.stay
+        if moving.any():
+            luck = rng.random((int(moving.sum()), 1))
+            ends[moving] = self._moves(points[moving], kernel, map, luck)[:, 0]
+        return ends
+
+    random_move = disperse
+
+    def rings(self, points: FloatArray, extent: float, mapped: bool) -> Rings:
+        return self.network.rings(extent)
+
+    def ring_profiles(
+        self, areas: Sequence[Any], points: FloatArray, rings: Rings, map: int
+    ) -> tuple[FloatArray, FloatArray | None]:
+        profiles = self._profiles(points, self._by_area(areas, map), rings)
+        return profiles[:, :-1].swapaxes(0, 1), profiles.sum(axis=1)
+
+    def _sector_of(self, points: FloatArray) -> IntArray:
+        """With the number after the last sector's for what is mapped."""
+        return self.network.sector(points[:, 0]) % (self.network.sectors + 1)
+
+    def sector_profiles(
+        self, points: FloatArray, rings: Rings, map: int, outside: FloatArray
+    ) -> FloatArray:
+        pieces = self._pieces(np.zeros(0), self._sector_of, self.network.sectors + 1, map)
+        return self._profiles(points, pieces, rings)[:, :-1]
+
+    def bands(self, areas: Sequence[Any], inside: FloatArray, outside: FloatArray) -> NetworkBands:
+        """Outside, each range of distance is two bands: above the plots and below them or, among
+        sites, listed and not. Animals drift to one side, and either may be closed."""
+        low, high = self.network.cut(self.network.fine_breaks(spans_of(areas).ravel(), self._step))
+        middle = (low + high) / 2
+        apart, area = self._to_the_edge(areas, as_points(middle))
+        within, beyond = (np.searchsorted(cuts, np.abs(apart)) for cuts in (inside, outside))
+        keys = [area, np.where(area < 0, 2 * beyond + self.network.side(middle, apart), within)]
+        habitable = self.habitat_weight(as_points(middle), NO_MAP) > 0
+        kinds, band = np.unique(np.where(habitable, keys, -1), axis=1, return_inverse=True)
+        new = np.append(True, np.diff(band.ravel()) != 0)
+        return NetworkBands(low[new], band.ravel()[new], kinds[0])
+
+    def destinations(
+        self,
+        bands: NetworkBands,
+        points: FloatArray,
+        kernel: Kernel | RingKernels,
+        map: int,
+        tries: int,
+    ) -> FloatArray:
+        """These are exact sums, and take no tries."""
+        here = np.eye(len(bands))[bands.containing(points)]
+        if isinstance(kernel, Kernel):
+            pieces = self._pieces(bands.low, bands.containing, len(bands), map)
+            moved = self._shares(points, pieces, kernel)
+            moved = np.where(np.isnan(moved), here, moved)
+            return (kernel.stay * here + (1 - kernel.stay) * moved)[None]
+        parts = self.network.sectors + 1
+
+        def band_and_sector(middle: FloatArray) -> IntArray:
+            return bands.containing(middle) * parts + self._sector_of(middle)
+
+        pieces = self._pieces(bands.low, band_and_sector, len(bands) * parts, map)
+        kept = np.ones((len(kernel.stay), parts))
+        kept[:, :-1] -= 0 if kernel.closure is None else kernel.closure
+
+        def find(x: FloatArray) -> FloatArray:
+            """[position, band, anchor]. A move that a closed sector turns away is drawn again."""
+            mass = np.maximum(self.network.profiles(x, pieces, kernel.rings) @ kernel.mass.T, 0)
+            mass = mass.reshape(len(x), len(bands), parts, -1)
+            total = np.maximum(mass.sum(axis=(1, 2)), kernel.rings.least_reach)[:, None]
+            chance = np.einsum("xbsk,ks->xbk", mass, kept) / total * (1 - kernel.stay)
+            own = np.eye(len(bands))[bands.containing(as_points(x))][..., None]
+            chance += own * np.maximum(kernel.stay, 1e-12)
+            return chance / chance.sum(axis=1, keepdims=True) @ kernel.blend.T
+
+        return np.moveaxis(self._for_each(points, pieces, find), -1, 0)
+
+    def grown(self, area: Any, metres: float) -> Any:
+        breaks = self.network.fine_breaks(spans_of(area).ravel(), self._step)
+        low, high = self.network.cut(
+            np.append(breaks, spans_of(area)[..., None] + [-metres, metres])
+        )
+        middle = as_points((low + high) / 2)
+        near = (self.depths([area], middle) >= -metres) & (self.habitat_weight(middle, NO_MAP) > 0)
+        return strips(np.column_stack([low, high])[near & self._searchable(middle)])
+
+    def _searchable(self, points: FloatArray) -> Any:
+        return True
+
+    def spread(self, shape: Any) -> tuple[FloatArray, FloatArray]:
+        spans = spans_of(shape)
+        low, high = self.network.cut(self.network.fine_breaks(spans.ravel(), shape.area / _SPREAD))
+        middle = as_points((low + high) / 2)
+        held = self.containing([shape], middle) == 0
+        return middle[held], (high - low)[held]
+
+    def scatter(self, area: Any, size: int, map: int, rng: np.random.Generator) -> FloatArray:
+        pieces = self._by_area([area], map)
+        if not len((pieces := pieces.take(pieces.label == 0)).low):
+            raise InputError(
+                "A plot holds no suitable habitat. Check the habitat map and its rule."
+            )
+        length = pieces.high - pieces.low
+        row, luck = np.zeros(len(length), int), rng.random((1, size))
+        (piece,), (through,) = chosen_by(pieces.weight * length, row, luck)
+        return as_points(pieces.low[piece] + through * length[piece])
+
+
+class AlongRiver(NetworkSpace):
+    name: ClassVar = "river"
+    where: ClassVar = "on a river"
+    directions: ClassVar = ("downstream",)
+    families: ClassVar = AVERAGED_ON_A_RIVER
+
+    @property
+    def grain(self) -> float:
+        assert isinstance(self.network, River)
+        return self.network.section
+
+    def axes(self, points: FloatArray) -> FloatArray:
+        return points[:, :1]
+
+    def resolution(self, wanted: float, given: bool) -> float:
+        """With sections, it is the far side of a whole number of them."""
+        if not self.grain:
+            return wanted
+        return max(np.floor(wanted / self.grain - 0.5 + 1e-9), 0) * self.grain + self.grain / 2
+
+
+class AmongSites(NetworkSpace):
+    name: ClassVar = "sites"
+    where: ClassVar = "among sites"
+
+    def axes(self, points: FloatArray) -> FloatArray:
+        return self.on_map(points)
+
+    def resolution(self, wanted: float, given: bool) -> float:
+        """Every move between sites is measured, however short."""
+        return wanted if given else SAME_PLACE
+
+    def _searchable(self, points: FloatArray) -> Any:
+        """Nobody knows where to find the sites that are not listed."""
+        return self.network.sector(points[:, 0]) == MAPPED

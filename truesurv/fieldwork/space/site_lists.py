@@ -1,0 +1,124 @@
+"""A study's sites: those that were searched, and any others that animals can go to."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.spatial import KDTree
+
+from truesurv import limits
+from truesurv.arrays import FloatArray, IntArray
+from truesurv.messages import InputError, count, listing, note
+from truesurv.spatial.ground.plots import Plots
+from truesurv.spatial.networks.network import strips
+from truesurv.spatial.networks.sites import SiteNetwork, laid_out
+
+from .rivers import OFF_THE_WATER
+from .terrain import Unrolled
+
+_SAME_SITE = 0.5  # metres
+
+
+@dataclass(frozen=True, eq=False)
+class SiteList:
+    """Rows of a layer, in ground metres. Unless they are `named`, their names are row numbers."""
+
+    source: str
+    names: Any
+    xy: FloatArray
+    weight: FloatArray
+    named: bool
+
+    def distinct(self) -> tuple["SiteList", IntArray]:
+        """With one row a site, and each row's site. A site may have a row for each year."""
+        site = pd.factorize(self.names)[0]
+        first = np.unique(site, return_index=True)[1]
+        if (moved := np.hypot(*(self.xy - self.xy[first][site]).T) > _SAME_SITE).any():
+            raise InputError(
+                f"{self.source} has site {listing(pd.unique(self.names[moved]), 5)} at several "
+                "positions. Give each site one point and a name of its own (--plot-field names "
+                "the field). The outline of a plot must be a polygon in a GIS layer."
+            )
+        found = replace(self, names=self.names[first], xy=self.xy[first], weight=self.weight[first])
+        if pairs := sorted(KDTree(found.xy).query_pairs(1e-3)):
+            raise InputError(
+                f"{self.source} has sites {' and '.join(found.names[list(pairs[0])])} at one "
+                "position. Make them one site, or correct the position."
+            )
+        return found, site
+
+
+@dataclass(frozen=True, eq=False)
+class NamedSites(Unrolled):
+    names: Any  # of every listed site
+    named: bool
+    by_distance: bool  # so that their positions are only a drawing
+
+
+def mapped_sites(searched: SiteList, others: SiteList | None) -> NamedSites:
+    """`others` are the sites of --within, among which the searched ones may be, or not."""
+    sites, site = searched.distinct()
+    if others:
+        others = others.distinct()[0]
+        extra = ~_among(others, sites)
+        names = (
+            others.names if others.named else np.char.add("unsearched ", others.names.astype(str))
+        )
+        sites = replace(
+            sites,
+            names=np.append(sites.names, names[extra]),
+            xy=np.vstack([sites.xy, others.xy[extra]]),
+            weight=np.append(sites.weight, others.weight[extra]),
+        )
+    return _unrolled(sites, site, None)
+
+
+def _among(others: SiteList, searched: SiteList) -> Any:
+    """Which of the others are searched sites: by their name, or else by where they lie.
+
+    If every searched site has a twin close by, the list is of all the sites, surveyed once more.
+    """
+    if others.named and searched.named and set(searched.names) <= set(others.names):
+        twin = pd.Index(others.names).get_indexer(searched.names)
+        if (np.hypot(*(others.xy[twin] - searched.xy).T) <= OFF_THE_WATER).all():
+            return np.isin(np.arange(len(others.xy)), twin)
+    metres, twin = KDTree(others.xy).query(searched.xy)
+    whole = (metres <= OFF_THE_WATER).all() and len(set(twin)) == len(twin)
+    return np.isin(np.arange(len(others.xy)), twin[whole | (metres <= _SAME_SITE)])
+
+
+def sites_by_distance(
+    source: str, names: list[str], distances: FloatArray, listed: Plots | None
+) -> tuple[Plots, NamedSites]:
+    """`listed` names the sites that were searched, and when. Without it, all were, always."""
+    xy, every = laid_out(distances), np.array(names, object)
+    plots = listed or Plots(source, every, None, None, (None,) * len(names))
+    site = pd.Index(every).get_indexer(plots.names)
+    if (site < 0).any():
+        raise InputError(
+            f"{plots.source} has the site {listing(plots.names[site < 0], 5)}, and {source} has "
+            f"not: its sites are {listing(names)}. Spell them alike."
+        )
+    found = _unrolled(SiteList(source, every, xy, np.ones(len(xy)), True), site, distances)
+    return replace(plots, geometries=shapely.points(xy[site]), crs=None), found
+
+
+def _unrolled(sites: SiteList, site: IntArray, distances: FloatArray | None) -> NamedSites:
+    """`site` is that of each plot."""
+    size = len(sites.xy)
+    limits.enforce(size, limits.SITES, f"Sites in {sites.source}", "Draw plots round them.")
+    if size < 2:
+        raise InputError(
+            f"{sites.source} has one site, so no move can be seen. Give any others in --within, or "
+            "use `truesurv fit` for apparent survival."
+        )
+    searched = len(np.unique(site))
+    note(
+        f"Animals move among {count(size, 'site')}, of which "
+        f"{'all' if searched == size else searched} were searched."
+    )
+    network = SiteNetwork(sites.xy, sites.weight, distances)
+    found = np.array([strips(span[None]) for span in network.spans[site]], object)
+    return NamedSites(network, found, sites.names, sites.named, distances is not None)

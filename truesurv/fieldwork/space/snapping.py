@@ -1,0 +1,197 @@
+"""Putting captures on a river, or at their sites."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.spatial import KDTree
+
+from truesurv.arrays import FloatArray, IntArray
+from truesurv.messages import InputError, count, listing, note, warn
+from truesurv.options.shared import Reading, Spaces
+from truesurv.options.usage import Uses, name_unused
+from truesurv.readers.captures import Captures
+from truesurv.readers.files.tables import Table
+from truesurv.readers.gis.site_tables import SITE_NAMES
+from truesurv.readers.spelling.names import plain
+from truesurv.spatial.networks.river import River
+
+from .rivers import OFF_THE_WATER
+from .site_lists import NamedSites
+from .terrain import Terrain
+
+_METRES = "x distance metres meters chainage position location".split()
+_SECTIONS = "section sec sectionno sectionnumber segment x".split()
+_SECOND_AXIS = Uses("y_column detectors", "with --reach or --distances, no position is on a map")
+_LITTLE_OF_THE_REACH = 0.25  # if the captures span less, their column is hardly in metres
+_REPEATS = 3  # captures at each position, from which the positions are taken as rounded
+
+
+def placed(captures: Captures, terrain: Terrain, options: Reading) -> Captures:
+    """With the positions that come from a column of metres, of sections or of sites' names."""
+    if not isinstance(options, Spaces) or terrain.unrolled is None:
+        return captures
+    name_unused(options, {_SECOND_AXIS: not options.has_no_map})
+    if isinstance(terrain.unrolled, NamedSites):
+        return _at_named_sites(captures, terrain, terrain.unrolled, options.site_column)
+    if options.reach is None:
+        return captures
+    return _along_the_reach(captures, terrain, options.x_column, options.section_length)
+
+
+def _moved(captures: Captures, xy: FloatArray, column: str | None) -> Captures:
+    frame = captures.frame.assign(x=xy[:, 0], y=xy[:, 1])
+    return replace(captures, frame=frame, no_positions=None).using(position=column)
+
+
+def _first_column(table: Table, names: list[str]) -> list[str]:
+    return [field for name in names for field in table.fields if plain(field) == name]
+
+
+def _along_the_reach(
+    captures: Captures, terrain: Terrain, given: str | None, section: float | None
+) -> Captures:
+    table, what = captures.table, "section numbers" if section else "metres along the stream"
+    usual = _first_column(table, _SECTIONS if section else _METRES)
+    if not (column := table.named(given) if given else next(iter(usual), None)):
+        raise InputError(
+            f"--reach needs a column of {what}, and {table.name} has {listing(table.fields, 30)}. "
+            "Name it with --x-column"
+            + ("." if section else "; for sections, add --section-length.")
+        )
+    metres = table.numbers(column)[0]
+    if section:
+        if (wrong := np.isfinite(metres) & (metres % 1 != 0)).any():
+            table.refuse(
+                wrong,
+                column,
+                "is no section's number. If it is in metres, leave out --section-length.",
+            )
+        metres = (metres - 0.5) * section
+    low, _, high, _ = shapely.total_bounds(terrain.plots.geometries)
+    if (
+        0
+        < (span := np.ptp(metres[np.isfinite(metres)]) if np.isfinite(metres).any() else 0)
+        < (_LITTLE_OF_THE_REACH * (high - low))
+    ):
+        warn(
+            f"By their {column}, the captures span only {span:,.4g} m of the {high - low:,.0f} m in "
+            "--reach. "
+            + (
+                "Check --section-length."
+                if section
+                else "If it numbers sections, pass --section-length."
+            )
+        )
+    x = metres[captures.frame["source"]]
+    return _moved(captures, np.column_stack([x, 0 * x]), column)
+
+
+def _site_column(table: Table, sites: NamedSites, given: str | None) -> str | None:
+    """The one given, or else the first with a usual name that does name some site."""
+    if given:
+        return table.named(given)
+    known = {name.casefold() for name in sites.names}
+    columns = _first_column(table, SITE_NAMES[:-1]) if sites.named else []
+    fitting = [one for one in columns if {text.casefold() for text in table.values(one)} & known]
+    return next(iter(fitting), None)
+
+
+def _at_named_sites(
+    captures: Captures, terrain: Terrain, sites: NamedSites, given: str | None
+) -> Captures:
+    table, frame = captures.table, captures.frame
+    own = frame[["x", "y"]].to_numpy(float)
+    has_positions = not sites.by_distance and np.isfinite(own).any()
+    if column := _site_column(table, sites, given):
+        labels = table.text(column)[frame["source"]]
+    elif has_positions:
+        return captures
+    elif "histories" in captures.used:
+        labels = frame.get("state", pd.Series("1", frame.index)).to_numpy(object)
+        captures = replace(captures, frame=frame.drop(columns="state", errors="ignore"))
+        note(f"The codes in the histories of {table.name} were read as the sites.")
+    else:
+        raise InputError(
+            f"No column of {table.name} names the sites {listing(sites.names, 5)}; its columns are "
+            f"{listing(table.fields, 30)}. Name it with --site-column, and spell the sites alike."
+        )
+    site = _numbers_of(labels, sites.names)
+    if (unknown := (site < 0) & (labels != "")).any():
+        raise InputError(
+            f"{captures.where(unknown)}: there is no site {listing(pd.unique(labels[unknown]), 5)}. "
+            f"The sites are {listing(sites.names)}. Spell it alike, or add it to them."
+        )
+    ground, network = terrain.ground, sites.network
+    xy = ground.frame.from_ground(network.on_map(network.mapped.mean(axis=1)), terrain.captures_crs)
+    if has_positions:
+        both = (site >= 0) & np.isfinite(own).all(axis=1)
+        nearest = KDTree(xy).query(own[both])[1]
+        if (differs := np.flatnonzero(both)[nearest != site[both]]).size:
+            warn(
+                f"{captures.where(differs)}: the position is nearer to another site than to the one "
+                f"in {column}. The site that is named was used."
+            )
+    unnamed = own if has_positions else np.nan
+    return _moved(captures, np.where(site[:, None] >= 0, xy[site], unnamed), column)
+
+
+def _numbers_of(labels: Any, names: Any) -> IntArray:
+    """Each label's place among the names, or −1. Letter case counts only if it has to."""
+    exact = {name: number for number, name in enumerate(names)}
+    loose = {name.casefold(): number for name, number in exact.items()}
+    loose = loose if len(loose) == len(exact) else {}
+    codes, texts = pd.factorize(labels)
+    return np.array([exact.get(text, loose.get(text.casefold(), -1)) for text in texts], int)[codes]
+
+
+def near_the_network(
+    captures: Captures, xy: FloatArray, terrain: Terrain, far: str | None
+) -> FloatArray:
+    """The positions, once any that are far from the water or from every site are dealt with."""
+    assert terrain.unrolled
+    network, ground, located = terrain.unrolled.network, terrain.ground, np.isfinite(xy[:, 0])
+    metres = np.zeros(len(xy))
+    metres[located] = ground.snapped(ground.frame.to_ground(xy[located], terrain.captures_crs))[1]
+    limit, what = OFF_THE_WATER, "the water's line"
+    if isinstance(terrain.unrolled, NamedSites):
+        spots = network.on_map(network.mapped.mean(axis=1))
+        limit = max(limit, float(np.median(KDTree(spots).query(spots, 2)[0][:, 1])) / 2)
+        what = "the nearest site"
+    if not (distant := metres > limit).any():
+        return xy
+    found = (
+        f"{captures.where(distant)}: {count(distant.sum(), 'capture')} over {limit:,.0f} m from "
+        f"{what}, and up to {metres.max():,.0f} m"
+    )
+    if far == "keep":
+        note(f"{found}. Each was put at the nearest place on it.")
+        return xy
+    if far == "blank" and (located & ~distant).any():
+        note(f"{found}, so the position was set aside.")
+        return np.where(distant[:, None], np.nan, xy)
+    raise InputError(
+        f"{found}. Correct the position, or add its place to {terrain.plots.source}. --far keep "
+        "takes the nearest place, and --far blank none."
+        + " If the lines are a plot's outline, close them."
+        * (terrain.plots.source != "--reach" and terrain.kind == "river")
+    )
+
+
+def with_any_rounding(terrain: Terrain, xy: FloatArray) -> Terrain:
+    """On a river, positions that repeat a great deal are taken to stand for sections."""
+    unrolled = terrain.unrolled
+    if unrolled is None or not isinstance(river := unrolled.network, River) or river.section:
+        return terrain
+    ((_, _, points),) = terrain.regions(xy)
+    spots = np.unique(points[:, 0].round(3))
+    gaps = np.diff(spots)[np.diff(river.span_of(spots)) == 0]
+    if len(gaps) < 2 or len(points) < _REPEATS * len(spots):
+        return terrain
+    length = float(f"{np.median(gaps):.3g}")
+    note(
+        f"Positions repeat about every {length:g} m, so each is taken to stand for that much water."
+    )
+    return replace(terrain, unrolled=replace(unrolled, network=River(river.channels, length)))
