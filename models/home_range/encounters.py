@@ -174,7 +174,7 @@ class AnimalBatch:
 class CentreSums:
     """The sums over centres for all the animals, in batches of bounded size.
 
-    There is a grid for each array. Each animal's likelihood is given the array that first caught it.
+    There is a grid for each array. An animal's likelihood is given the array that caught it.
     """
 
     def __init__(self, design: RangeDesign, *grids: CentreGrid) -> None:

@@ -21,7 +21,7 @@ _WIDER_IF_MISSED = 2  # times the margin, for an animal that had an occasion to 
 
 
 def batches(design: RangeDesign, grid: CentreGrid) -> Iterator[tuple[IntArray, Patch]]:
-    """Each animal of the grid's array, with a patch that holds all the ground that its centre needs."""
+    """Each animal of the grid's array, with a patch that holds all the ground it needs."""
     low, high = _bounds(design, grid)
     occasions = design.last - design.first + 1
     kernel = design.kernel.of[np.arange(len(occasions)), design.first]

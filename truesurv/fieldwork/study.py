@@ -254,9 +254,9 @@ class Study:
         _, first, own = np.unique(animal, return_index=True, return_inverse=True)
         if (apart := np.isinf(self.space.displacements(points[first][own], points)[:, 0])).any():
             raise InputError(
-                f"{self.captures.where(rows[apart])}: the animal was also caught in water that does "
-                "not join this. Give the whole river in --within, with no gap in its lines, or "
-                "correct the position."
+                f"{self.captures.where(rows[apart])}: the animal was also caught in water that "
+                "does not join this. Give the whole river in --within, with no gap in its lines, "
+                "or correct the position."
             )
 
     def report_captures_outside(self) -> None:

@@ -1,4 +1,4 @@
-"""Scenarios in streams and ponds. Each marks 900 animals over six occasions, and names no kernel."""
+"""Scenarios in streams and ponds. Each marks 900 animals on six occasions, and names no kernel."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field

@@ -5,25 +5,15 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from truesurv.analysis.known_alive import known_alive, open_plots
 from truesurv.analysis.movement.refits import Refits
 from truesurv.analysis.verdicts import DOUBTFUL, LEVEL, OK, UNTESTABLE, Breach, Verdict, judged
-from truesurv.arrays import BoolArray, FloatArray
+from truesurv.arrays import FloatArray
 from truesurv.fieldwork.search.plots import plot_shapes
-from truesurv.fieldwork.study import Study
 from truesurv.messages import listing
 from truesurv.models.indexing import distinct
 
 MOST_PLOTS = 30
-
-
-def _open(study: Study, names: list[str]) -> BoolArray:
-    """[plot, occasion]: declared open, on an occasion with fieldwork."""
-    plots = study.terrain.plots
-    held = plots.open_on(study.histories.occasions)
-    return (
-        np.array([held[plots.names == name].any(axis=0) for name in names])
-        & study.histories.surveyed
-    )
 
 
 def detection_by_plot(refits: Refits) -> Verdict:
@@ -34,22 +24,14 @@ def detection_by_plot(refits: Refits) -> Verdict:
         return Verdict(name, OK, "Not assumed: detection differs by plot.")
     if not 1 < len(names) <= MOST_PLOTS:
         return Verdict(name, UNTESTABLE, f"It takes 2 to {MOST_PLOTS} named plots (--plot-field).")
-    # Each occasion from a release up to the next capture is a trial, in the plot of that capture.
-    fragment = np.flatnonzero(f.recaptured & (np.roll(study.plot, -1) >= 0))
-    spans = (f.next_time - f.time)[fragment]
-    fragment = fragment.repeat(spans)
-    time = (
-        f.time[fragment] + 1 + np.arange(len(fragment)) - (np.cumsum(spans) - spans).repeat(spans)
-    )
-    plot, hit = study.plot[fragment + 1], time == f.next_time[fragment]
-    # An animal's last capture is no trial: without it, the animal would not be known to be alive.
-    trial = _open(study, names)[plot, time] & (~hit | f.recaptured[fragment + 1])
+    seen = known_alive(study)
+    fragment, time = seen.fragment, seen.time
     group = study.histories.groups().to_numpy()[f.animal[fragment]]
     young = f.juvenile[fragment] & (time == f.time[fragment] + 1)
     stratum = distinct([time, f.state[fragment + 1], group, young], len(time))[1]
     trials, hits = np.zeros((2, stratum.max(initial=0) + 1, len(names)))
-    np.add.at(trials, (stratum, plot), f.count[fragment] * trial)
-    np.add.at(hits, (stratum, plot), f.count[fragment] * trial * hit)
+    np.add.at(trials, (stratum, seen.plot), seen.trials)
+    np.add.at(hits, (stratum, seen.plot), seen.hits)
     statistic, df = _mantel_haenszel(trials, hits)
     if not df:
         return Verdict(
@@ -109,7 +91,7 @@ def plots_searched(refits: Refits) -> Verdict:
         return Verdict(
             name, OK, "With one plot, an occasion with no capture is taken as no fieldwork."
         )
-    held, known = _open(study, names), study.plot >= 0
+    held, known = open_plots(study), study.plot >= 0
     caught = np.zeros((2, *held.shape))  # recaptures and markings, which need not be spread alike
     np.add.at(caught, (f.first[known] * 1, study.plot[known], f.time[known]), f.count[known])
     silent = held & (caught.sum(axis=0) == 0)

@@ -83,7 +83,7 @@ class GriddedModel:
 
     @property
     def numbers(self) -> int:
-        """About how many numbers the sums over centres hold at once, which is an array at a time."""
+        """About how many numbers the sums over centres hold at once, an array at a time."""
         occasions, each = len(self.design.histories.occasions), self.search.arrays
         pairs = zip(self.bare_masks, each, strict=True)
         return max(mask.size * (3 * len(traps) + occasions**2 + 1500) for mask, traps in pairs)

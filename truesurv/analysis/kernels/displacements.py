@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from truesurv.analysis.known_alive import rough_detection
 from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.fieldwork.study import Study
 from truesurv.messages import InputError, note
@@ -71,10 +72,23 @@ def distances(study: Study, chosen: BoolArray) -> FloatArray:
     return np.hypot(*displacements(study, np.flatnonzero(chosen)).T)
 
 
-def findable(study: Study, fragment: IntArray) -> BoolArray:
-    """[fragment, area]: where each animal would have been found just as it was."""
-    f = study.histories.fragments
-    return study.searched.alike(fragment + 1, f.time[fragment], f.next_time[fragment])
+def findable(study: Study, fragment: IntArray) -> FloatArray:
+    """[fragment, area]: how readily each animal would have been found there, just as it was.
+
+    That is 1 or 0, and where detection differs by plot, only its own plot counts. But a site shows
+    no move within itself. So on a network every plot counts, by the rough chance that an animal
+    there is first found after as many surveys.
+    """
+    f, searched = study.histories.fragments, study.searched
+    start, end = f.time[fragment], f.next_time[fragment]
+    alike = searched.alike(fragment + 1, start, end)
+    if not (study.by_plot and study.terrain.network):
+        return 1.0 * (
+            alike & (searched.plot[searched.holding[fragment + 1], None] == searched.plot)
+        )
+    surveys, p = np.cumsum(study.histories.surveyed), rough_detection(study)[searched.plot]
+    chance = p * (1 - p) ** (surveys[end] - surveys[start] - 1)[:, None]
+    return alike * chance / chance.max(axis=1, keepdims=True)
 
 
 def weight_found(study: Study, fragment: IntArray, maps: IntArray) -> FloatArray:

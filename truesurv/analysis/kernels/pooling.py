@@ -22,7 +22,7 @@ from truesurv.models.indexing import distinct
 from truesurv.spatial.representatives import evenly
 
 from .plan import MAIN, KernelPlan
-from .posterior import KernelPosterior
+from .posterior import KernelPosterior, in_order
 from .release_sites import sites_of_role
 
 _KERNELS = 600  # that stand for a posterior
@@ -73,7 +73,7 @@ def pooled(
     found = {}
     for slot, own in members.items():
         weight = softmax(own.log_weight + (joint - evidence[slot])[own.ground])
-        order = np.argsort(own.mean_r, kind="stable")
+        order = in_order(own.mean_r, own.stayed)
         # Choosing by the root of the weight keeps members for the far anchors.
         rows, times = np.unique(evenly(np.sqrt(weight[order]), _MEMBERS), return_counts=True)
         rows = order[rows]

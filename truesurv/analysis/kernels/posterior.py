@@ -32,6 +32,7 @@ _HOPELESS = 25.0  # log evidence below the best, at which a candidate is refined
 _NEGLIGIBLE = 20.0  # log weight below a candidate's greatest, at which a kernel is dropped
 _COUNTS = 0.01  # a candidate with less of the weight does not enter the diagnostics
 _LEAST_BLENDED = 0.01  # of an anchor; a ground with less is left out of it
+_ALL = 1 - 1e-9  # a mean r that is 1, but for rounding
 _MEMBERS = 8  # kernels that stand for an anchor on one ground, where no mean kernel can
 _ORDERING_SITES = 200  # that put kernels in order of mean r
 _TYPICAL_SPREAD = 0.15  # sd, in quantiles of mean r, of the kernels that count as typical
@@ -161,6 +162,11 @@ def _kernel(distance: Distance, stay: Any, downstream: Any, growth: Any, rings: 
     return Kernel(distance, stay, downstream=downstream, growth=growth, interval=interval)
 
 
+def in_order(mean_r: FloatArray, stay: FloatArray) -> IntArray:
+    """By mean r and then, as where nobody can leave, by the share that stays."""
+    return np.lexsort([stay, np.minimum(mean_r, _ALL)])
+
+
 def _near_the_median(weight: FloatArray) -> FloatArray:
     quantile = np.cumsum(weight) - weight / 2
     return weight * np.exp(-0.5 * ((quantile - 0.5) / _TYPICAL_SPREAD) ** 2)
@@ -201,7 +207,7 @@ def kernel_posterior(
     pairs = list(zip(sampled, kept, strict=True))
     kernels = KernelSample.joined([one.candidate.kernels(one.points[rows]) for one, rows in pairs])
     log_weight = np.concatenate([one.log_weight[rows] for one, rows in pairs])
-    order = np.argsort(kernels.mean_r, kind="stable")
+    order = in_order(kernels.mean_r, kernels.stay)
     order = order[log_weight[order] > log_weight.max() - _HOPELESS]
 
     prior_total = sum(one.candidate.prior_total() for one in sampled)

@@ -82,8 +82,8 @@ class ReleaseSites:
         everywhere = np.ones((len(self.points), len(inside)), bool)
         return replace(self.profiles(np.arange(len(self.points)), everywhere), outside=sectors)
 
-    def profiles(self, sites: IntArray, areas: BoolArray) -> Profiles:
-        """Ring profiles of some sites, each over its own set of areas [site, area]."""
+    def profiles(self, sites: IntArray, areas: BoolArray | FloatArray) -> Profiles:
+        """Ring profiles of some sites, each with its own weight for each area [site, area]."""
         each = [one.take(sites) for one in self._by_area]
         inside = np.einsum("sa,asr->sr", areas, [one.inside for one in each])
         home = np.einsum("sa,as->s", areas, [one.home for one in each])

@@ -84,8 +84,8 @@ def tested_moves(
 
 def ground_at(
     study: Study, fragment: IntArray, ends: FloatArray, maps: IntArray
-) -> tuple[BoolArray, FloatArray]:
-    """For other ends [move, try, 2] of each move: if it would be found, and the habitat weight."""
+) -> tuple[FloatArray, FloatArray]:
+    """For other ends [move, try, 2] of each move: how readily it is found, and its habitat."""
     area = study.space.containing(study.searched.areas, ends.reshape(-1, 2))
     outside = np.zeros(len(fragment), bool)  # the last column, which area −1 picks
     areas = np.column_stack([findable(study, fragment), outside])

@@ -64,14 +64,17 @@ class Roaming:
             motions += _later_moves(setting, slot, bands, points, band, effort.moves)
         # The tests of fit compare new animals with old, so those are told apart.
         keys: list[np.ndarray] = [study.by_main, study.histories.fragments.first]
-        if 1 < len(study.searched.areas) <= _FEW_AREAS:
+        # Detection by site is learnt from where animals were released, and not from where they were
+        # caught next. Otherwise a site that draws many animals would seem well searched.
+        by_site = study.by_plot and study.terrain.kind == "sites"
+        if 1 < len(study.searched.areas) <= _FEW_AREAS or by_site:
             keys.append(study.searched.holding)
         where = Whereabouts(
             motions,
             distinct(keys, len(study.by_main))[1],
             np.where(plan.groups.at_release < 0, len(plan.groups.names), plan.groups.at_release),
             setting.searched(bands.area),
-            setting.plot_caught,
+            np.full_like(setting.plot_caught, -1) if by_site else setting.plot_caught,
             plan.groups.hidden,
         )
         return replace(setting.laid_out(where), bands=(bands, points, band))

@@ -91,9 +91,9 @@ def _fewer_return(histories: Histories, structure: Structure, tests: pd.DataFram
         return ""
     return (
         "Test 2.Ct rejects here, though not in `truesurv check` (P = "
-        f"{plain['p'].iloc[0]:.2f}). Here it is against what this model predicts: that some animals "
-        "leave the plots for an occasion and come back. Fewer did, so fewer leave than the model "
-        "says. Check --within and --space."
+        f"{plain['p'].iloc[0]:.2f}). Here it is against what this model predicts: that some "
+        "animals leave the plots for an occasion and come back. Fewer did, so fewer leave than the "
+        "model says. Check --within and --space."
     )
 
 

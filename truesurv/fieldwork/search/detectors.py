@@ -67,13 +67,13 @@ class DetectorSearch:
 
     @cached_property
     def arrays(self) -> list[IntArray]:
-        """The detectors of each array that caught anything, from the most captures to the fewest."""
+        """The detectors of each array that caught anything, the busiest first."""
         caught = np.bincount(self.array.grid[self.trapping.trap])
         order = np.argsort(-caught, kind="stable")[: np.count_nonzero(caught)]
         return [np.flatnonzero(self.array.grid == number) for number in order]
 
     def weighed(self, mask: Mask, traps: IntArray, by_habitat: bool) -> Mask:
-        """An array's mask with the weights of any bounds and map. Each capture must be near some."""
+        """An array's mask, weighed by any bounds and map. Each capture must be near habitat."""
         terrain = self.array.terrain
         if not (landscape := terrain.ground.settling(0 if by_habitat else None)):
             return mask
@@ -256,10 +256,10 @@ def detectors_as_sites(search: DetectorSearch) -> Misfit | None:
     if visits.nunique().max() > 1 or len(stayed) < _FEWEST_RETURNS or stayed.mean() < _FAITHFUL:
         return None
     return Misfit(
-        f"No animal was at two detectors on one occasion, and {stayed.mean():.0%} of recaptures were "
-        "at the same one. If these are sites that hold their animals, such as ponds, the home-range "
-        "model has them settle unseen in between, and true survival comes out too high. Give the "
-        "same table as --plots, in place of --detectors."
+        f"No animal was at two detectors on one occasion, and {stayed.mean():.0%} of recaptures "
+        "were at the same one. If these are sites that hold their animals, such as ponds, the "
+        "home-range model has them settle unseen in between, and true survival comes out too high. "
+        "Give the same table as --plots, in place of --detectors."
     )
 
 

@@ -40,12 +40,11 @@ class Searched:
         return self.open.T[surveys[following]]
 
     def alike(self, fragment: IntArray, start: IntArray, end: IntArray) -> BoolArray:
-        """[fragment, area]: where an animal would have been found just as readily as it was,
+        """[fragment, area]: the areas that were open just when the animal's own was,
         on the occasions after `start` and up to `end`."""
         own = self.holding[fragment]
         differences = np.cumsum(self.open[:, None] != self.open, axis=2)
-        same = differences[own, :, end] == differences[own, :, start]
-        return same & (self.plot[own, None] == self.plot)
+        return differences[own, :, end] == differences[own, :, start]
 
 
 def plot_shapes(terrain: Terrain) -> tuple[list[str], Any]:

@@ -82,8 +82,8 @@ def _without_a_map(plots: Any, habitat: Any, options: Maps, spaces: Spaces) -> T
     else:
         if listed:
             raise InputError(
-                "With --distances, --within is 'plots' or 'everywhere'. Put any sites that were not "
-                "searched in the table of distances, and list the searched ones in --plots."
+                "With --distances, --within is 'plots' or 'everywhere'. Put any sites that were "
+                "not searched in the table of distances, and list the searched ones in --plots."
             )
         source, names, distances = read_distances(spaces.distances, options)
         searched = None

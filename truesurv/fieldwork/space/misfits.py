@@ -19,8 +19,8 @@ _REPEATS = 8  # captures at each, on average
 
 _AS_A_RIVER = (
     "If the animals live along a stream or a shore, the plane lets them leave it in every "
-    "direction, and true survival can come out far too high. Give --plots as a line, or use --reach. "
-    "If they do live on the ground around it, pass --space plane."
+    "direction, and true survival can come out far too high. Give --plots as a line, or use "
+    "--reach. If they do live on the ground around it, pass --space plane."
 )
 
 

@@ -1,4 +1,4 @@
-"""The plane: the space in which animals can go in any direction, and distance is a straight line."""
+"""The plane: animals can go in any direction, and distance is a straight line."""
 
 from collections.abc import Sequence
 from functools import cached_property

@@ -41,8 +41,8 @@ def mapped_river(plots: Plots, frame: Frame, water: Any, water_name: str) -> Unr
                 f"strays up to {astray:,.0f} m from" if astray > OFF_THE_WATER else "holds none of"
             )
             raise InputError(
-                f"Plot {name} of {plots.source} {how} the water in {water_name}. Draw it along that "
-                "water, or add its stream to --within. If all do, check the CRS."
+                f"Plot {name} of {plots.source} {how} the water in {water_name}. Draw it along "
+                "that water, or add its stream to --within. If all do, check the CRS."
             )
         found.append(strips(spans))
     return Unrolled(river, np.array(found, object))

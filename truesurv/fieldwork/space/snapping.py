@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
-from truesurv.arrays import FloatArray, IntArray
+from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.messages import InputError, count, listing, note, warn
 from truesurv.options.shared import Reading, Spaces
 from truesurv.options.usage import Uses, name_unused
@@ -46,6 +46,11 @@ def _moved(captures: Captures, xy: FloatArray, column: str | None) -> Captures:
     return replace(captures, frame=frame, no_positions=None).using(position=column)
 
 
+def _placed_by_row(captures: Captures) -> BoolArray:
+    """Where a row is an animal's whole history, the place in it is that of the first capture."""
+    return ~captures.frame["source"].duplicated().to_numpy()
+
+
 def _first_column(table: Table, names: list[str]) -> list[str]:
     return [field for name in names for field in table.fields if plain(field) == name]
 
@@ -71,21 +76,18 @@ def _along_the_reach(
             )
         metres = (metres - 0.5) * section
     low, _, high, _ = shapely.total_bounds(terrain.plots.geometries)
-    if (
-        0
-        < (span := np.ptp(metres[np.isfinite(metres)]) if np.isfinite(metres).any() else 0)
-        < (_LITTLE_OF_THE_REACH * (high - low))
-    ):
+    span = np.ptp(metres[np.isfinite(metres)]) if np.isfinite(metres).any() else 0
+    if 0 < span < _LITTLE_OF_THE_REACH * (high - low):
         warn(
-            f"By their {column}, the captures span only {span:,.4g} m of the {high - low:,.0f} m in "
-            "--reach. "
+            f"By their {column}, the captures span only {span:,.4g} m of the {high - low:,.0f} m "
+            "in --reach. "
             + (
                 "Check --section-length."
                 if section
                 else "If it numbers sections, pass --section-length."
             )
         )
-    x = metres[captures.frame["source"]]
+    x = np.where(_placed_by_row(captures), metres[captures.frame["source"]], np.nan)
     return _moved(captures, np.column_stack([x, 0 * x]), column)
 
 
@@ -105,14 +107,16 @@ def _at_named_sites(
     table, frame = captures.table, captures.frame
     own = frame[["x", "y"]].to_numpy(float)
     has_positions = not sites.by_distance and np.isfinite(own).any()
-    if column := _site_column(table, sites, given):
-        labels = table.text(column)[frame["source"]]
+    coded = "histories" in captures.used and "state" in frame and not given
+    column = _site_column(table, sites, given)
+    if coded and (not (column or has_positions) or set(frame["state"]) <= set(sites.names)):
+        labels, column = frame["state"].to_numpy(object), None
+        captures = replace(captures, frame=frame.drop(columns="state"))
+        note(f"Those states of {table.name} were read as the sites.")
+    elif column:
+        labels = np.where(_placed_by_row(captures), table.text(column)[frame["source"]], "")
     elif has_positions:
         return captures
-    elif "histories" in captures.used:
-        labels = frame.get("state", pd.Series("1", frame.index)).to_numpy(object)
-        captures = replace(captures, frame=frame.drop(columns="state", errors="ignore"))
-        note(f"The codes in the histories of {table.name} were read as the sites.")
     else:
         raise InputError(
             f"No column of {table.name} names the sites {listing(sites.names, 5)}; its columns are "
@@ -121,8 +125,9 @@ def _at_named_sites(
     site = _numbers_of(labels, sites.names)
     if (unknown := (site < 0) & (labels != "")).any():
         raise InputError(
-            f"{captures.where(unknown)}: there is no site {listing(pd.unique(labels[unknown]), 5)}. "
-            f"The sites are {listing(sites.names)}. Spell it alike, or add it to them."
+            f"{captures.where(unknown)}: there is no site "
+            f"{listing(pd.unique(labels[unknown]), 5)}. The sites are {listing(sites.names)}. "
+            "Spell it alike, or add it to them."
         )
     ground, network = terrain.ground, sites.network
     xy = ground.frame.from_ground(network.on_map(network.mapped.mean(axis=1)), terrain.captures_crs)
@@ -131,8 +136,9 @@ def _at_named_sites(
         nearest = KDTree(xy).query(own[both])[1]
         if (differs := np.flatnonzero(both)[nearest != site[both]]).size:
             warn(
-                f"{captures.where(differs)}: the position is nearer to another site than to the one "
-                f"in {column}. The site that is named was used."
+                f"{captures.where(differs)}: the position is nearer to another site than to "
+                "the one "
+                "that is named, and was not used."
             )
     unnamed = own if has_positions else np.nan
     return _moved(captures, np.where(site[:, None] >= 0, xy[site], unnamed), column)

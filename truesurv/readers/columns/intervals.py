@@ -41,8 +41,8 @@ def with_dates(table: Table, times: Times, options: Reading) -> tuple[Times, lis
         )
     if (backward := np.diff(middle) <= 0).any():
         raise InputError(
-            f"By their {column}, occasion {middle.index[1:][backward][0]:.0f} of {table.name} is no "
-            "later than the one before it. Number the occasions in order of time."
+            f"By their {column}, occasion {middle.index[1:][backward][0]:.0f} of {table.name} is "
+            "no later than the one before it. Number the occasions in order of time."
         )
     every = np.arange(middle.index[0], middle.index[-1] + 1)
     intervals = np.diff(np.interp(every, middle.index, middle)) / DAYS_IN_A_YEAR
@@ -53,9 +53,10 @@ def with_dates(table: Table, times: Times, options: Reading) -> tuple[Times, lis
     lasts = by_occasion.quantile(0.9) - by_occasion.quantile(0.1)
     if (long := lasts > _SPREAD_OUT * beside).any():
         warn(
-            f"Occasion {listing(middle.index[long].astype(int))} of {table.name} lasts over half as "
-            "long as an interval beside it, so one date stands for it poorly. If that is one survey "
-            "cut in two, or two joined, number the surveys in a column for --occasion-column."
+            f"Occasion {listing(middle.index[long].astype(int))} of {table.name} lasts over half "
+            "as long as an interval beside it, so one date stands for it poorly. If that is one "
+            "survey cut in two, or two joined, number the surveys in a column for "
+            "--occasion-column."
         )
     return times, intervals.tolist(), column
 

@@ -32,7 +32,7 @@ _UNEVEN = 0.01  # the share by which a distance may differ from the one back
 
 
 def read_shapes_or_sites(source: Any, layer: str | None, role: str) -> Table:
-    """A vector layer. A plain table becomes a layer of points, which are empty if it has no x, y."""
+    """A vector layer. A plain table becomes a layer of points, empty if it has no x and y."""
     plain_file = is_path(source) and Path(source).suffix.lower() in _TABLES
     plain_frame = isinstance(source, dict) or (
         isinstance(source, pd.DataFrame) and not getattr(source, "active_geometry_name", None)

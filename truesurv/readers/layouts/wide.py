@@ -11,7 +11,7 @@ import pandas as pd
 from truesurv import limits
 from truesurv.arrays import IntArray
 from truesurv.messages import InputError, listing, note, warn
-from truesurv.options.shared import Reading
+from truesurv.options.shared import Reading, Spaces
 from truesurv.readers.columns.occasions import check_span
 from truesurv.readers.files.headerless import holds_histories
 from truesurv.readers.files.tables import Table
@@ -38,6 +38,12 @@ def column_series(table: Table) -> dict[str, Series]:
 def read_wide(table: Table, options: Reading, id_column: str | None) -> Wide | None:
     """The histories, if the table has either layout."""
     series, given = column_series(table), options.history_column
+    runs = [found for stem, found in series.items() if stem != "cov" and len(found) > 1]
+    of_sites = isinstance(options, Spaces) and (
+        options.distances is not None or options.space == "sites"
+    )
+    if of_sites and len(runs) == 1 and not table.column("history"):
+        given = given or runs[0][0][1]  # sites are numbered past 9, unlike other states
     if given:
         for stem, found in series.items():
             names = [name for _, name in found]

@@ -63,7 +63,8 @@ class Population:
             0 < self.lengths.min() <= self.lengths.max() < 100
         ):
             raise InputError(
-                f"{occasions} occasions need {occasions - 1} --intervals, each above 0 and under 100 years."
+                f"{occasions} occasions need {occasions - 1} --intervals, each above 0 and under "
+                "100 years."
             )
         for found, limit, what in (
             (occasions, limits.OCCASIONS, "Occasions"),
