@@ -32,6 +32,12 @@ COLUMNS = {  # parameter: (label, flag)
     "GROUP_FIELD": ("Group", "group"),
     "STATE_FIELD": ("State", "state"),
 }
+SPACES = {
+    "": "As the shapes suggest",
+    "plane": "Plane",
+    "river": "River or shore",
+    "sites": "Sites",
+}
 KERNEL_HELP = (
     "<p><b>Kernel</b>: a distribution of distance in metres, such as "
     "<code>lognormal:mu=5,sigma=2</code>, <code>gaussian:sigma=120</code>, "
@@ -63,17 +69,48 @@ class Algorithm:
             )
         self.addParameter(parameter)
 
-    def add_within(self) -> None:
-        kinds = [core.QgsProcessing.TypeRaster, core.QgsProcessing.TypeVectorPolygon]
-        label = "Where animals can live at all, such as an island"
+    def add_spaces(self) -> None:
+        """What a river or a set of sites may need, beyond its layers."""
+        number, field = core.QgsProcessingParameterNumber, core.QgsProcessingParameterField
+        of_captures = {"parentLayerParameterName": "CAPTURES", "optional": True}
+        label = "Or, for a stream with no map: stretches searched, such as 0,1350;1500,1800"
+        for parameter in (
+            core.QgsProcessingParameterEnum(
+                "SPACE", "Space", list(SPACES.values()), defaultValue=0
+            ),
+            field("SITE_FIELD", "Site of each capture", **of_captures),
+            core.QgsProcessingParameterString("REACH", label, optional=True),
+            field("ALONG_FIELD", "Its metres or section number", **of_captures),
+            number("SECTION_LENGTH", "Metres in a section", number.Double, optional=True),
+            core.QgsProcessingParameterFile(
+                "DISTANCES", "Or, for sites with no map: a table of distances", optional=True
+            ),
+        ):
+            self.add(parameter, True)
+
+    def add_within(self, spaces: bool = False) -> None:
+        kind = core.QgsProcessing
+        kinds = [kind.TypeRaster, kind.TypeVectorAnyGeometry if spaces else kind.TypeVectorPolygon]
+        label = (
+            "Where animals can live at all, such as an island"
+            + ", a river or all the ponds" * spaces
+        )
         self.add(core.QgsProcessingParameterMapLayer("WITHIN", label, optional=True, types=kinds))
 
     def add_inputs(
-        self, fields: list[str], captures_optional: bool = False, learns: bool = False
+        self,
+        fields: list[str],
+        captures_optional: bool = False,
+        learns: bool = False,
+        spaces: bool = False,
     ) -> None:
         kind, number = core.QgsProcessing, core.QgsProcessingParameterNumber
         source, field = core.QgsProcessingParameterFeatureSource, core.QgsProcessingParameterField
-        self.add(source("PLOTS", "Plots", [kind.TypeVectorPolygon, kind.TypeVectorLine]))
+        if spaces:
+            label = "Plots: polygons, a river's lines, or sites"
+            self.add(source("PLOTS", label, [kind.TypeVector], optional=True))
+        else:
+            self.add(source("PLOTS", "Plots", [kind.TypeVectorPolygon, kind.TypeVectorLine]))
         self.add(source("CAPTURES", "Captures", [kind.TypeVector], optional=captures_optional))
         self.add(
             core.QgsProcessingParameterString(
@@ -93,7 +130,7 @@ class Algorithm:
             )
         )
         self.add(number("THRESHOLD", "Or: suitable at or above", number.Double, optional=True))
-        self.add_within()
+        self.add_within(spaces)
         self.add(
             core.QgsProcessingParameterBoolean("CLOSED", "Or: none can leave the plots", False)
         )
@@ -108,6 +145,8 @@ class Algorithm:
         self.add(
             number("UNMAPPED", "Weight of unmapped ground", number.Double, 0.0, minValue=0.0), True
         )
+        if spaces:
+            self.add_spaces()
         self.add(core.QgsProcessingParameterString("EXTRA", "Further options", optional=True), True)
 
 
@@ -165,7 +204,17 @@ class Call:
             "THRESHOLD": "threshold",
             "UNMAPPED": "unmapped",
             "PLOT_FIELD": "plot-field",
+            "SITE_FIELD": "site-column",
+            "ALONG_FIELD": "x-column",
+            "SECTION_LENGTH": "section-length",
+            "DISTANCES": "distances",
+            "INTERVALS": "intervals",
         }
+        for stretch in self.text("REACH").split(";"):
+            self.flag("reach", stretch.strip())
+        if self.algorithm.parameterDefinition("SPACE"):
+            chosen = self.algorithm.parameterAsEnum(self.parameters, "SPACE", self.context)
+            self.flag("space", list(SPACES)[chosen])
         for name, flag in {**simple, **{name: pair[1] for name, pair in COLUMNS.items()}}.items():
             self.flag(flag, self.text(name))
         try:
@@ -190,7 +239,7 @@ class Call:
             self.flag("within", self._export(layer, "within", None))
         elif self.parameters.get("WITHIN"):
             raise core.QgsProcessingException(
-                "The layer of where animals can live could not be read. Give polygons or a GeoTIFF."
+                "The layer of where animals can live could not be read. Give shapes or a GeoTIFF."
             )
 
     def _export(self, source: Any, name: str, typed: Any) -> Path:

@@ -31,7 +31,7 @@ class Residence(bridge.Algorithm, core.QgsProcessingAlgorithm):
         )
 
     def initAlgorithm(self, config: Any = None) -> None:
-        self.add_inputs(["ID_FIELD", "OCCASION_FIELD"])
+        self.add_inputs(["ID_FIELD", "OCCASION_FIELD"], spaces=True)
         self.add(
             core.QgsProcessingParameterFeatureSink(
                 "OUTPUT", "Residence", core.QgsProcessing.TypeVectorPoint

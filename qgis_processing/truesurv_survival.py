@@ -32,11 +32,14 @@ class Survival(bridge.Algorithm, core.QgsProcessingAlgorithm):
             "survival. The log shows the answer and a verdict on each assumption, and the report "
             "opens in the Results Viewer.</p><p>Leave the kernel empty to learn movement from the "
             "captures. With an age field, the kernel moves juveniles once. Without one, every "
-            "animal roams, and can leave the plots and come back.</p>" + bridge.KERNEL_HELP
+            "animal roams, and can leave the plots and come back.</p><p>Lines are a river, drawn "
+            "with the flow, and points are sites.</p>" + bridge.KERNEL_HELP
         )
 
     def initAlgorithm(self, config: Any = None) -> None:
-        self.add_inputs(list(bridge.COLUMNS), learns=True)
+        self.add_inputs(list(bridge.COLUMNS), learns=True, spaces=True)
+        label = "Intervals between occasions, such as 0.2,0.4, or 'dates'"
+        self.add(core.QgsProcessingParameterString("INTERVALS", label, optional=True), True)
         self.add(
             core.QgsProcessingParameterString("ADULT_KERNEL", "Kernel for adults", optional=True),
             True,

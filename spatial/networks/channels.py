@@ -70,16 +70,21 @@ class Channels:
 
 def join_lines(lines: Any) -> tuple[Channels, FloatArray]:
     """The channels of some lines in ground metres, and the gaps [gap, (x, y, metres)] bridged."""
-    drawn = Channels.of(_merged(shapely.union_all(lines)))
-    slip = _SLIP * shapely.length(drawn.links).sum()
-    bridges = _bridges(drawn, min(WIDEST_GAP, slip))
-    joined = Channels.of(_merged(_with_bridges(drawn, bridges)))
-    degree = joined.inflows + joined.outflows
-    low, high = np.sort([degree[joined.tail], degree[joined.head]], axis=0)
-    stub = (low == 1) & (high > 2) & (shapely.length(joined.links) < min(_LONGEST_STUB, slip))
+    whole = shapely.union_all(lines)
+    stub, gap = np.minimum([_LONGEST_STUB, WIDEST_GAP], _SLIP * whole.length)
+    drawn = _without_stubs(whole, stub)
+    bridges = _bridges(drawn, gap)
     gaps = np.array([[*drawn.nodes[one.node], one.metres] for one in bridges]).reshape(-1, 3)
-    kept = shapely.multilinestrings(joined.links[~stub])
-    return Channels.of(_merged(kept)), gaps[gaps[:, 2] > TOUCHING]
+    return _without_stubs(_with_bridges(drawn, bridges), stub), gaps[gaps[:, 2] > TOUCHING]
+
+
+def _without_stubs(lines: Any, longest: float) -> Channels:
+    """A stub would count as one more end of the river, past which the water goes on."""
+    found = Channels.of(_merged(lines))
+    degree = found.inflows + found.outflows
+    low, high = np.sort([degree[found.tail], degree[found.head]], axis=0)
+    stub = (low == 1) & (high > 2) & (shapely.length(found.links) < longest)
+    return Channels.of(_merged(shapely.multilinestrings(found.links[~stub])))
 
 
 def _merged(lines: Any) -> Any:

@@ -10,7 +10,7 @@ from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.transitions.rings import WIDTH, Rings
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)  # over where in its section an animal starts
-_ORDER = 4  # ring edges, through which the CDF is interpolated
+_ORDER = 6  # ring edges, through which the CDF is interpolated
 
 
 def from_a_section(kernel: Kernel, distance: FloatArray, section: float) -> FloatArray:
@@ -64,12 +64,12 @@ class RiverRings(Rings):
     ) -> FloatArray:
         """[row, ring]: what multiplies a kernel's ring masses, to give Σ weight · F(distance).
 
-        F is known at the rings' edges, and is taken as cubic in log distance between them. Below
+        F is known at the rings' edges, and is a polynomial in log distance between them. Below
         the first it is linear in distance, and past the last in 1 / distance.
         """
         edges, size = self.edges, len(self.edges) + 1
         at = np.log(np.clip(distance, edges[0], edges[-1]) / edges[0]) / WIDTH
-        first = np.clip(at.astype(int) - 1, 0, len(edges) - _ORDER)
+        first = np.clip(at.astype(int) + 1 - _ORDER // 2, 0, len(edges) - _ORDER)
         with np.errstate(divide="ignore"):
             inner = np.minimum(distance / edges[0], 1) * np.minimum(edges[-1] / distance, 1)
         by_edge = np.zeros(rows * size)

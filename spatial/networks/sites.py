@@ -24,7 +24,7 @@ from truesurv.spatial.transitions.rings import Rings
 from .network import MAPPED, Network, Pieces, chosen_by, spans_of
 
 _PITCH = 2.0  # between sites on the axis, where each is 1 long
-_NODE_STEP = 0.07  # in log distance. Between nodes g is linear, which is within 1% for g ∝ d⁻³.
+_NODE_STEP = 0.05  # in log distance. Between nodes g is linear, which is within 0.3% for g ∝ d⁻³.
 _WIDENING, _FARTHEST = 1.4, 300  # of each belt over the last; and their reach, in spans of the list
 _IN_A_BELT = 10, 80  # the fewest stand-ins, and the most
 _WITHIN_A_CELL = 0.6  # of its radius: how far a move among one stand-in's sites is taken to be

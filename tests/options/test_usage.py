@@ -36,10 +36,17 @@ def calls(tmp_path_factory):
     caught[["id", "occasion", "secondary", "trap"]].to_csv(at_traps, index=False)
     plots = {"plots": PLOT, "kernel": KERNEL}
     study = plots | {"captures": in_plots}
+    along = {"reach": "0,600", "x_column": "x", "kernel": KERNEL}
+    at_sites = {"distances": [[0, 90], [90, 0]], "kernel": KERNEL + ",stay=0.5"}
     return {
         "run in plots": ("run", study | BRIEF),
         "run with a map": ("run", study | BRIEF | {"habitat": HABITAT}),
         "run at traps": ("run", trapping | {"captures": at_traps, "kernel": "none", "mle": True}),
+        "run on a reach": ("run", along | {"captures": in_plots} | BRIEF),
+        "residence at sites": (
+            "residence",
+            at_sites | {"captures": pd.DataFrame({"site": [1, 2]})},
+        ),
         "fit": ("fit", {"captures": in_plots} | BRIEF),
         "fit by likelihood": ("fit", {"captures": in_plots, "mle": True}),
         "check": ("check", {"captures": in_plots}),
@@ -94,7 +101,8 @@ class Named(Exception):
 
 
 KINDS = (
-    "run in plots,run with a map,run at traps,fit,fit by likelihood,check,residence,"
+    "run in plots,run with a map,run at traps,run on a reach,residence at sites,"
+    "fit,fit by likelihood,check,residence,"
     "identifiability,identifiability of a plan,fit-kernel,surface,surface of captures,plan,"
     "plan from captures,simulate in plots,simulate at traps,export-inp,export-inp with r,design"
 ).split(",")

@@ -72,6 +72,28 @@ def test_residence_gives_the_same_numbers(environment, sample, tmp_path):
 
 
 @needs_qgis
+@pytest.mark.parametrize("space", ["stream", "ponds", "reach"])
+def test_a_river_or_sites_give_the_same_r(environment, space, tmp_path):
+    folder = ROOT / "sample_gis" / ("ponds" if space == "ponds" else "stream")
+    given = {"captures": folder / "captures.csv", "kernel": "exponential:mean=90,stay=0.3"}
+    given |= {
+        "stream": {"plots": folder / "reaches.geojson", "within": folder / "river.geojson"},
+        "ponds": {"plots": folder / "ponds.csv", "within": folder / "all_ponds.csv"},
+        "reach": {"reach": "0,40000"},
+    }[space]
+    own, named = {}, {}
+    if space == "reach":
+        given["captures"] = tmp_path / "sections.csv"
+        given["captures"].write_text("id,occasion,part\n1,1,1\n2,1,4\n3,1,3000\n")
+        own = {"x_column": "part", "section_length": 10}
+        named = {"ALONG_FIELD": "part", "SECTION_LENGTH": 10}
+    process(environment, "residence", given, OUTPUT=tmp_path / "r.gpkg", **named)
+    found, expected = geopandas.read_file(tmp_path / "r.gpkg"), truesurv.residence(**given, **own)
+    assert found["r_independent"].min() < 0.9
+    assert found["r_independent"].to_numpy() == pytest.approx(expected["r_independent"], abs=1e-9)
+
+
+@needs_qgis
 def test_where_animals_can_live_is_a_layer_or_a_tick(environment, sample, tmp_path):
     plots = geopandas.read_file(sample["plots"])
     plots.buffer(300).to_crs(4326).to_file(island := tmp_path / "island.gpkg")

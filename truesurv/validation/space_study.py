@@ -7,7 +7,7 @@ import numpy as np
 
 from truesurv.arrays import FloatArray
 
-from .simulation.worlds import Distances, Fork, Ponds, Stream, World, captures_in
+from .simulation.worlds import Distances, Fork, Meadow, Ponds, Stream, World, captures_in
 from .trials import Keywords, Trial, brief_sampling
 
 SURVIVAL = 0.6
@@ -53,18 +53,18 @@ class SpaceScenario:
         return Trial(inputs, {"": SURVIVAL}, fits, checked=True, apparent=True)
 
 
+_UNEQUAL = 0.4, 1.6, 0.5, 1.5, 1.0  # years
 _TOLD_OR_NOT: dict[str, Keywords] = {"within": {}, "learnt": {"within": None}}
 SCENARIOS = {
     "river-drift": SpaceScenario(Stream(300, exponential(60), downstream=0.7)),
     "river-short": SpaceScenario(Stream(100, exponential(63))),
     "river-fork": SpaceScenario(Fork(150, _lognormal(55, 0.9)), {"within": {}}),
     "river-barrier": SpaceScenario(Stream(300, exponential(110), barrier=True)),
-    "river-intervals": SpaceScenario(
-        Stream(300, exponential(70), growth=0.5), intervals=(0.4, 1.6, 0.5, 1.5, 1.0)
-    ),
+    "river-intervals": SpaceScenario(Stream(300, exponential(70), growth=0.5), intervals=_UNEQUAL),
     "river-sections": SpaceScenario(Stream(200, _lognormal(25, 1.2), section=20)),
     "river-shifted-normal": SpaceScenario(Stream(300, _shifted_normal, downstream=1)),
     "river-two-speeds": SpaceScenario(Stream(300, _two_speeds)),
+    "plane-intervals": SpaceScenario(Meadow(1000, _lognormal(150, 0.8), 0.5), intervals=_UNEQUAL),
     "sites-all": SpaceScenario(_ponds(12, 12, 0.7), _TOLD_OR_NOT),
     "sites-half": SpaceScenario(_ponds(24, 12, 0.5), _TOLD_OR_NOT),
 }

@@ -62,8 +62,8 @@ def test_r_on_each_ground_by_rings_is_its_exact_r_on_that_shape(island):
     study, kernel = read_in_plots(RunOptions(PLOT, island)), known_kernel(KERNEL)
     sites, grounds = sites_of_role(study, True, False, rough=True), candidate_grounds(study)
     assert len(grounds) == 27 and sum(grounds.values()) == pytest.approx(1)
-    mass = np.tile(ring_masses(kernel.distance, sites.edges), (27, 1))
-    rings = RingKernels(sites.edges, mass, np.zeros(27), np.eye(27), closures(grounds))
+    mass = np.tile(ring_masses(kernel.distance, sites.rings.edges), (27, 1))
+    rings = RingKernels(sites.rings, mass, np.zeros(27), np.eye(27), closures(grounds))
     found = sites.settle(rings, np.arange(len(sites.points)))[..., 0]
     for ground, r in zip(grounds, found, strict=True):
         space = study.bounded_by(ground.bounds(study)).space
@@ -77,8 +77,8 @@ def test_roamers_on_each_ground_go_where_they_would_on_that_shape(island):
         sites_of_role(study, True, False, rough=True),
         list(candidate_grounds(study))[:6],
     )
-    mass = np.tile(ring_masses(kernel.distance, sites.edges), (6, 1))
-    rings = RingKernels(sites.edges, mass, np.zeros(6), np.eye(6), closures(grounds))
+    mass = np.tile(ring_masses(kernel.distance, sites.rings.edges), (6, 1))
+    rings = RingKernels(sites.rings, mass, np.zeros(6), np.eye(6), closures(grounds))
     bands = study.space.bands([PLOT], np.array([200.0]), np.array([300.0]))
     found = study.space.destinations(bands, sites.points, rings, -1, 233).mean(axis=1)
     for ground, by_band in zip(grounds, found, strict=True):

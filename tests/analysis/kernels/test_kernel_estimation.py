@@ -11,7 +11,8 @@ from truesurv.fieldwork.space.layers import read_terrain
 from truesurv.options.shared import Maps
 from truesurv.spatial.residence import residence_in
 from truesurv.spatial.transitions.rings import (
-    profile_residence,
+    Profiles,
+    Rings,
     ring_edges,
     ring_masses,
     ring_profiles,
@@ -47,7 +48,8 @@ def test_ring_profiles_give_r_for_every_family(habitat, with_habitat):
     points = points[ground.landscape().weight_at(points) > 0][:20]
     inside, total = ring_profiles([ground.area], points, edges, landscape)
     for kernel in map(truesurv.kernel, REFERENCES):
-        found = profile_residence(inside[0], total, ring_masses(kernel.distance, edges))
+        profiles = Profiles(Rings(edges), inside[0], total, np.ones(len(inside[0])))
+        found = profiles.residence(ring_masses(kernel.distance, edges)[None], np.zeros(1))[0]
         assert found == pytest.approx(
             residence_in([ground.area], points, [kernel], landscape)[0, 0], abs=1e-3
         )

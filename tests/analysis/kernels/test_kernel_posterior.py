@@ -11,7 +11,13 @@ from truesurv.spatial.kernels.families import FAMILIES, Distance
 from truesurv.spatial.kernels.kernel import Kernel, UnknownKernel
 from truesurv.spatial.representatives import representatives
 from truesurv.spatial.residence import residence_in
-from truesurv.spatial.transitions.rings import Profiles, ring_edges, ring_masses, ring_profiles
+from truesurv.spatial.transitions.rings import (
+    Profiles,
+    Rings,
+    ring_edges,
+    ring_masses,
+    ring_profiles,
+)
 
 PLOT = shapely.box(0, 0, 1000, 1000)
 
@@ -26,7 +32,7 @@ def test_a_moves_likelihood_is_its_density_given_that_it_was_found(family, habit
         rng.uniform(0.3, 1, 30) ** habitat,
     )
     distance, count = rng.choice([0, 2, 40, 170, 600], 30), rng.integers(1, 4, 30) * 1.0
-    found = Profiles(edges, inside, weights if habitat else None, np.ones(30))
+    found = Profiles(Rings(edges), inside, weights if habitat else None, np.ones(30))
     moves, kernel = (
         Displacements(distance, count, np.arange(30), there, 5.0, found),
         Distance.with_median(family, 200),
@@ -39,7 +45,7 @@ def test_a_moves_likelihood_is_its_density_given_that_it_was_found(family, habit
         moving * there * kernel.pdf(np.maximum(distance, 1)),
     )
     expected = count @ np.log(density / (stay + moving * (inside @ mass)))
-    assert moves.log_likelihood(kernel, np.array([stay]))[0] == pytest.approx(expected)
+    assert moves.log_likelihood(Kernel(kernel, stay))[0] == pytest.approx(expected)
 
 
 def seen_in_the_plot(kernel, size):
@@ -49,7 +55,9 @@ def seen_in_the_plot(kernel, size):
     step = kernel.sample_moves(size, rng)
     kept = shapely.contains_xy(PLOT, start[site] + step)
     edges = ring_edges(2, 1415)
-    profiles = Profiles(edges, ring_profiles([PLOT], start, edges, None)[0][0], None, np.ones(40))
+    profiles = Profiles(
+        Rings(edges), ring_profiles([PLOT], start, edges, None)[0][0], None, np.ones(40)
+    )
     distance = np.hypot(*step[kept].T)
     return Displacements(
         distance, 0 * distance + 1, site[kept], 0 * distance + 1, distance.min() / 2, profiles
@@ -72,12 +80,13 @@ def test_the_posterior_and_the_families_weights_agree_with_a_fine_grid(size):
         )
         mean_r.append(
             np.maximum(
-                ring_masses(kernels, moves.found.edges) @ moves.found.inside.mean(axis=0), 1e-12
+                ring_masses(kernels, moves.found.rings.edges) @ moves.found.inside.mean(axis=0),
+                1e-12,
             )
         )
         prior = stats.norm.logpdf(unit).sum(axis=1) + 2 * np.log(mean_r[-1])
         log_weight.append(
-            np.nan_to_num(moves.log_likelihood(kernels, 0 * prior) + prior, nan=-np.inf)
+            np.nan_to_num(moves.log_likelihood(Kernel(kernels, 0 * prior)) + prior, nan=-np.inf)
         )
     weight, mean_r = special.softmax(np.array(log_weight)), np.ravel(mean_r)
     assert np.bincount(found.kernels.family, found.weight, 3) == pytest.approx(

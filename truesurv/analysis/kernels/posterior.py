@@ -112,7 +112,7 @@ class KernelPosterior:
         blend = (anchor == np.arange(len(scores))[:, None]) * totals[anchor, ground]
         if self.rings.additive:
             mass = (members * (1 - own.stay)) @ own.ring_mass
-            mass /= mass.sum(axis=1)[:, None]
+            mass /= (members @ (1 - own.stay))[:, None]
             stay, flights = members @ own.stay, members @ own.flights
         else:
             rows = np.concatenate([evenly(weights, _MEMBERS) for weights in members])

@@ -27,7 +27,7 @@ SITE_NAMES = (
     "site siteid sitename pond pondid wetland pool colony patch island lake trap station plot "
     "location name"
 ).split()
-_TABLES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".ods"}
+_TABLES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".ods", ".gpkg"}
 _UNEVEN = 0.01  # the share by which a distance may differ from the one back
 
 
@@ -41,7 +41,7 @@ def read_shapes_or_sites(source: Any, layer: str | None, role: str) -> Table:
         if not plain_frame:
             return Table(*read_geometries(source, layer, role))
     except InputError:
-        if not plain_file:  # which may hold geometry as text, and so is tried as a layer first
+        if not plain_file:  # which may hold geometry too, and so is tried as a layer first
             raise
     source = pd.DataFrame(source) if isinstance(source, dict) else source
     table = read_table(source, Reading(captures_layer=layer), role)

@@ -113,6 +113,32 @@ class Fork:
         }
 
 
+@dataclass(frozen=True)
+class Meadow:
+    """A square plot in open country. Distances grow with the interval, as in a `Stream`."""
+
+    side: float
+    distances: Distances
+    growth: float
+
+    def marked(self, size: int, rng: np.random.Generator) -> FloatArray:
+        return rng.uniform(0, self.side, (size, 2))
+
+    def moved(self, places: FloatArray, years: float, rng: np.random.Generator) -> FloatArray:
+        angle = rng.uniform(0, 2 * np.pi, len(places))
+        metres = self.distances(rng, len(places)) * years**self.growth
+        return places + metres[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
+
+    def searched(self, places: FloatArray) -> BoolArray:
+        return ((places >= 0) & (places <= self.side)).all(axis=1)
+
+    def columns(self, places: FloatArray) -> dict[str, Any]:
+        return {"x": places[:, 0], "y": places[:, 1]}
+
+    def maps(self) -> dict[str, Any]:
+        return {"plots": shapely.box(0, 0, self.side, self.side), "crs": "local"}
+
+
 @dataclass(frozen=True, eq=False)
 class Ponds:
     """The first `watched` are searched. An animal that does not `stay` picks another pond with a
