@@ -173,6 +173,19 @@ def speed_up(call: Callable[[], Any]) -> float:
     return min(times["1"]) / min(times["2"])
 
 
+def river(folder: Path) -> Rows:
+    """On the Silverstream, of the shared data. Every third line was searched."""
+    path = SAMPLE.parents[1] / "shared" / "data" / "silverstream" / "silverstream.shp"
+    if not path.exists():
+        return
+    searched = geopandas.read_file(path).geometry[::3]
+    along = np.random.default_rng(1).uniform(0, searched.length.sum(), 10_000)
+    spots = shapely.line_interpolate_point(shapely.multilinestrings(searched.array), along)
+    xy = shapely.get_coordinates(spots)
+    seconds = best(lambda: r_of(searched, xy, within=path, crs="local"))[0]
+    yield "r for 10,000 releases on a real river of 82 lines", f"{seconds:.1f} s"
+
+
 def cores(folder: Path) -> Rows:
     area, kernels = plot(), [truesurv.kernel(KERNEL)]
     for name, size, habitat in (
@@ -261,7 +274,7 @@ BENCHMARKS = {
     f.__name__: f
     for f in (
         *(polygons, raster, jags, baseline, grounds, occasions, animals),
-        *(roaming, averaging, geometry, cores, large, waiting),
+        *(roaming, averaging, geometry, river, cores, large, waiting),
     )
 }
 

@@ -26,7 +26,14 @@ def test_the_api_reference_is_complete_and_its_examples_hold(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/kernels.md", "docs/models.md", "docs/planning.md"]
+    "page",
+    [
+        "README.md",
+        "docs/kernels.md",
+        "docs/models.md",
+        "docs/planning.md",
+        "docs/rivers-and-sites.md",
+    ],
 )
 @pytest.mark.usefixtures("no_sensitivity")
 def test_the_commands_in_the_manual_run(page, cli, monkeypatch, tmp_path):
