@@ -41,8 +41,8 @@ class Pieces:
         return (self.low + self.high) / 2
 
     def take(self, rows: Any) -> "Pieces":
-        arrays = self.low, self.high, self.weight, self.label
-        return Pieces(*(values[rows] for values in arrays), self.labels)
+        low, high, weight = self.low[rows], self.high[rows], self.weight[rows]
+        return Pieces(low, high, weight, self.label[rows], self.labels)
 
     def merged(self) -> "Pieces":
         """With neighbours that are alike made one, and those of no weight left out."""

@@ -138,7 +138,7 @@ class River(Network):
         far = near + np.append(
             (np.minimum(high, meet) - low)[from_a], (high - np.maximum(low, meet))[from_b]
         )
-        columns = (
+        columns: tuple[Any, ...] = (
             origin[rows],
             piece[rows],
             near,

@@ -165,7 +165,8 @@ def _stand_ins(xy: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     hull, size = shapely.multipoints(xy).convex_hull, len(xy) - np.pi / 4
     half_perimeter = hull.length / 2 if hull.area else hull.length
     spacing = (half_perimeter + np.sqrt(half_perimeter**2 + 4 * size * hull.area)) / (2 * size)
-    inner, width, points, areas = spacing / 2, spacing, [], []
+    points: list[FloatArray] = []
+    inner, width, areas = spacing / 2, spacing, []
     while inner < _FARTHEST * half_perimeter:
         middle = hull.buffer(inner + width / 2).exterior
         count = int(np.clip(round(middle.length / width), *_IN_A_BELT))

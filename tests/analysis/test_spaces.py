@@ -42,6 +42,16 @@ def test_a_barrier_is_found_at_the_right_end():
     assert grounds.loc[grounds["weight"].idxmax(), "closed_bearings"] == "upstream"
 
 
+def test_on_a_shore_that_is_all_searched_true_survival_is_the_apparent():
+    lake, kernel = {"plots": shapely.box(0, 0, 400, 300), "space": "river"}, "exponential:mean=100"
+    captures = truesurv.simulate(kernel=kernel, adults=40, **lake).captures
+    found = truesurv.run(captures=captures, **lake, **BRIEF | {"survival": "~age"})
+    assert found.survival["estimate"].tolist() == pytest.approx(
+        found.survival["apparent"], abs=0.006
+    )
+    assert found.grounds["ground"].tolist() == ["open"]
+
+
 def test_drift_against_a_given_kernel_is_found_out():
     world, kernel = Stream(300, exponential(60), downstream=0.85), "exponential:mean=60"
     found = run_in(world, kernel=kernel).assumptions.set_index("assumption").loc["direction"]

@@ -8,7 +8,7 @@ from truesurv import limits
 from truesurv.analysis.drawings import describe_space, habitat_picture, network_layer, outlines
 from truesurv.analysis.movement.residence import warn_of_unmapped
 from truesurv.arrays import FloatArray
-from truesurv.fieldwork.search.plots import plot_shapes
+from truesurv.fieldwork.search.plots import BY_OCCASION, plot_shapes
 from truesurv.fieldwork.space.interface import NO_MAP, Space
 from truesurv.fieldwork.study import read_positions
 from truesurv.messages import InputError, note, progress
@@ -52,7 +52,7 @@ def plan(given: PlanOptions) -> Findings:
         raise InputError(f"--buffers is {given.buffers}. Give distances of 0 or more, in metres.")
     if not 1 <= given.moves <= limits.OCCASIONS:
         raise InputError(f"--moves is {given.moves}. Give 1 to {limits.OCCASIONS}.")
-    name_unused(given, {ONE_KERNEL: False})
+    name_unused(given, {ONE_KERNEL: False, BY_OCCASION: False})
     study = read_positions(given.plots, given.captures, given.habitat, given, given)
     terrain, rows, xy, space = study.terrain, study.rows, study.xy, study.space
     ground = terrain.single_ground()

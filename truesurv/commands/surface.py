@@ -12,6 +12,7 @@ from truesurv import limits
 from truesurv.analysis.drawings import outlines
 from truesurv.analysis.movement.residence import warn_of_unmapped
 from truesurv.arrays import FloatArray
+from truesurv.fieldwork.search.plots import BY_OCCASION
 from truesurv.fieldwork.space.terrain import Ground, Terrain
 from truesurv.fieldwork.study import read_positions
 from truesurv.messages import InputError, collect, count, listing, note, progress
@@ -124,7 +125,7 @@ def _remote_tile(task: tuple[_Job, Window]) -> FloatArray:
 def _prepare(given: SurfaceOptions) -> tuple[Terrain, Grid, Any]:
     moves = Yearly.read(given.kernel, "kernel", known_kernel).only()
     say_no_growth([moves])
-    name_unused(given, {ONE_KERNEL: False})
+    name_unused(given, {ONE_KERNEL: False, BY_OCCASION: False})
     study = read_positions(given.plots, given.captures, given.habitat, given, given)
     terrain, rows, ids, cell_size = study.terrain, study.rows, given.ids, given.cell_size
     ground = terrain.single_ground()

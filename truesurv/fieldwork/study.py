@@ -270,7 +270,8 @@ class Study:
                 + (
                     f" {again:,} of these are recaptures. The model takes it that only animals in "
                     "the plots can be found, so they bias true survival up. Draw the plots round "
-                    "all the ground that was searched."
+                    "all the ground that was searched"
+                    + (", and check --plot-occasions." if closed.any() else ".")
                     if again
                     else ""
                 )

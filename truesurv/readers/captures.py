@@ -163,8 +163,11 @@ def _as_locations(captures: Captures, options: Reading) -> Captures:
             frame["occasion"] = table.text(column)
     captures = captures.using(occasion=column)
     if table.is_file:
-        placed = count(frame["x"].notna().sum(), "position")
-        logger.info("Read %s: %s. Columns: %s.", table.name, placed, captures.columns_used)
+        located = frame["x"].notna().sum()
+        placed = count(located, "position") if located else count(len(frame), "row")
+        logger.info(
+            "Read %s: %s. Columns: %s.", table.name, placed, captures.columns_used or "none"
+        )
     return captures
 
 
@@ -178,8 +181,8 @@ def _one_row_a_capture(captures: Captures, column: str, options: Reading, states
             )
     times = read_times(table, column, frame["id"].to_numpy(), options)
     if dated(options):
-        times, intervals, dates = with_dates(table, times, options)
-        captures = replace(captures, intervals=intervals).using(date=dates)
+        times, intervals, dated_by = with_dates(table, times, options)
+        captures = replace(captures, intervals=intervals).using(date=dated_by)
     frame["occasion"], frame["died"] = times.occasion, times.lost
     state = None
     if options.state != "none" and (options.state or (states and table.matching("state"))):

@@ -21,6 +21,9 @@ FISH = pd.DataFrame(
     {"id": [1, 1, 2, 2, 3], "occasion": [1, 2, 1, 3, 2], "x": [10.0, 90, 300, 320, 590], "y": 0.0}
 )
 PONDS = pd.DataFrame({"site": ["Ash", "Elm", "Oak"], "x": [0.0, 300, 0], "y": [0.0, 0, 400]})
+OUTLINES = geopandas.GeoDataFrame(
+    PONDS[["site"]], geometry=shapely.buffer(shapely.points(PONDS[["x", "y"]]), 40)
+)
 FROGS = FISH[["id", "occasion"]].assign(site=["Ash", "elm", "Oak", "Oak", "Elm"])
 
 
@@ -97,11 +100,10 @@ def test_sections_are_read_from_one_column_and_doubted_as_metres():
 def test_sites_join_by_name_by_position_or_by_the_codes_of_histories():
     by_name = read(plots=PONDS, captures=FROGS)[0]
     near = FISH.assign(x=[9.0, 280, 0, -20, 310], y=[0.0, 15, 390, 420, 0])
-    outlines = geopandas.points_from_xy(PONDS["x"], PONDS["y"]).buffer(40)
     histories = pd.DataFrame({"y1": [1, 3, 0], "y2": [2, 0, 2], "y3": [0, 3, 0]})
     others = [
         read(plots=PONDS, captures=near)[0],
-        read(plots=list(outlines), space="sites", captures=near)[0],
+        read(plots=OUTLINES, space="sites", captures=near)[0],
         read(distances=distance_matrix(*[PONDS[["x", "y"]]] * 2), captures=histories)[0],
     ]
     for study in (by_name, *others):
@@ -126,6 +128,26 @@ def test_a_site_counts_only_in_the_years_that_it_was_searched():
         captures=FROGS.assign(occasion=2), kernel="exponential:mean=300", **given
     )
     assert late["r_independent"][0] == pytest.approx(to_oak / (to_elm + to_oak))
+
+
+def test_a_site_that_was_never_searched_is_only_somewhere_to_go():
+    given = {"captures": FROGS[:2], "kernel": KERNEL}
+    never = truesurv.residence(
+        PONDS.assign(on=["", "", "None"]), within="plots", plot_occasions="on", **given
+    )
+    apart = truesurv.residence(PONDS[:2], within=PONDS, **given)
+    assert never["r_independent"].tolist() == pytest.approx(apart["r_independent"].tolist())
+    assert never["r_independent"].max() < 0.99
+
+
+def test_whole_numbers_name_the_same_sites_with_a_decimal_point():
+    captures = FROGS.assign(site=["1.0", "2.0", "3.0", "3.0", ""])
+    assert moves(read(plots=PONDS.assign(site=[1, 2, 3]), captures=captures)[0]) == [300, 0]
+
+
+def test_distances_that_look_like_kilometres_are_doubted():
+    captures = FROGS.assign(site=[1, 2, 2, 2, 1])
+    assert "kilometres" in read(distances=[[0, 0.3], [0.3, 0]], captures=captures)[1]
 
 
 TABLES = {
@@ -168,6 +190,9 @@ def test_every_layout_of_distances_reads_alike(layout, tmp_path):
         ),
         ({"distances": [[0, -5], [-5, 0]], "captures": FROGS}, "Give metres"),
         ({"distances": np.ones((2, 5)), "captures": FROGS}, "square table"),
+        ({"plots": PONDS[:2].assign(weight=2), "within": PONDS, "captures": FROGS}, "Oak none"),
+        ({"plots": OUTLINES, "captures": FROGS.replace("elm", "Elm")}, "--space sites"),
+        ({"reach": "0,600", "section_length": 20, "captures": FROGS.assign(x=0)}, "are 1 to 30"),
         ({"reach": "0", "captures": FISH}, "two ends of a stretch"),
         ({"reach": ["0,100", "600,200"], "captures": FISH}, "runs both ways"),
         ({"reach": "0,600", "plots": LINE, "captures": FISH}, "Give only one"),

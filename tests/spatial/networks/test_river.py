@@ -90,6 +90,17 @@ def test_habitat_weighs_the_water():
     assert found["r_dependent"].to_numpy() == pytest.approx(expected, abs=2e-3)
 
 
+def test_a_fish_with_no_habitat_in_reach_stays_where_it_is():
+    pool, captures = (
+        geopandas.GeoSeries([shapely.box(0, -5, 50, 5)]),
+        pd.DataFrame({"x": [400], "y": 0}),
+    )
+    line, maps = shapely.LineString([(0, 0), (LENGTH, 0)]), {"within": "plots", "crs": "local"}
+    assert (
+        truesurv.residence(line, captures, "gaussian:sigma=2", pool, **maps)["r_dependent"][0] == 1
+    )
+
+
 def counted(lines, searched, starts, mean, step, rng, walkers=400_000):
     """Walkers are dropped evenly on a chain of beads, and kept as the kernel's density says."""
     xy, line = shapely.get_coordinates(shapely.segmentize(lines, step), return_index=True)

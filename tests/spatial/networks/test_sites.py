@@ -44,8 +44,14 @@ def test_r_is_the_share_of_the_planes_density_at_searched_sites(seed):
 
 def test_weights_draw_settlers():
     table = ponds(0).assign(weight=np.arange(14.0) + 1)
-    found = r_of(table["site"][:6], plots=table[:6], within=table)
-    assert found == pytest.approx(by_the_formula(table, 6, table["weight"].to_numpy()))
+    sites, expected = table["site"][:6], by_the_formula(table, 6, table["weight"].to_numpy())
+    for plots in (table[:6], table[:6].drop(columns="weight")):
+        assert r_of(sites, plots=plots, within=table) == pytest.approx(expected)
+    listed = table[["site", "weight"]].assign(years=[""] * 6 + ["none"] * 8)
+    maps = {"distances": distance_matrix(*[table[["x", "y"]]] * 2), "plot_occasions": "years"}
+    captures = pd.DataFrame({"site": sites, "occasion": 1})
+    found = truesurv.residence(listed, captures, KERNEL, within="plots", **maps)
+    assert found["r_independent"].to_numpy() == pytest.approx(expected)
 
 
 def test_where_all_are_searched_and_none_can_leave_r_is_one():

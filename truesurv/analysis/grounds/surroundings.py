@@ -13,6 +13,7 @@ import shapely
 from truesurv.arrays import FloatArray
 from truesurv.fieldwork.study import Study
 from truesurv.spatial.ground.bounds import Bounds
+from truesurv.spatial.networks.network import MAPPED
 from truesurv.spatial.transitions.sectors import SECTORS
 
 POOR_WEIGHT = 0.2  # of poor ground, beside the plots'
@@ -58,7 +59,9 @@ def _arc(first: int, length: int) -> Surroundings:
 
 def candidate_grounds(study: Study) -> dict[Surroundings, float]:
     """Each ground and its prior chance. On the plane, open ground has half."""
-    if study.terrain.network:
+    if network := study.terrain.network:
+        if (network.span_sector == MAPPED).all():  # a shore that has no end
+            return {OPEN: 1.0}
         return _OF_A_RIVER if study.terrain.kind == "river" else _OF_SITES
     area = study.terrain.ground.area
     largest = shapely.area(shapely.get_parts(area)).max()

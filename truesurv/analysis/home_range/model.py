@@ -166,7 +166,7 @@ class HomeRangeModel(SurvivalModel[RangeFit]):
         self._checks = checks = RangeChecks(
             base, len(self.shifts.candidates) > 1, self.shifts.estimated_by
         )
-        used = self.detectors.trapping.effort.any(axis=(0, 1))
+        used = self.detectors.trapping.effort.sum(axis=(0, 1)) > 0
         each = (self.detectors.points[traps[used[traps]]] for traps in self.detectors.arrays)
         span = max(float(pdist(points).max(initial=0)) for points in each)
         return [

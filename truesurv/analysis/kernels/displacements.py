@@ -87,7 +87,8 @@ def findable(study: Study, fragment: IntArray) -> FloatArray:
             alike & (searched.plot[searched.holding[fragment + 1], None] == searched.plot)
         )
     surveys, p = np.cumsum(study.histories.surveyed), rough_detection(study)[searched.plot]
-    chance = p * (1 - p) ** (surveys[end] - surveys[start] - 1)[:, None]
+    missed: IntArray = surveys[end] - surveys[start] - 1
+    chance = p * (1 - p) ** missed[:, None]
     return alike * chance / chance.max(axis=1, keepdims=True)
 
 

@@ -153,10 +153,10 @@ class KernelPosterior:
             float(weighted_quantiles(values, weight[rows], 0.5))
             for values in (medians, own.shape, own.stay, own.downstream, own.growth)
         )
-        return _kernel(Distance.with_median(name, median, shape), *rest, rings=self.rings)
+        return _kernel(self.rings, Distance.with_median(name, median, shape), *rest)
 
 
-def _kernel(distance: Distance, stay: Any, downstream: Any, growth: Any, rings: Rings) -> Kernel:
+def _kernel(rings: Rings, distance: Distance, stay: Any, downstream: Any, growth: Any) -> Kernel:
     """Its distances are those of a typical interval, which the moves pin down best."""
     interval = rings.typical_interval if len(rings.intervals) > 1 else 1.0
     return Kernel(distance, stay, downstream=downstream, growth=growth, interval=interval)
@@ -285,7 +285,7 @@ class _KernelCandidate:
         shares = np.tile([0.0, 0.5, 0.0], (len(points), 1))
         shares[:, np.array(self._has)] = np.clip(ndtr(points[:, free:]), 1e-12, 1 - 1e-9)
         distance = Distance(self.unknown.family, scale[:, None], shape[:, None])  # type: ignore[arg-type]
-        return _kernel(distance, *shares.T[..., None], rings=self.releases.rings)
+        return _kernel(self.releases.rings, distance, *shares.T[..., None])
 
     def kernels(self, points: FloatArray) -> KernelSample:
         free, family = self.unknown.free, np.full(len(points), self.number)
@@ -359,7 +359,7 @@ class _SampledCandidate:
             self.candidate.unknown.family, float(mean.scale[0]), float(mean.shape[0])
         )
         shares = (float(values[0]) for values in (mean.stay, mean.downstream, mean.growth))
-        return _kernel(distance, *shares, rings=self.candidate.releases.rings)
+        return _kernel(self.candidate.releases.rings, distance, *shares)
 
 
 def _sample(candidate: _KernelCandidate, hopeless: float) -> _SampledCandidate:

@@ -78,9 +78,9 @@ class ReleaseSites:
             sectors[rows] = self.study.space.sector_profiles(
                 self.points[rows], self.rings, number, outside[rows]
             )
-        sectors = self.rings.in_runs(sectors.swapaxes(0, 1), self.interval).swapaxes(0, 1)
+        in_runs = self.rings.in_runs(sectors.swapaxes(0, 1), self.interval).swapaxes(0, 1)
         everywhere = np.ones((len(self.points), len(inside)), bool)
-        return replace(self.profiles(np.arange(len(self.points)), everywhere), outside=sectors)
+        return replace(self.profiles(np.arange(len(self.points)), everywhere), outside=in_runs)
 
     def profiles(self, sites: IntArray, areas: BoolArray | FloatArray) -> Profiles:
         """Ring profiles of some sites, each with its own weight for each area [site, area]."""

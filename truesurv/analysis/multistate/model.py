@@ -102,7 +102,9 @@ class MultistateModel(SurvivalModel[MultistateFit]):
                 )
             return None
         if terrain.bounds is None:
-            return Outside(candidate_grounds(self.study), self.arrivals)
+            # No fish flies over a barrier, so on a river recruits count only with a marked share.
+            arrivals = counted if terrain.kind == "river" else self.arrivals
+            return Outside(candidate_grounds(self.study), arrivals)
         return Outside({OPEN: 1.0}, counted) if terrain.bounded or counted else None
 
     def fit_apparent(self) -> ModelFit:

@@ -12,6 +12,10 @@ from truesurv.options.usage import Uses
 from truesurv.spatial.ground.plots import first_containing, union, zones
 from truesurv.spatial.ground.polygons import areal
 
+BY_OCCASION = Uses(
+    "plot_occasions", "this command knows no occasions, and takes every plot as open"
+)
+
 
 @dataclass(frozen=True)
 class PlotSearch:

@@ -30,7 +30,8 @@ _OF_DIRECTION = "concentration", "elongation", "downstream"
 class HiddenPlaces(Protocol):
     """The bands among which an unseen animal is followed. `area` is each one's, or −1."""
 
-    area: IntArray
+    @property
+    def area(self) -> IntArray: ...
 
     def __len__(self) -> int: ...
 

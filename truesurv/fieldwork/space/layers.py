@@ -35,7 +35,9 @@ PLANE, RIVER, SITES = "plane", "river", "sites"
 _A_MAP = Uses("habitat crs plots_crs within_layer", "that is for a study with a map")
 _A_LAYER = Uses("plot_field plot_occasions plots_layer", "that is for a file of --plots")
 _SECTIONS = Uses("section_length", "that goes with --reach, for a stream with no map")
-_AT_SITES = Uses("site_column", "that is for sites, and these plots are none")
+_AT_SITES = Uses(
+    "site_column", "that is for sites. Points are those, and so are other shapes with --space sites"
+)
 
 
 def read_habitat_maps(habitat: Any, options: Maps) -> Yearly[Habitat] | None:
@@ -87,12 +89,14 @@ def _without_a_map(plots: Any, habitat: Any, options: Maps, spaces: Spaces) -> T
             )
         source, names, distances = read_distances(spaces.distances, options)
         searched = None
+        weight: Any = np.nan
         if plots is not None:
             table = read_shapes_or_sites(plots, options.plots_layer, "plots")
             field = name_field(table, options.plot_field) or table.fields[0]
             spots = shapely.points(np.zeros((len(table), 2)))
             searched = read_plots(table, LOCAL, replace(options, plot_field=field), spots)
-        layer, unrolled = sites_by_distance(source, names, distances, searched)
+            weight = site_weights(table)
+        layer, unrolled = sites_by_distance(source, names, distances, searched, weight)
         listed = options.within is None and len(set(layer.names)) < len(names)
     bounds = Bounds(source, layer.geometries) if listed else read_bounds(options, layer, None)
     return Terrain(layer, None, None, bounds, unrolled)
@@ -226,7 +230,9 @@ def _on_a_network(
             raise InputError(_WRONG_WITHIN[kind].format("--within is a raster"))
         bounds, own = read_bounds(options, plots, plots.crs), None
     else:
-        if _suggested(around) != kind and getattr(options, "space", None) != kind:
+        dimensions = shapely.get_dimensions(np.array(around.frame.geometry.array, object))
+        fits = dimensions.max() == (1 if kind == RIVER else 0)
+        if not fits and getattr(options, "space", None) != kind:
             raise InputError(_WRONG_WITHIN[kind].format(f"{around.name} has other shapes"))
         own = read_crs(around.frame.crs) or plots.crs
         xy = shapely.get_coordinates(around.frame.geometry.array)

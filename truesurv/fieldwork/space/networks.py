@@ -156,7 +156,7 @@ class NetworkSpace(Space):
     ) -> FloatArray:
         moved = self._shares(points, self._by_area(areas, map), kernel)[:, :-1].T
         home = self.home(areas, points)
-        if map == NO_MAP:  # with nowhere else to go, an animal stays
+        if self._mapped_habitat(map)[1].any():  # with nowhere to go, an animal stays
             moved = np.where(np.isnan(moved), home, moved)
         return kernel.stay * home + (np.zeros(1) if kernel.stay == 1 else (1 - kernel.stay) * moved)
 
@@ -311,7 +311,8 @@ class AlongRiver(NetworkSpace):
         """With sections, it is the far side of a whole number of them."""
         if not self.grain:
             return wanted
-        return max(np.floor(wanted / self.grain - 0.5 + 1e-9), 0) * self.grain + self.grain / 2
+        sections = max(np.floor(wanted / self.grain - 0.5 + 1e-9), 0)
+        return (sections + 0.5) * self.grain + SAME_PLACE
 
 
 class AmongSites(NetworkSpace):

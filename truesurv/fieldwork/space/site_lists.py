@@ -28,7 +28,7 @@ class SiteList:
     source: str
     names: Any
     xy: FloatArray
-    weight: FloatArray
+    weight: FloatArray  # NaN where none is given
     named: bool
 
     def distinct(self) -> tuple["SiteList", IntArray]:
@@ -62,7 +62,11 @@ def mapped_sites(searched: SiteList, others: SiteList | None) -> NamedSites:
     sites, site = searched.distinct()
     if others:
         others = others.distinct()[0]
-        extra = ~_among(others, sites)
+        twin = _twins(others, sites)
+        extra = ~np.isin(np.arange(len(others.xy)), twin)
+        weight = np.where(
+            np.isnan(sites.weight), np.append(others.weight, np.nan)[twin], sites.weight
+        )
         names = (
             others.names if others.named else np.char.add("unsearched ", others.names.astype(str))
         )
@@ -70,29 +74,32 @@ def mapped_sites(searched: SiteList, others: SiteList | None) -> NamedSites:
             sites,
             names=np.append(sites.names, names[extra]),
             xy=np.vstack([sites.xy, others.xy[extra]]),
-            weight=np.append(sites.weight, others.weight[extra]),
+            weight=np.append(weight, others.weight[extra]),
         )
     return _unrolled(sites, site, None)
 
 
-def _among(others: SiteList, searched: SiteList) -> Any:
-    """Which of the others are searched sites: by their name, or else by where they lie.
+def _twins(others: SiteList, searched: SiteList) -> IntArray:
+    """Each searched site's place among the others, or −1: by its name, or else by where it lies.
 
     If every searched site has a twin close by, the list is of all the sites, surveyed once more.
     """
     if others.named and searched.named and set(searched.names) <= set(others.names):
         twin = pd.Index(others.names).get_indexer(searched.names)
         if (np.hypot(*(others.xy[twin] - searched.xy).T) <= OFF_THE_WATER).all():
-            return np.isin(np.arange(len(others.xy)), twin)
+            return np.asarray(twin)
     metres, twin = KDTree(others.xy).query(searched.xy)
     whole = (metres <= OFF_THE_WATER).all() and len(set(twin)) == len(twin)
-    return np.isin(np.arange(len(others.xy)), twin[whole | (metres <= _SAME_SITE)])
+    return np.where(whole | (metres <= _SAME_SITE), twin, -1)
 
 
 def sites_by_distance(
-    source: str, names: list[str], distances: FloatArray, listed: Plots | None
+    source: str, names: list[str], distances: FloatArray, listed: Plots | None, weight: Any
 ) -> tuple[Plots, NamedSites]:
-    """`listed` names the sites that were searched, and when. Without it, all were, always."""
+    """`listed` names the sites that were searched, and when. Without it, all were, always.
+
+    `weight` is that of each of its rows.
+    """
     xy, every = laid_out(distances), np.array(names, object)
     plots = listed or Plots(source, every, None, None, (None,) * len(names))
     site = pd.Index(every).get_indexer(plots.names)
@@ -101,7 +108,9 @@ def sites_by_distance(
             f"{plots.source} has the site {listing(plots.names[site < 0], 5)}, and {source} has "
             f"not: its sites are {listing(names)}. Spell them alike."
         )
-    found = _unrolled(SiteList(source, every, xy, np.ones(len(xy)), True), site, distances)
+    weights = np.full(len(xy), np.nan)
+    weights[site] = weight
+    found = _unrolled(SiteList(source, every, xy, weights, True), site, distances)
     return replace(plots, geometries=shapely.points(xy[site]), crs=None), found
 
 
@@ -114,11 +123,17 @@ def _unrolled(sites: SiteList, site: IntArray, distances: FloatArray | None) -> 
             f"{sites.source} has one site, so no move can be seen. Give any others in --within, or "
             "use `truesurv fit` for apparent survival."
         )
+    if (blank := np.isnan(sites.weight)).any() and not blank.all():
+        raise InputError(
+            f"Some sites have a weight, and {listing(sites.names[blank], 5)} none. Give one to "
+            "every site, or to no site. With --distances, a site that was never searched can have "
+            "a row in --plots, with 'none' for its --plot-occasions."
+        )
     searched = len(np.unique(site))
     note(
         f"Animals move among {count(size, 'site')}, of which "
-        f"{'all' if searched == size else searched} were searched."
+        f"{'all' if searched == size else searched} are plots."
     )
-    network = SiteNetwork(sites.xy, sites.weight, distances)
+    network = SiteNetwork(sites.xy, np.nan_to_num(sites.weight, nan=1.0), distances)
     found = np.array([strips(span[None]) for span in network.spans[site]], object)
     return NamedSites(network, found, sites.names, sites.named, distances is not None)

@@ -1,5 +1,6 @@
 """Putting captures on a river, or at their sites."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +11,7 @@ from scipy.spatial import KDTree
 
 from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.messages import InputError, count, listing, note, warn
-from truesurv.options.shared import Reading, Spaces
+from truesurv.options.shared import Maps, Reading, Spaces
 from truesurv.options.usage import Uses, name_unused
 from truesurv.readers.captures import Captures
 from truesurv.readers.files.tables import Table
@@ -31,14 +32,31 @@ _REPEATS = 3  # captures at each position, from which the positions are taken as
 
 def placed(captures: Captures, terrain: Terrain, options: Reading) -> Captures:
     """With the positions that come from a column of metres, of sections or of sites' names."""
-    if not isinstance(options, Spaces) or terrain.unrolled is None:
+    if not isinstance(options, Spaces):
         return captures
+    if terrain.kind != "sites" and options.reach is None:
+        _refuse_names_alone(captures, terrain)
     name_unused(options, {_SECOND_AXIS: not options.has_no_map})
     if isinstance(terrain.unrolled, NamedSites):
         return _at_named_sites(captures, terrain, terrain.unrolled, options.site_column)
     if options.reach is None:
         return captures
-    return _along_the_reach(captures, terrain, options.x_column, options.section_length)
+    far = isinstance(options, Maps) and options.far is not None
+    return _along_the_reach(captures, terrain, options.x_column, options.section_length, far)
+
+
+def _refuse_names_alone(captures: Captures, terrain: Terrain) -> None:
+    """If the captures name their plots and have no positions, the plots are really sites."""
+    table, names = captures.table, set(terrain.plots.names)
+    if captures.frame["x"].notna().any() or len(names) < 2:
+        return
+    for column in _first_column(table, [*SITE_NAMES, "reach"]):
+        if (held := table.values(column) - {""}) and held <= names:
+            raise InputError(
+                f"{table.name} has no positions, and its {column} names the plots. To take each "
+                f"plot as one site, pass --space sites --site-column {column}. Or name columns of "
+                "positions with --x-column and --y-column."
+            )
 
 
 def _moved(captures: Captures, xy: FloatArray, column: str | None) -> Captures:
@@ -56,7 +74,7 @@ def _first_column(table: Table, names: list[str]) -> list[str]:
 
 
 def _along_the_reach(
-    captures: Captures, terrain: Terrain, given: str | None, section: float | None
+    captures: Captures, terrain: Terrain, given: str | None, section: float | None, far: bool
 ) -> Captures:
     table, what = captures.table, "section numbers" if section else "metres along the stream"
     usual = _first_column(table, _SECTIONS if section else _METRES)
@@ -76,6 +94,14 @@ def _along_the_reach(
             )
         metres = (metres - 0.5) * section
     low, _, high, _ = shapely.total_bounds(terrain.plots.geometries)
+    if section and not far and (beyond := (metres < low) | (metres > high)).any():
+        first, last = np.floor(low / section) + 1, np.ceil(high / section)
+        table.refuse(
+            beyond,
+            column,
+            f"is not in --reach, whose sections are {first:.0f} to {last:.0f}: section 1 is from 0 "
+            f"to {section:g} m. Shift --reach to match, or pass --far keep.",
+        )
     span = np.ptp(metres[np.isfinite(metres)]) if np.isfinite(metres).any() else 0
     if 0 < span < _LITTLE_OF_THE_REACH * (high - low):
         warn(
@@ -95,9 +121,9 @@ def _site_column(table: Table, sites: NamedSites, given: str | None) -> str | No
     """The one given, or else the first with a usual name that does name some site."""
     if given:
         return table.named(given)
-    known = {name.casefold() for name in sites.names}
+    known = set(map(_loosely, sites.names))
     columns = _first_column(table, SITE_NAMES[:-1]) if sites.named else []
-    fitting = [one for one in columns if {text.casefold() for text in table.values(one)} & known]
+    fitting = [one for one in columns if set(map(_loosely, table.values(one))) & known]
     return next(iter(fitting), None)
 
 
@@ -121,6 +147,8 @@ def _at_named_sites(
         raise InputError(
             f"No column of {table.name} names the sites {listing(sites.names, 5)}; its columns are "
             f"{listing(table.fields, 30)}. Name it with --site-column, and spell the sites alike."
+            + " `residence` and `plan` need a row for each capture."
+            * ("died" not in frame)
         )
     site = _numbers_of(labels, sites.names)
     if (unknown := (site < 0) & (labels != "")).any():
@@ -144,13 +172,18 @@ def _at_named_sites(
     return _moved(captures, np.where(site[:, None] >= 0, xy[site], unnamed), column)
 
 
+def _loosely(name: str) -> str:
+    """A column of whole numbers with a gap in it is often written as 1.0, 2.0 and so on."""
+    return re.sub(r"^(\d+)\.0+$", r"\1", name.casefold())
+
+
 def _numbers_of(labels: Any, names: Any) -> IntArray:
-    """Each label's place among the names, or −1. Letter case counts only if it has to."""
+    """Each label's place among the names, or −1. Spelling counts only if it has to."""
     exact = {name: number for number, name in enumerate(names)}
-    loose = {name.casefold(): number for name, number in exact.items()}
+    loose = {_loosely(name): number for name, number in exact.items()}
     loose = loose if len(loose) == len(exact) else {}
     codes, texts = pd.factorize(labels)
-    return np.array([exact.get(text, loose.get(text.casefold(), -1)) for text in texts], int)[codes]
+    return np.array([exact.get(text, loose.get(_loosely(text), -1)) for text in texts], int)[codes]
 
 
 def near_the_network(

@@ -14,6 +14,7 @@ from truesurv.spatial.ground.plots import Plots
 
 from .shapes import LOCAL
 
+_NEVER = ("none", "never", "nil")
 _NAME_FIELDS = ("plot", "plotid", "plotname", "name", "site", "sitename", "id")
 
 
@@ -24,8 +25,12 @@ def read_plots(table: Table, crs: Any, options: Maps, shapes: Any) -> Plots:
     if options.plot_occasions:
         field = table.named(options.plot_occasions)
         surveyed = table.mapped(field, _occasion_set)
-        if (wrong := np.array([held == frozenset() for held in surveyed])).any():
-            table.refuse(wrong, field, "is not a list of occasions. Write it like 2006-2010, 2012.")
+        never = np.isin([text.casefold() for text in table.text(field, set())], _NEVER)
+        surveyed[never] = frozenset()
+        if (wrong := ~never & [held == frozenset() for held in surveyed]).any():
+            table.refuse(
+                wrong, field, "is not a list of occasions. Write it like 2006-2010, 2012; or none."
+            )
     names = _names(table, options.plot_field)
     return Plots(
         table.name, names[kept], shapes[kept], None if crs is LOCAL else crs, tuple(surveyed[kept])

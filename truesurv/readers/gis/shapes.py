@@ -107,7 +107,8 @@ def polygons(table: Table, crs: Any) -> Any:
     shapes[lines] = [enclosed(line) for line in shapes[lines]]
     if (open_lines := lines & shapely.is_missing(shapes)).any():
         raise InputError(
-            f"{table.where(open_lines)}: a line that does not close. Close it, or remove it."
+            f"{table.where(open_lines)}: a line that does not close. Close it, buffer it into a "
+            "strip, or remove it."
         )
     if lines.any():
         note(f"{table.where(lines)}: closed lines, taken as the areas they enclose.")

@@ -11,7 +11,7 @@ import shapely
 
 from truesurv import limits
 from truesurv.arrays import FloatArray
-from truesurv.messages import InputError, listing, note
+from truesurv.messages import InputError, listing, note, warn
 from truesurv.options.shared import Reading
 from truesurv.readers.columns.coordinates import read_coordinates
 from truesurv.readers.columns.grids import Zone
@@ -28,6 +28,7 @@ SITE_NAMES = (
     "location name"
 ).split()
 _TABLES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".ods", ".gpkg"}
+_LEAST_SPAN = 20  # metres; a smaller table is more likely in another unit
 _UNEVEN = 0.01  # the share by which a distance may differ from the one back
 
 
@@ -67,9 +68,9 @@ def name_field(table: Table, given: str | None) -> str | None:
 
 
 def site_weights(table: Table) -> FloatArray:
-    """How readily animals settle at each site, from any field called weight."""
+    """How readily animals settle at each site, from a field called weight; or else NaN."""
     if not table.matching("weight"):
-        return np.ones(len(table))
+        return np.full(len(table), np.nan)
     field = table.named("weight")
     weights = table.numbers(field)[0]
     if (wrong := ~(weights > 0)).any():
@@ -114,6 +115,11 @@ def read_distances(source: Any, options: Any) -> tuple[str, list[str], FloatArra
         if fault.any():
             i, j = np.argwhere(fault)[0]
             raise InputError(f"{name}: the distance from {names[i]} to {names[j]} {words}.")
+    if values.max() < _LEAST_SPAN:
+        warn(
+            f"No two sites of {name} are over {values.max():g} apart, and that is taken as metres. "
+            "If it is in kilometres, multiply the table by 1,000."
+        )
     return name, names, (values + values.T) / 2
 
 

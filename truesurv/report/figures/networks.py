@@ -18,7 +18,7 @@ def draw_network(network: Any, plots: Any, ax: Any) -> None:
     shapes, searched = np.array(network.geometry.array), network["searched"].to_numpy(bool)
     low, high = np.reshape(shapely.total_bounds(shapes[searched]), (2, 2))
     least = np.nanmin(network["r"][searched]) if searched.all() else 0.0
-    style = {"cmap": "plasma", "norm": colors.Normalize(min(least, 0.9), 1)}
+    style: dict[str, Any] = {"cmap": "plasma", "norm": colors.Normalize(min(least, 0.9), 1)}
     if shapely.get_dimensions(shapes[0]) == 0:
         xy, size = shapely.get_coordinates(shapes), np.clip(4000 / len(shapes), 8, 160)
         sizes = np.where(searched, size, size / 4)

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib import patheffects, ticker
 from matplotlib.patches import Circle
+from scipy.spatial import KDTree
 
+from truesurv.messages import listing
 from truesurv.results.outcome import Outcome, summary_of
 from truesurv.results.summaries import RunSummary
 
@@ -20,13 +22,9 @@ def ranges(result: Outcome, ax: Any) -> None:
     unit = traps.crs.axis_info[0] if traps.crs else None
     arrays = getattr(summary_of(result, RunSummary).detectors, "arrays", 1)
     if arrays > 1:  # they lie too far apart for one map
-        nearest = (
-            ((traps[["x", "y"]] - result.ranges[["x", "y"]].iloc[0]) ** 2).sum(axis=1).argmin()
-        )
-        traps = traps[traps["array"] == traps["array"].iloc[nearest]]
-        ax.set_title(
-            f"array {literal(traps['array'].iloc[0])}, the busiest of {arrays}", fontsize="small"
-        )
+        nearest = KDTree(traps[["x", "y"]]).query(result.ranges[["x", "y"]])[1]
+        traps = traps[traps["array"].isin(names := traps["array"].iloc[nearest].unique())]
+        ax.set_title(f"the busiest of the arrays: {literal(listing(names))}", fontsize="small")
     if "map_habitat" in result.rasters:
         _image(ax, result.rasters["map_habitat"], cmap=_HABITAT, vmin=0)
         ax.set_title("green: suitable habitat", loc="left", fontsize="small")

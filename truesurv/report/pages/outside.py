@@ -142,7 +142,7 @@ def methods(result: Outcome, ground: GroundSummary | None) -> str:
             "We averaged over grounds outside the plots, weighed by which releases returned, given "
             f"how many did and allowing for overdispersion ({weights})."
         )
-        if ground.marked is not None:
+        if ground.marked is not None and (space.kind != "river" or ground.marked_share):
             text += " On bounded ground, a third of the prior let young fly far from anywhere"
             if not ground.marked_share:
                 text += f", about as often as recruits were unmarked ({_unmarked(ground):.2f})"

@@ -54,5 +54,5 @@ def network_caption(space: SpaceSummary) -> str:
 def untold(space: SpaceSummary) -> str:
     """What is believed beyond a network if --within is not given, and nothing is averaged."""
     if space.kind == "river":
-        return "The water is taken to go on past every end."
+        return "The water is taken to go on past any end."
     return "More sites are taken to lie around these, at the same density."

@@ -22,7 +22,7 @@ from truesurv.spatial.networks.river import River
 
 from .fates import simulate_captures, yearly
 
-_FIRST_DATE = np.datetime64("2001-03-01")
+_YEARS, _FIRST_YEAR = range(1800, 3000), 2001  # of the dates, unless the first occasion is a year
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,7 +108,10 @@ def simulate_study(
     table |= _recorded_as(terrain, xy[animal, time, 0], x)
     if population.intervals:
         days = DAYS_IN_A_YEAR * np.append(0, np.cumsum(population.lengths))
-        table["date"] = (_FIRST_DATE + days.round().astype(int)).astype(str)[time]
+        year = labels[0] if labels[0] in _YEARS else _FIRST_YEAR
+        table["date"] = (np.datetime64(f"{year}-03-01") + days.round().astype(int)).astype(str)[
+            time
+        ]
     if population.kernel_by:
         table[population.kernel_by] = np.array(list(kernels))[group[animal]]
     captures = geopandas.GeoDataFrame(

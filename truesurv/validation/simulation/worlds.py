@@ -130,7 +130,7 @@ class Meadow:
         return places + metres[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
 
     def searched(self, places: FloatArray) -> BoolArray:
-        return ((places >= 0) & (places <= self.side)).all(axis=1)
+        return (places.min(axis=1) >= 0) & (places.max(axis=1) <= self.side)
 
     def columns(self, places: FloatArray) -> dict[str, Any]:
         return {"x": places[:, 0], "y": places[:, 1]}
