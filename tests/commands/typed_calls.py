@@ -24,5 +24,5 @@ def wrong_calls() -> None:
     truesurv.run("p.shp", "c.csv", "weibull", sutable=[41])  # type: ignore[call-arg]
     truesurv.run("p.shp", "c.csv", "weibull", seed="two")  # type: ignore[arg-type]
     truesurv.check("c.csv", seed=1)  # type: ignore[call-arg]
-    truesurv.residence("p.shp", "c.csv")  # type: ignore[call-arg]
+    truesurv.surface("p.shp")  # type: ignore[call-arg]
     truesurv.kernel("cauchy:scale=9", sty=0.1)  # type: ignore[call-arg]

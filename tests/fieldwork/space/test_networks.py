@@ -157,6 +157,7 @@ TABLES = {
     "names down": "Ash\t0\t300\t400\nElm\t300\t0\t500\nOak\t400\t500\t0\n",
     "as R writes it": '"Ash" "Elm" "Oak"\n"Ash" 0 300 400\n"Elm" 300 0 500\n"Oak" 400 500 0\n',
     "numbers for names": ",1,2,3\n1,0,300,400\n2,300,0,500\n3,400,500,0\n",
+    "a title": "Metres\n\n,Ash,Elm,Oak,\nAsh,0,300,400,\nElm,300,0,500,\nOak,400,500,0,\n",
     "lower triangle": "pond,Ash,Elm,Oak\nAsh,,,\nElm,300,,\nOak,400,500,\n",
     "upper triangle": "0,300,400\n0,0,500\n0,0,0\n",
     "empty diagonal": "NA,300,400\n300,NA,500\n400,500,NA\n",

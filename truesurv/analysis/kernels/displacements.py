@@ -87,7 +87,7 @@ def findable(study: Study, fragment: IntArray) -> FloatArray:
             alike & (searched.plot[searched.holding[fragment + 1], None] == searched.plot)
         )
     surveys, p = np.cumsum(study.histories.surveyed), rough_detection(study)[searched.plot]
-    missed: IntArray = surveys[end] - surveys[start] - 1
+    missed = np.subtract(surveys[end], surveys[start] + 1)
     chance = p * (1 - p) ** missed[:, None]
     return alike * chance / chance.max(axis=1, keepdims=True)
 

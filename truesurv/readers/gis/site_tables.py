@@ -139,9 +139,26 @@ def _cells(source: Any, encoding: str | None) -> tuple[str, Any, str]:
         name, rows, delimiter = path.name, list(sheet.load()), sheet.delimiter
     texts = [["" if pd.isna(cell) else as_text(cell) for cell in row] for row in rows]
     texts = [row for row in texts if any(row)]
+    while len(texts) > 2 and _is_title(*texts[:2]):
+        texts.pop(0)
     width = max(map(len, texts), default=0)
     cells = np.array([row + [""] * (width - len(row)) for row in texts], object)
-    return name, cells.reshape(len(texts), width), delimiter
+    cells = cells.reshape(len(texts), width)
+    return name, cells[:, (cells != "").any(axis=0)], delimiter
+
+
+def _is_word(cell: str) -> bool:
+    return bool(re.search(r"[^\d\s.,eE+-]", cell)) and cell.casefold() not in MISSING
+
+
+def _is_title(row: list[str], below: list[str]) -> bool:
+    """A lone word could also begin a triangle, but the row below that has a distance."""
+    filled, words_below = [cell for cell in row if cell], all(map(_is_word, filter(None, below)))
+    return (
+        len(filled) == 1
+        and _is_word(filled[0])
+        and (words_below or all(below[1:]) and len(below) > 3)
+    )
 
 
 def _has_names(cells: Any) -> bool:
@@ -152,9 +169,7 @@ def _has_names(cells: Any) -> bool:
     if corner not in MISSING:
         return True
     # An empty corner heads names, or is the first of an empty diagonal. Names are never empty.
-    worded = any(
-        re.search(r"[^\d.,eE+-]", cell) and cell.casefold() not in MISSING for cell in down
-    )
+    worded = any(map(_is_word, down))
     return all(across) and (worded or cells[1, 1].casefold() not in MISSING)
 
 
@@ -169,10 +184,12 @@ def _without_names(cells: Any, name: str) -> tuple[list[str], Any]:
         down, across, cells = cells[1:, 0], cells[0, 1:], cells[1:, 1:]
         if not across[-1]:  # R writes no heading over the rows' names
             across = down
-    if cells.shape[0] != cells.shape[1] or len(cells) < 2:
+    square = cells.shape[0] == cells.shape[1] > 1
+    if not square or any(all(map(_is_word, line)) for line in (*cells, *cells.T)):
         raise InputError(
             f"{name} has {rows} rows and {columns} columns. --distances takes a square table, with "
-            "a row and a column for each of two or more sites."
+            "a row and a column for each of two or more sites, and nothing else but their names "
+            "first."
         )
     if down is not None and across is not None:
         spelt = [[plain(text).removeprefix("x") for text in side] for side in (down, across)]
