@@ -56,7 +56,13 @@ def in_plots():
     plot = shapely.box(0, 0, 800, 800)
     moving = {"kernel": "gaussian:sigma=200", "adult_kernel": "gaussian:sigma=60"}
     captures = truesurv.simulate(plot, occasions=4, adults=30, **moving).captures
-    return {"plots": plot, "captures": captures, "kernel": "gaussian", "adult_kernel": "gaussian"}
+    learnt = {
+        "kernel": "gaussian",
+        "adult_kernel": "gaussian",
+        "survival": "~age",
+        "detection": "~1",
+    }
+    return {"plots": plot, "captures": captures} | learnt
 
 
 def at_traps():

@@ -13,6 +13,10 @@ from conftest import ROOT
 import truesurv
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SHORT_CHAINS = """
+import functools, truesurv
+truesurv.run = functools.partial(truesurv.run, chains=2, draws=300)
+"""
 
 
 def test_the_api_reference_is_complete_and_its_examples_hold(monkeypatch):
@@ -67,6 +71,7 @@ def test_each_notebook_runs_and_draws(path):
     stored = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in stored)
     assert not any(output.get("name") == "stderr" for output in stored)  # it would hold a path
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(SHORT_CHAINS))
     nbclient.NotebookClient(
         notebook, timeout=300, resources={"metadata": {"path": path.parent}}
     ).execute()

@@ -24,7 +24,7 @@ MAPPED = -1  # in place of a sector
 
 
 @dataclass(frozen=True, eq=False)
-class Pieces:
+class NetworkPieces:
     """Parts of a network that do not overlap, each within one link or site.
 
     `weight` is how readily animals settle there, and `label` is from 0 to `labels` − 1.
@@ -40,16 +40,16 @@ class Pieces:
     def middle(self) -> FloatArray:
         return (self.low + self.high) / 2
 
-    def take(self, rows: Any) -> "Pieces":
+    def take(self, rows: Any) -> "NetworkPieces":
         low, high, weight = self.low[rows], self.high[rows], self.weight[rows]
-        return Pieces(low, high, weight, self.label[rows], self.labels)
+        return NetworkPieces(low, high, weight, self.label[rows], self.labels)
 
-    def merged(self) -> "Pieces":
+    def merged(self) -> "NetworkPieces":
         """With neighbours that are alike made one, and those of no weight left out."""
         differ = (np.diff(self.weight) != 0) | (np.diff(self.label) != 0)
         parted = differ | (self.low[1:] != self.high[:-1])
         first, last = np.append(True, parted), np.append(parted, True)
-        whole = Pieces(
+        whole = NetworkPieces(
             self.low[first], self.high[last], self.weight[first], self.label[first], self.labels
         )
         return whole.take(whole.weight > 0)
@@ -111,15 +111,17 @@ class Network(ABC):
     def rings(self, extent: float) -> Rings: ...
 
     @abstractmethod
-    def masses(self, x: FloatArray, pieces: Pieces, kernel: Kernel) -> FloatArray:
+    def masses(self, x: FloatArray, pieces: NetworkPieces, kernel: Kernel) -> FloatArray:
         """[position, label]: kernel times weight, summed exactly, up to a factor for each row."""
 
     @abstractmethod
-    def profiles(self, x: FloatArray, pieces: Pieces, rings: Rings) -> FloatArray:
+    def profiles(self, x: FloatArray, pieces: NetworkPieces, rings: Rings) -> FloatArray:
         """[position, label, bin]: what multiplies a kernel's ring masses, to give those sums."""
 
     @abstractmethod
-    def moves(self, x: FloatArray, pieces: Pieces, kernel: Kernel, luck: FloatArray) -> FloatArray:
+    def moves(
+        self, x: FloatArray, pieces: NetworkPieces, kernel: Kernel, luck: FloatArray
+    ) -> FloatArray:
         """Where moves end [position, move], for numbers of that shape that are uniform on (0, 1).
 
         With nothing in reach, an animal stays.

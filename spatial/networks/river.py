@@ -21,7 +21,7 @@ from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.transitions.rings import Rings, ring_edges
 
 from .channels import Channels
-from .network import MAPPED, Network, Pieces, chosen_by, spans_of
+from .network import MAPPED, Network, NetworkPieces, chosen_by, spans_of
 from .river_rings import RiverRings, from_a_section
 
 UPSTREAM, DOWNSTREAM = 0, 1  # the sectors: past the ends at which water enters, and leaves
@@ -107,7 +107,7 @@ class River(Network):
         direct = (link == other) & (np.abs(there - along) <= distance + _SLIVER)
         return np.where(direct, there - along, signed)
 
-    def _ways(self, x: FloatArray, pieces: Pieces) -> _Ways:
+    def _ways(self, x: FloatArray, pieces: NetworkPieces) -> _Ways:
         """Every part of every piece that can be reached from each position.
 
         A link is entered at its two ends, a and b metres down it, which lie d_a and d_b away. The
@@ -151,18 +151,18 @@ class River(Network):
         order = order[near[order] < _ENDLESS / 2]
         return _Ways(*(column[order] for column in columns))
 
-    def _weights(self, ways: _Ways, pieces: Pieces, kernel: Kernel) -> FloatArray:
+    def _weights(self, ways: _Ways, pieces: NetworkPieces, kernel: Kernel) -> FloatArray:
         share = np.where(ways.downstream, kernel.downstream, 1 - kernel.downstream)
         return share * pieces.weight[ways.piece]
 
-    def masses(self, x: FloatArray, pieces: Pieces, kernel: Kernel) -> FloatArray:
+    def masses(self, x: FloatArray, pieces: NetworkPieces, kernel: Kernel) -> FloatArray:
         ways = self._ways(x, pieces)
         near, far = (from_a_section(kernel, end, self.section) for end in (ways.near, ways.far))
         mass = self._weights(ways, pieces, kernel) * (far - near)
         cell = ways.origin * pieces.labels + pieces.label[ways.piece]
         return np.bincount(cell, mass, len(x) * pieces.labels).reshape(len(x), -1).astype(float)
 
-    def profiles(self, x: FloatArray, pieces: Pieces, rings: Rings) -> FloatArray:
+    def profiles(self, x: FloatArray, pieces: NetworkPieces, rings: Rings) -> FloatArray:
         assert isinstance(rings, RiverRings)
         ways, size = self._ways(x, pieces), len(x) * pieces.labels * 2
         row = (ways.origin * pieces.labels + pieces.label[ways.piece]) * 2 + ways.downstream
@@ -171,7 +171,9 @@ class River(Network):
         found -= rings.cdf_sums(ways.near, weight, row, size)
         return found.reshape(len(x), pieces.labels, -1)
 
-    def moves(self, x: FloatArray, pieces: Pieces, kernel: Kernel, luck: FloatArray) -> FloatArray:
+    def moves(
+        self, x: FloatArray, pieces: NetworkPieces, kernel: Kernel, luck: FloatArray
+    ) -> FloatArray:
         ways = self._ways(x, pieces)
         near, far = (from_a_section(kernel, end, self.section) for end in (ways.near, ways.far))
         weight = self._weights(ways, pieces, kernel) * np.maximum(far - near, 0)

@@ -21,7 +21,7 @@ from truesurv.arrays import BoolArray, FloatArray
 from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.transitions.rings import Rings
 
-from .network import MAPPED, Network, Pieces, chosen_by, spans_of
+from .network import MAPPED, Network, NetworkPieces, chosen_by, spans_of
 
 _PITCH = 2.0  # between sites on the axis, where each is 1 long
 _NODE_STEP = 0.05  # in log distance. Between nodes g is linear, which is within 0.3% for g ∝ d⁻³.
@@ -94,17 +94,17 @@ class SiteNetwork(Network):
         self.spans = _PITCH * np.arange(len(self._xy))[:, None] + [-0.5, 0.5]
         self.span_sector = np.where(np.arange(len(self._xy)) < listed, MAPPED, 0)
 
-    def _weighed(self, x: FloatArray, pieces: Pieces) -> tuple[FloatArray, FloatArray]:
+    def _weighed(self, x: FloatArray, pieces: NetworkPieces) -> tuple[FloatArray, FloatArray]:
         """The distances [position, piece], and each piece's weight."""
         site = self.span_of(pieces.middle)
         return self._distance[self.span_of(x)[:, None], site], pieces.weight * self._weight[site]
 
-    def masses(self, x: FloatArray, pieces: Pieces, kernel: Kernel) -> FloatArray:
+    def masses(self, x: FloatArray, pieces: NetworkPieces, kernel: Kernel) -> FloatArray:
         distance, weight = self._weighed(x, pieces)
         labelled = pieces.label[:, None] == np.arange(pieces.labels)
         return _plane_density(kernel, distance) * weight @ labelled
 
-    def profiles(self, x: FloatArray, pieces: Pieces, rings: Rings) -> FloatArray:
+    def profiles(self, x: FloatArray, pieces: NetworkPieces, rings: Rings) -> FloatArray:
         assert isinstance(rings, SiteRings)
         distance, weight = self._weighed(x, pieces)
         (below, above), weight = rings.between(distance), weight * np.isfinite(distance)
@@ -116,7 +116,9 @@ class SiteNetwork(Network):
         )
         return np.add(*sums).reshape(shape)
 
-    def moves(self, x: FloatArray, pieces: Pieces, kernel: Kernel, luck: FloatArray) -> FloatArray:
+    def moves(
+        self, x: FloatArray, pieces: NetworkPieces, kernel: Kernel, luck: FloatArray
+    ) -> FloatArray:
         distance, weight = self._weighed(x, pieces)
         chance = (_plane_density(kernel, distance) * weight).ravel()
         entry = chosen_by(chance, np.arange(len(x)).repeat(len(weight)), luck)[0]

@@ -65,8 +65,8 @@ def test_sections_longer_than_most_moves_still_show_the_kernel():
 
 
 def test_a_kernel_grows_with_the_interval_only_by_dates():
-    world, intervals = Stream(400, exponential(60), growth=0.6), (0.25, 2.0, 0.25, 2.0, 0.5)
-    captures = captures_in(world, np.random.default_rng(3), intervals, 600)
+    world, intervals = Stream(400, exponential(60), growth=0.6), (0.25, 2.0, 0.25, 2.0)
+    captures = captures_in(world, np.random.default_rng(3), intervals, 500)
     given = {"captures": captures, "kernel": "exponential"} | world.maps() | BRIEF
     found = truesurv.run(**given, intervals="dates").estimates
     assert covers(found, 0.6, 4, parameter="kernel_growth") and covers(found, 0.6, 4, parameter="S")

@@ -36,6 +36,7 @@ def calls(tmp_path_factory):
     caught[["id", "occasion", "secondary", "trap"]].to_csv(at_traps, index=False)
     plots = {"plots": PLOT, "kernel": KERNEL}
     study = plots | {"captures": in_plots}
+    (at_ponds := folder / "ponds.csv").write_text("id,occasion,site\n1,1,1\n1,2,2\n")
     along = {"reach": "0,600", "x_column": "x", "kernel": KERNEL}
     at_sites = {"distances": [[0, 90], [90, 0]], "kernel": KERNEL + ",stay=0.5"}
     return {
@@ -45,7 +46,7 @@ def calls(tmp_path_factory):
         "run on a reach": ("run", along | {"captures": in_plots} | BRIEF),
         "residence at sites": (
             "residence",
-            at_sites | {"captures": pd.DataFrame({"site": [1, 2]})},
+            at_sites | {"captures": at_ponds},
         ),
         "fit": ("fit", {"captures": in_plots} | BRIEF),
         "fit by likelihood": ("fit", {"captures": in_plots, "mle": True}),

@@ -80,8 +80,9 @@ panel, context = dialog.mainWidget(), core.QgsProcessingContext()
 context.setProject(project)
 while panel.batchRowCount() < 2:
     panel.addRow()
-for row, sigma in enumerate((100, 300)):
+for row, sigma in enumerate((300, 400)):
     values = {**COMMON, "CAPTURES": captures.id(), "KERNEL": f"gaussian:sigma={sigma}"}
+    values["EXTRA"] = "--survival ~age --detection ~1 --chains 2 --draws 500"
     for name, value in values.items():
         panel.wrappers[row][panel.parameter_to_column[name]].setParameterValue(value, context)
     cell = panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column["OUTPUT"])
@@ -91,7 +92,7 @@ seen["reports"] = [result.filename for result in resultsList.getResults()]
 
 feedback, steps = core.QgsProcessingFeedback(), []
 feedback.progressChanged.connect(
-    lambda share: (steps.append(share), share >= 10 and feedback.cancel())
+    lambda share: (steps.append(share), share >= 5 and feedback.cancel())
 )
 slow = {
     **COMMON,

@@ -13,7 +13,9 @@ from truesurv.analysis.grounds.arrivals import Arrivals, arrivals_of
 from truesurv.analysis.grounds.returns import Returns
 from truesurv.analysis.grounds.surroundings import OPEN, candidate_grounds, closures
 from truesurv.analysis.kernels.release_sites import sites_of_role
+from truesurv.analysis.true_survival import fit_average, prepare
 from truesurv.analysis.verdicts import Change, judged
+from truesurv.environment import one_blas_thread
 from truesurv.fieldwork.study import read_in_plots
 from truesurv.options.commands import RunOptions
 from truesurv.spatial.kernels.specs import known_kernel
@@ -149,12 +151,13 @@ def test_home_ranges_inside_a_fence_lose_nobody_to_it():
     place = {"detectors": trap_grid(5, 5), "crs": "local", "kernel": "gaussian:sigma=40"}
     fence = shapely.box(-15, -15, 135, 135)
     captures = truesurv.simulate(**place, within=fence, density=600, adult_survival=0.7).captures
-    told, untold = (
-        truesurv.run(captures=captures[["id", "occasion", "secondary", "trap"]], **place, **within)
-        for within in ({"within": fence, "mle": True}, {"mle": True})
-    )
-    assert told.survival["estimate"][0] == pytest.approx(0.7, abs=0.03)
-    assert untold.survival["estimate"][0] > 0.77
+    given = place | {"captures": captures[["id", "occasion", "secondary", "trap"]], "mle": True}
+    with one_blas_thread():
+        told, untold = (
+            fit_average(prepare(RunOptions(**given, within=within))).classes[0].estimate
+            for within in (fence, None)
+        )
+    assert told == pytest.approx(0.7, abs=0.03) and untold > 0.77
 
 
 def test_recruits_are_counted_once_and_not_at_the_start():

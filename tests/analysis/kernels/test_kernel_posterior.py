@@ -32,6 +32,7 @@ def test_a_moves_likelihood_is_its_density_given_that_it_was_found(family, habit
         rng.uniform(0.3, 1, 30) ** habitat,
     )
     distance, count = rng.choice([0, 2, 40, 170, 600], 30), rng.integers(1, 4, 30) * 1.0
+    distance = distance * rng.uniform(0.9, 1.1, 30)  # distances that repeat would be spread
     found = Profiles(Rings(edges), inside, weights if habitat else None, np.ones(30))
     moves, kernel = (
         Displacements(distance, count, np.arange(30), there, 5.0, found),

@@ -159,7 +159,7 @@ def test_captures_take_the_positions_of_their_detectors(places):
 
 def test_detectors_are_asked_for_and_must_all_be_listed(tmp_path):
     with pytest.raises(InputError, match="each trap with --detectors"):
-        located({"trap": ["N1"]})
+        _ = located({"trap": ["N1"]}).xy
     with pytest.raises(InputError, match="row 1: trap = '7' is not in"):
         located({"trap": ["N1", "7"]}, detectors=TRAPS)
     with pytest.warns(truesurv.TruesurvWarning, match="row 0: x, y differs"):

@@ -122,8 +122,12 @@ def test_awkward_geometry(name):
 @pytest.mark.parametrize(
     ("plots", "words"),
     [
-        (geopandas.GeoSeries([shapely.LineString(CORNERS[:4])], crs=UTM), "does not close"),
-        (POINTS, "no polygons"),
+        (geopandas.GeoSeries([shapely.LineString(CORNERS[:4])], crs=UTM), "outline, close them"),
+        (
+            geopandas.GeoSeries([*PLOTS.geometry, shapely.LineString(CORNERS[:4])], crs=UTM),
+            "does not close",
+        ),
+        (geopandas.GeoSeries([shapely.Polygon()], crs=UTM), "no polygons"),
         (geopandas.GeoSeries([shapely.box(-82, 25, -79, 28)], crs=UTM), "looks like a longitude"),
         (
             PLOTS.to_crs(4326).set_crs(UTM, allow_override=True),

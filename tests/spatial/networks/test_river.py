@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 import truesurv
 from truesurv.spatial.kernels.specs import known_kernel
 from truesurv.spatial.networks.channels import join_lines
-from truesurv.spatial.networks.network import Pieces
+from truesurv.spatial.networks.network import NetworkPieces
 from truesurv.spatial.networks.river import River
 
 LENGTH, AT = 600.0, np.array([0, 0.5, 40, 300, 512.3, 600])
@@ -160,7 +160,7 @@ def test_r_round_a_loop_matches_counted_walkers():
 def test_ring_profiles_give_the_exact_masses(spec, section):
     river, kernel = River(join_lines(BRAID)[0], section), known_kernel(spec)
     low, high = river.cut(np.array([110.0, 1000.0]))
-    pieces = Pieces(low, high, np.ones(len(low)), np.arange(len(low)) % 3, 3)
+    pieces = NetworkPieces(low, high, np.ones(len(low)), np.arange(len(low)) % 3, 3)
     x, rings = (river.mapped @ [[0.5, 0.1, 0.8], [0.5, 0.9, 0.2]]).ravel(), river.rings(200)
     by_rings = river.profiles(x, pieces, rings) @ rings.masses(kernel)[0]
     assert by_rings == pytest.approx(river.masses(x, pieces, kernel), abs=2e-3)
@@ -172,7 +172,7 @@ def test_drawn_moves_end_where_the_masses_say():
         known_kernel("gamma:scale=90,shape=2,downstream=0.7"),
     )
     low, high = river.cut(np.arange(0, river.mapped.max(), 130.0))
-    pieces = Pieces(low, high, 1.0 + np.arange(len(low)) % 2, np.arange(len(low)), len(low))
+    pieces = NetworkPieces(low, high, 1.0 + np.arange(len(low)) % 2, np.arange(len(low)), len(low))
     x = river.mapped.mean(axis=1)
     ends = river.moves(x, pieces, kernel, np.tile((np.arange(5000) + 0.5) / 5000, (len(x), 1)))
     seen = [np.bincount(np.searchsorted(low, row, "right") - 1, minlength=len(low)) for row in ends]

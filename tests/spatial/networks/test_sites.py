@@ -8,7 +8,7 @@ from scipy.spatial import distance_matrix
 
 import truesurv
 from truesurv.spatial.kernels.specs import known_kernel
-from truesurv.spatial.networks.network import Pieces
+from truesurv.spatial.networks.network import NetworkPieces
 from truesurv.spatial.networks.sites import SiteNetwork, laid_out
 
 KERNEL = "gamma:scale=90,shape=1.5,stay=0.4"
@@ -77,7 +77,7 @@ def test_tabulated_chances_are_near_the_exact_ones_and_add_up_to_one():
         known_kernel(KERNEL),
     )
     (low, high), rings = network.mapped.T, network.rings(100)
-    pieces = Pieces(low, high, np.ones(14), np.arange(14), 14)
+    pieces = NetworkPieces(low, high, np.ones(14), np.arange(14), 14)
     tabulated = network.profiles(pieces.middle, pieces, rings) @ rings.masses(kernel)[0]
     exact = network.masses(pieces.middle, pieces, kernel)
     shares = [values / values.sum(axis=1)[:, None] for values in (tabulated, exact)]

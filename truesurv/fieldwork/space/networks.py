@@ -12,7 +12,14 @@ from truesurv.readers.kernels import AVERAGED_ON_A_RIVER
 from truesurv.spatial.ground.bounds import PLOTS, Bounds
 from truesurv.spatial.kernels.families import Distance
 from truesurv.spatial.kernels.kernel import Kernel
-from truesurv.spatial.networks.network import MAPPED, Pieces, as_points, chosen_by, spans_of, strips
+from truesurv.spatial.networks.network import (
+    MAPPED,
+    NetworkPieces,
+    as_points,
+    chosen_by,
+    spans_of,
+    strips,
+)
 from truesurv.spatial.networks.river import River
 from truesurv.spatial.residence import unmapped_share
 from truesurv.spatial.transitions.rings import RingKernels, Rings
@@ -79,14 +86,16 @@ class NetworkSpace(Space):
 
     def _pieces(
         self, breaks: FloatArray, label: Callable[[FloatArray], IntArray], labels: int, map: int
-    ) -> Pieces:
+    ) -> NetworkPieces:
         """The habitable network, cut at the `breaks`. `label` labels the points of the pieces."""
         own = self._mapped_habitat(map)[0], spans_of(self.ground.area).ravel()
         low, high = self.network.cut(np.concatenate([breaks, *own]))
         middle = as_points((low + high) / 2)
-        return Pieces(low, high, self.habitat_weight(middle, map), label(middle), labels).merged()
+        return NetworkPieces(
+            low, high, self.habitat_weight(middle, map), label(middle), labels
+        ).merged()
 
-    def _by_area(self, areas: Sequence[Any], map: int) -> Pieces:
+    def _by_area(self, areas: Sequence[Any], map: int) -> NetworkPieces:
         """Labelled by area, and with the last label outside them all."""
         labels = len(areas) + 1
 
@@ -96,21 +105,21 @@ class NetworkSpace(Space):
         return self._pieces(spans_of(areas).ravel(), label, labels, map)
 
     def _for_each(
-        self, points: FloatArray, pieces: Pieces, find: Callable[[FloatArray], FloatArray]
+        self, points: FloatArray, pieces: NetworkPieces, find: Callable[[FloatArray], FloatArray]
     ) -> FloatArray:
         """`find` for each distinct position, a batch at a time."""
         x, index = np.unique(points[:, 0], return_inverse=True)
         batches = np.array_split(x, min(1 + len(x) * len(pieces.low) // _PAIRS, max(len(x), 1)))
         return np.concatenate([find(batch) for batch in batches])[index]
 
-    def _shares(self, points: FloatArray, pieces: Pieces, kernel: Kernel) -> FloatArray:
+    def _shares(self, points: FloatArray, pieces: NetworkPieces, kernel: Kernel) -> FloatArray:
         """[point, label]: where the animals that move settle; NaN if no habitat is in reach."""
         self.require_suitable(kernel)
         mass = self._for_each(points, pieces, lambda x: self.network.masses(x, pieces, kernel))
         total = mass.sum(axis=1, keepdims=True)
         return mass / np.where(total > 0, total, np.nan)
 
-    def _profiles(self, points: FloatArray, pieces: Pieces, rings: Rings) -> FloatArray:
+    def _profiles(self, points: FloatArray, pieces: NetworkPieces, rings: Rings) -> FloatArray:
         return self._for_each(points, pieces, lambda x: self.network.profiles(x, pieces, rings))
 
     def on_map(self, points: FloatArray) -> FloatArray:
