@@ -9,7 +9,7 @@ from truesurv.analysis.movement.residence import (
 )
 from truesurv.cores import limited_to
 from truesurv.environment import one_blas_thread
-from truesurv.fieldwork.space.locations import Locations
+from truesurv.fieldwork.space.settlement import Locations
 from truesurv.fieldwork.study import read_positions
 from truesurv.messages import InputError, collect, note, progress
 from truesurv.options.commands import ResidenceOptions

@@ -32,13 +32,14 @@ from .search.detectors import (
     warn_of_traps,
 )
 from .search.plots import PlotSearch, Searched, plot_shapes, searched_ground
+from .space.addresses import placed
 from .space.interface import NO_MAP, Space
 from .space.kinds import space_on
 from .space.layers import read_terrain
-from .space.locations import Locations
 from .space.misfits import Misfit, misfit
-from .space.positions import checked_positions
-from .space.snapping import placed, with_any_rounding
+from .space.settlement import Locations
+from .space.snapping import with_any_rounding
+from .space.strays import checked_positions
 from .space.terrain import Terrain
 
 _ALIKE_INTERVALS, _MOST_LENGTHS = 0.15, 4  # a range of log length; and about how many such ranges
@@ -291,8 +292,8 @@ def read_study(
     if terrain.network:
         study.require_joined_waters()
     elif not (isinstance(maps, Spaces) and maps.space):
-        found = misfit(terrain.ground.area, study.points[study.places.located])
-        if found:
+        located, time = study.places.located, study.histories.fragments.time
+        if found := misfit(terrain.ground.area, study.points[located], time[located]):
             warn(found.text)
             study = replace(study, misfit=found)
     study.report_captures_outside()

@@ -9,7 +9,7 @@ from scipy.spatial import distance_matrix
 
 import truesurv
 from truesurv import InputError
-from truesurv.fieldwork.space.misfits import misfit
+from truesurv.fieldwork.space import misfits
 from truesurv.fieldwork.study import read_in_plots
 from truesurv.messages import collect
 from truesurv.options.commands import RunOptions
@@ -235,6 +235,10 @@ def test_commands_of_the_plane_say_which_take_a_river():
 SQUARE = shapely.box(0, 0, 1000, 1000)
 
 
+def misfit(area, points):
+    return misfits.misfit(area, points, np.arange(len(points)) * 5 // len(points))
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_lines_points_and_strips_are_noticed_and_ordinary_studies_are_not(seed):
     rng = np.random.default_rng(seed)
@@ -245,6 +249,13 @@ def test_lines_points_and_strips_are_noticed_and_ordinary_studies_are_not(seed):
     strip = shapely.LineString([(0, 0), (400, 0), (400, 300)]).buffer(4)
     assert "as long as they are wide" in misfit(strip, anywhere).text
     boxes, clumps = anywhere[rng.integers(150, size=3000)], anywhere[:5].repeat(60, axis=0)
-    for points in (anywhere, anywhere[:25], boxes, clumps + rng.normal(0, 30, clumps.shape)):
+    broods = anywhere[:40].repeat(10, axis=0)
+    for points in (
+        anywhere,
+        anywhere[:25],
+        boxes,
+        broods,
+        clumps + rng.normal(0, 30, clumps.shape),
+    ):
         assert misfit(SQUARE, points) is None
     assert misfit(shapely.box(0, 0, 1000, 100), anywhere * [1, 0.1]) is None

@@ -9,7 +9,7 @@ import pandas as pd
 
 from truesurv.analysis.kernels.plan import STAYS, KernelPlan
 from truesurv.arrays import BoolArray, FloatArray, IntArray
-from truesurv.fieldwork.space.locations import Locations
+from truesurv.fieldwork.space.settlement import Locations
 from truesurv.fieldwork.study import Study
 from truesurv.messages import InputError, count, note, warn
 from truesurv.models.multistate.dispersal import Dispersal

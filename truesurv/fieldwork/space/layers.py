@@ -27,7 +27,7 @@ from truesurv.spatial.ground.bounds import Bounds
 from truesurv.spatial.ground.habitat import Habitat
 
 from .misfits import is_thin
-from .rivers import mapped_river, straight_stream
+from .reaches import mapped_river, straight_stream
 from .site_lists import SiteList, mapped_sites, sites_by_distance
 from .terrain import HABITAT_MAP, Terrain
 

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from truesurv.arrays import FloatArray
+from truesurv.arrays import FloatArray, IntArray
 from truesurv.messages import count
 from truesurv.spatial.ground.plots import first_containing
 
@@ -15,6 +15,7 @@ _THIN = 20  # times longer than wide
 _FLAT = 0.05  # the spread of positions across a line, over their spread along it
 _FEWEST_FOR_A_LINE, _MOST_TRIED = 20, 400  # distinct positions
 _FEW_POINTS = 60  # more than this are nest boxes and the like, which serve as a plane
+_VERY_FEW = 15
 _REPEATS = 8  # captures at each, on average
 
 _AS_A_RIVER = (
@@ -38,16 +39,18 @@ def is_thin(shape: Any) -> bool:
     return bool(shape.area > _THIN * width**2)
 
 
-def misfit(area: Any, points: FloatArray) -> Misfit | None:
-    """From the searched ground and the captures' positions, in ground metres."""
+def misfit(area: Any, points: FloatArray, time: IntArray) -> Misfit | None:
+    """From the searched ground, and the captures' occasions and positions in ground metres."""
     parts, spots = shapely.get_parts(area), np.unique(points.round(3), axis=0)
-    if 1 < len(spots) <= _FEW_POINTS and len(points) >= _REPEATS * len(spots):
+    visits = len(np.unique(np.column_stack([points.round(3), time]), axis=0))
+    lasting = visits > len(spots) * len(np.unique(time)) / 2  # unlike the nests of large broods
+    if 1 < len(spots) <= _FEW_POINTS and len(points) >= _REPEATS * len(spots) and lasting:
         return Misfit(
             f"The {count(len(points), 'capture')} lie on only {len(spots)} points. If those are "
             "sites, such as ponds, the plane would have animals settle between them, and true "
             "survival comes out too high. Give the sites as points in --plots, or pass --space "
             "sites for one in each polygon. If they are points on open ground, pass --space plane.",
-            certain=True,
+            certain=len(spots) <= max(len(parts), _VERY_FEW),
         )
     largest = parts[np.argsort(-shapely.area(parts))[:_MOST_TRIED]]
     if sum(part.area for part in largest if is_thin(part)) > area.area / 2:

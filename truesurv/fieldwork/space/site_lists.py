@@ -15,7 +15,7 @@ from truesurv.spatial.ground.plots import Plots
 from truesurv.spatial.networks.network import strips
 from truesurv.spatial.networks.sites import SiteNetwork, laid_out
 
-from .rivers import OFF_THE_WATER
+from .reaches import OFF_THE_WATER
 from .terrain import Unrolled
 
 _SAME_SITE = 0.5  # metres
