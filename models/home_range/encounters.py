@@ -34,6 +34,7 @@ from .patches import batches
 from .unseen import Future, Past, UnseenFields, Visit
 
 _UNLIKELY = np.log(1e-9)  # below this over two moves, a convolution's round-off could show
+_REMEMBERED, _FEW_BATCHES = 4, 12  # sets of chances that each batch keeps, if there are so few
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +73,17 @@ class AnimalBatch:
             self._kernels_into(step, np.arange(n)) for step, n in enumerate(going) if step
         ]
         self._group_by_past_and_future()
+        self._remembered: dict[bytes, Chances] = {}
+
+    def _chances(self, hazards: Hazards, remember: bool) -> Chances:
+        """Most steps of a gradient change neither lambda0 nor sigma, and so leave these alone."""
+        key = hazards.parameters.lambda0.tobytes() + hazards.parameters.sigma.tobytes()
+        known = self._remembered
+        found = known.get(key) or self._observations.chances(hazards, self._patch)
+        if remember:  # a new dict, as other threads may be reading the old one
+            others = [pair for pair in known.items() if pair[0] != key]
+            self._remembered = dict([*others[1 - _REMEMBERED :], (key, found)])
+        return found
 
     def _kernels_into(self, step: int, rows: IntArray) -> list[tuple[int, Any]]:
         """Each class of kernel that moves some of these rows to a step, with which of them."""
@@ -138,9 +150,11 @@ class AnimalBatch:
                 worst = np.minimum(worst, last_two.sum(axis=0))
         return log_seen, worst
 
-    def encounters(self, hazards: Hazards, unseen: UnseenFields, out: Encounters) -> None:
+    def encounters(
+        self, hazards: Hazards, unseen: UnseenFields, out: Encounters, remember: bool
+    ) -> None:
         """Fill these animals' rows of `out`."""
-        grid, chances = hazards.grid, self._observations.chances(hazards, self._patch)
+        grid, chances = hazards.grid, self._chances(hazards, remember)
         shifts = [shift.within(*self._patch) for shift in hazards.shifts]
         mass, catch = self._unmarked(grid, unseen)
         log_seen, worst = self._forward(mass, chances, shifts)
@@ -187,11 +201,12 @@ class CentreSums:
     def __call__(self, parameters: RangeParameters) -> Encounters:
         rows, occasions = self.design.fragment.shape
         out = Encounters(np.empty(rows), np.zeros((rows, occasions - 1)))
+        remember = sum(map(len, self._batches)) <= _FEW_BATCHES
         for grid, own in zip(self.grids, self._batches, strict=True):
             hazards = Hazards(self.design, grid, parameters)
             unseen = UnseenFields(hazards)
             for batch in own:
-                batch.encounters(hazards, unseen, out)
+                batch.encounters(hazards, unseen, out, remember)
         return self._over_hidden_classes(out)
 
     def _over_hidden_classes(self, found: Encounters) -> Encounters:
