@@ -151,14 +151,17 @@ class River(Network):
         order = order[near[order] < _ENDLESS / 2]
         return _Ways(*(column[order] for column in columns))
 
-    def _weights(self, ways: _Ways, pieces: NetworkPieces, kernel: Kernel) -> FloatArray:
+    def _mass_by_way(
+        self, ways: _Ways, pieces: NetworkPieces, kernel: Kernel
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Each way's kernel mass times its weight, and the CDF at its near and its far end."""
+        near, far = (from_a_section(kernel, end, self.section) for end in (ways.near, ways.far))
         share = np.where(ways.downstream, kernel.downstream, 1 - kernel.downstream)
-        return share * pieces.weight[ways.piece]
+        return share * pieces.weight[ways.piece] * np.maximum(far - near, 0), near, far
 
     def masses(self, x: FloatArray, pieces: NetworkPieces, kernel: Kernel) -> FloatArray:
         ways = self._ways(x, pieces)
-        near, far = (from_a_section(kernel, end, self.section) for end in (ways.near, ways.far))
-        mass = self._weights(ways, pieces, kernel) * (far - near)
+        mass = self._mass_by_way(ways, pieces, kernel)[0]
         cell = ways.origin * pieces.labels + pieces.label[ways.piece]
         return np.bincount(cell, mass, len(x) * pieces.labels).reshape(len(x), -1).astype(float)
 
@@ -175,9 +178,8 @@ class River(Network):
         self, x: FloatArray, pieces: NetworkPieces, kernel: Kernel, luck: FloatArray
     ) -> FloatArray:
         ways = self._ways(x, pieces)
-        near, far = (from_a_section(kernel, end, self.section) for end in (ways.near, ways.far))
-        weight = self._weights(ways, pieces, kernel) * np.maximum(far - near, 0)
-        way, through = chosen_by(weight, ways.origin, luck)
+        mass, near, far = self._mass_by_way(ways, pieces, kernel)
+        way, through = chosen_by(mass, ways.origin, luck)
         share = np.clip(near[way] + through * (far - near)[way], 1e-12, 1 - 1e-12)
         distance = kernel.distance.ppf(share * kernel.cutoff)
         if self.section:  # the same quantile, for an animal that starts anywhere in its section

@@ -15,8 +15,9 @@ from .displacements import FEWEST_MOVES, Precision, distances, observed_moves, s
 from .likelihood import Displacements
 from .plan import ADULT, MAIN, STAYS, KernelPlan, KernelSlot
 from .pooling import Outside, pooled
-from .posterior import KernelPosterior, KernelPrior, kernel_posterior
+from .posterior import KernelPosterior
 from .release_sites import ReleaseSites, sites_of_role
+from .sampling import KernelPrior, kernel_posterior
 
 FEWEST_TO_AVERAGE = 10
 

@@ -94,7 +94,6 @@ def expected_share(moves: Displacements, fit: KernelFit) -> FloatArray:
     distance, stay = fit.kernel()
     found = moves.found
     mass = ring_masses(distance, found.rings.edges)
-    reach = 1.0 if found.habitat is None else np.maximum(found.habitat @ mass, 1e-12)[:, None]
-    moved = np.cumsum(found.inside * mass, axis=1) / reach
+    moved = np.cumsum(found.inside * mass, axis=1) / found.reach(mass[None]).T
     within = ((stay * found.home)[:, None] + (1 - stay) * moved)[moves.site]
     return np.clip(np.average(within / within[:, -1:], axis=0, weights=moves.count)[:-1], 0, 1)

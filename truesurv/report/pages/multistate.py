@@ -106,7 +106,7 @@ def _rounded(spec: str) -> str:
 
 def _who_moves(known: RunSummary) -> str:
     if known.data.juveniles is None:
-        return "Every animal is taken to move in every interval"
+        return "Every animal may move in every interval"
     adults = "to move in every interval" if known.adult_kernel else "to stay"
     return f"Juveniles are taken to disperse once, and adults {adults}"
 
