@@ -8,6 +8,8 @@ import pandas as pd
 
 from truesurv.arrays import BoolArray, FloatArray, IntArray
 
+from .records import Records
+
 NOT_LOOKED_FOR = -1
 MOST_MOVES = 24
 
@@ -79,6 +81,7 @@ class Histories:
     hidden: Hidden | None = None
     ages: tuple[int, ...] = (0, 1)  # where each age class starts, in intervals since birth
     ages_numbered: bool = False  # or else they are called juvenile and adult
+    records: Records | None = None  # from outside the searches; only some models read them
 
     @classmethod
     def from_matrix(cls, states: IntArray, counts: FloatArray | None = None) -> "Histories":
@@ -142,6 +145,28 @@ class Histories:
         if "group" not in self.covariates:
             return pd.Series([""] * len(self.states))
         return self.covariates["group"][self.fragments.first].astype(str).reset_index(drop=True)
+
+    def last_capture(self, animal: IntArray, time: IntArray) -> IntArray:
+        """The fragment of each animal's last capture up to a time; −1 if it was not yet marked."""
+        f, occasions = self.fragments, len(self.occasions)
+        wanted = animal * occasions + np.clip(time, -1, occasions - 1)
+        found = np.searchsorted(f.animal * occasions + f.time, wanted, side="right") - 1
+        return np.where((found >= 0) & (f.animal[found] == animal), found, -1)
+
+    def followed_for(self, intervals: FloatArray) -> "Histories":
+        """With further intervals after the last occasion, at whose ends nobody searched."""
+        more = len(intervals)
+        table = self.occasion_covariates
+        return replace(
+            self,
+            states=np.pad(self.states, [(0, 0), (0, more)]),
+            occasions=np.append(self.occasions, self.occasions[-1] + 1 + np.arange(more)),
+            intervals=np.append(self.intervals, intervals),
+            surveyed=np.pad(self.surveyed, (0, more)),
+            occasion_covariates=table.reset_index(drop=True).reindex(
+                range(len(self.occasions) + more)
+            ),
+        )
 
     def without_states(self) -> "Histories":
         return replace(self, states=np.minimum(self.states, 1), state_names=("",))

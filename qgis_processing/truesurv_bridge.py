@@ -223,7 +223,6 @@ class Call:
             raise core.QgsProcessingException(f"Further options: {error}.") from None
 
     def _pass_within(self) -> None:
-        layer = self.algorithm.parameterAsLayer(self.parameters, "WITHIN", self.context)
         closed = bool(
             self.algorithm.parameterDefinition("CLOSED")
         ) and self.algorithm.parameterAsBool(self.parameters, "CLOSED", self.context)
@@ -233,13 +232,19 @@ class Call:
             )
         if closed:
             self.flag("within", "plots")
-        elif isinstance(layer, core.QgsRasterLayer) and os.path.isfile(layer.source()):
-            self.flag("within", Path(layer.source()).resolve())
+        else:
+            self.pass_map("WITHIN", "where animals can live")
+
+    def pass_map(self, name: str, what: str) -> None:
+        """A layer of shapes, or a raster that is a file."""
+        layer = self.algorithm.parameterAsLayer(self.parameters, name, self.context)
+        if isinstance(layer, core.QgsRasterLayer) and os.path.isfile(layer.source()):
+            self.flag(name.lower(), Path(layer.source()).resolve())
         elif isinstance(layer, core.QgsVectorLayer):
-            self.flag("within", self._export(layer, "within", None))
-        elif self.parameters.get("WITHIN"):
+            self.flag(name.lower(), self._export(layer, name.lower(), None))
+        elif self.parameters.get(name):
             raise core.QgsProcessingException(
-                "The layer of where animals can live could not be read. Give shapes or a GeoTIFF."
+                f"The layer of {what} could not be read. Give shapes or a GeoTIFF."
             )
 
     def _export(self, source: Any, name: str, typed: Any) -> Path:

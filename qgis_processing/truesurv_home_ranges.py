@@ -48,6 +48,8 @@ class HomeRanges(bridge.Algorithm, core.QgsProcessingAlgorithm):
         table, text = [core.QgsProcessing.TypeVector], core.QgsProcessingParameterString
         for name in ("DETECTORS", "CAPTURES"):
             self.add(core.QgsProcessingParameterFeatureSource(name, name.title(), table))
+        label = "Tracks of tagged animals"
+        self.add(core.QgsProcessingParameterFeatureSource("TRACKS", label, table, optional=True))
         labels = {name: bridge.COLUMNS[name][0] for name in FIELDS}
         for name, label in {"SECONDARY_FIELD": "Session within the occasion", **labels}.items():
             self.add(
@@ -79,7 +81,7 @@ class HomeRanges(bridge.Algorithm, core.QgsProcessingAlgorithm):
 
     def processAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> dict[str, Any]:
         call = bridge.Call(self, parameters, context, feedback)
-        call.pass_inputs(("DETECTORS", "CAPTURES"))
+        call.pass_inputs(("DETECTORS", "CAPTURES", "TRACKS"))
         call.flag("secondary-column", call.text("SECONDARY_FIELD"))
         call.flag("intervals", call.text("INTERVALS"))
         call.flag(

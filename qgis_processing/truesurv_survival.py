@@ -17,6 +17,11 @@ _spec.loader.exec_module(bridge)
 
 
 METHODS = {"default": "Each animal's own r", "gilroy": "Gilroy et al.'s two-part model"}
+RECORDS = {
+    "RECOVERIES": "Animals found dead",
+    "SIGHTINGS": "Sightings outside the plots",
+    "TRACKS": "Tracks of tagged animals",
+}
 
 
 class Survival(bridge.Algorithm, core.QgsProcessingAlgorithm):
@@ -33,7 +38,8 @@ class Survival(bridge.Algorithm, core.QgsProcessingAlgorithm):
             "opens in the Results Viewer.</p><p>Leave the kernel empty to learn movement from the "
             "captures. With an age field, the kernel moves juveniles once. Without one, every "
             "animal roams, and can leave the plots and come back.</p><p>Lines are a river, drawn "
-            "with the flow, and points are sites.</p>" + bridge.KERNEL_HELP
+            "with the flow, and points are sites.</p><p>Records from outside the plots narrow the answer. Each needs the animal's id, and a date or an occasion.</p>"
+            + bridge.KERNEL_HELP
         )
 
     def initAlgorithm(self, config: Any = None) -> None:
@@ -61,6 +67,17 @@ class Survival(bridge.Algorithm, core.QgsProcessingAlgorithm):
             ),
             True,
         )
+        for name, label in RECORDS.items():
+            kinds = [core.QgsProcessing.TypeVector]
+            self.add(core.QgsProcessingParameterFeatureSource(name, label, kinds, optional=True))
+        label, kinds = (
+            "How readily they are reported, by place",
+            [core.QgsProcessing.TypeRaster, core.QgsProcessing.TypeVectorPolygon],
+        )
+        self.add(
+            core.QgsProcessingParameterMapLayer("REPORTING", label, optional=True, types=kinds),
+            True,
+        )
         label = "Share of the young born in the plots that are marked"
         self.add(
             number("MARKED_SHARE", label, number.Double, optional=True, minValue=0, maxValue=1)
@@ -86,10 +103,12 @@ class Survival(bridge.Algorithm, core.QgsProcessingAlgorithm):
         self.addOutput(core.QgsProcessingOutputFile("ESTIMATES", "Estimates"))
         self.addOutput(core.QgsProcessingOutputFile("SURVIVAL", "True survival"))
         self.addOutput(core.QgsProcessingOutputFile("ASSUMPTIONS", "Assumptions"))
+        self.addOutput(core.QgsProcessingOutputFile("EVIDENCE", "Survival by each source"))
 
     def processAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> dict[str, Any]:
         call = bridge.Call(self, parameters, context, feedback)
-        call.pass_inputs()
+        call.pass_inputs(("PLOTS", "CAPTURES", *RECORDS))
+        call.pass_map("REPORTING", "how readily animals are reported")
         call.flag("adult-kernel", call.text("ADULT_KERNEL"))
         call.flag("kernel-by", call.text("KERNEL_BY"))
         call.flag("position-error", call.text("POSITION_ERROR"))
@@ -106,4 +125,5 @@ class Survival(bridge.Algorithm, core.QgsProcessingAlgorithm):
             "ESTIMATES": str(folder / "estimates.csv"),
             "SURVIVAL": str(folder / "survival.csv"),
             "ASSUMPTIONS": str(folder / "assumptions.csv"),
+            "EVIDENCE": str(folder / "evidence.csv"),
         }

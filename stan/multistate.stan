@@ -2,7 +2,8 @@
 //
 // A history factors into fragments, each from a release to the next capture or to none. Data
 // switch on everything else: states, secondary sessions, residence probabilities (as weights on
-// the fragments that end unseen), Gilroy's two-part model, hidden places and estimated kernels.
+// the fragments that end unseen), Gilroy's two-part model, hidden places, estimated kernels, and
+// records from elsewhere: animals found dead, and sightings.
 // Each file of functions has a namesake in models/multistate/terms that prepares its data.
 // docs/method.md gives the model.
 //
@@ -18,9 +19,11 @@ functions {
   #include functions/recursion.stan
   #include functions/recapture.stan
   #include functions/whereabouts.stan
+  #include functions/elsewhere.stan
 }
 data {
-  // Linear predictors: a padded sparse matrix, with rows for survival, detection and moves in turn
+  // Linear predictors: a padded sparse matrix, with rows for survival, detection, moves, fidelity
+  // and reports in turn
   int<lower=0> n_beta;
   int<lower=0> n_effect;
   int<lower=0> n_sd;
@@ -32,12 +35,15 @@ data {
   int n_detection;
   int n_move;
   int n_origin;
+  int n_fidelity;
+  int n_report;
   int n_x;
   vector[n_x] x_value;
   array[n_x] int x_column;
-  vector[n_survival + n_detection + n_move] free;
-  vector[n_survival + n_detection + n_move] fixed;
+  vector[n_survival + n_detection + n_move + n_fidelity + n_report] free;
+  vector[n_survival + n_detection + n_move + n_fidelity + n_report] fixed;
   vector[n_survival] interval;
+  vector[n_fidelity] fidelity_interval;
 
   // Priors, all zero for maximum likelihood
   vector[n_beta] prior_a;
@@ -93,6 +99,15 @@ data {
   vector[n_entry] entry_weight;
   array[n_entry] int entry_outcome;
 
+  // Records from elsewhere: see functions/elsewhere.stan. With them, an outcome is all that was
+  // recorded after a release, and a row of entries adds up to the chance of that.
+  int n_reported;
+  array[n_reported] int reported_cell;
+  array[n_reported] int reported_place; // its reach in the geometry; n_geometry + 1 for even
+  int n_event;
+  array[3, n_event] int event_factor;
+  array[n_value * (n_event > 0)] int term_died;
+  array[n_outcome * (n_event > 0)] int outcome_died;
   // Robust design: detections and misses within occasions, given at least one detection
   int n_hit;
   array[n_hit] int hit_cell;
@@ -115,7 +130,7 @@ data {
   array[n_survival] int survival_stratum; // n_stratum + 1 for none
   vector[n_survival] survival_factor;
 
-  // The chances of moving among hidden places: first moves, and then later ones
+  // The chances of moving among hidden places: first moves, the reach of reports, and later moves
   int n_geometry;
   vector[n_geometry] known_geometry;
   int n_regime; // the matrices of later moves, which end the geometry and are stored by row
@@ -130,6 +145,10 @@ data {
   matrix[n_anchored, n_anchor] anchored;
   int n_slot;
   array[n_slot] int anchored_slot; // n_anchored + 1 for none
+  // The reach of a report may have a score too, which is linked to those of the kernels
+  int n_link;
+  array[n_link, 2] int link_score;
+  array[n_link] matrix[n_anchor, n_anchor] link_ratio;
 
   // The sampler's coordinates: see models/multistate/standardising.py
   vector[n_beta] centre;
@@ -143,7 +162,7 @@ data {
   vector[n_sd] sd_unit;
 }
 transformed data {
-  int n_cell = n_survival + n_detection + n_move;
+  int n_cell = n_survival + n_detection + n_move + n_fidelity + n_report;
   int first_transition = n_survival + n_detection + 1;
   int n_r_sd = n_stratum > 0;
 }
@@ -176,6 +195,11 @@ model {
     vector[n_slot] by_kernel = append_row(blended, 0)[anchored_slot];
     geometry += row_sums(by_kernel, n_geometry);
     target += -0.5 * dot_self(kernel_z); // the moves' posterior, on the scale of its normal score
+    for (k in 1:n_link) {
+      vector[n_anchor] one = anchor_weights(kernel_z[link_score[k, 1]], anchor, anchor_width);
+      vector[n_anchor] other = anchor_weights(kernel_z[link_score[k, 2]], anchor, anchor_width);
+      target += linked_scores(one, link_ratio[k], other);
+    }
     target += sum(log_stretch);
     departure = departure .* exp(head(log_stretch, n_beta));
   }
@@ -217,7 +241,12 @@ model {
   }
 
   vector[n_arc] arc = survival[arc_survival];
-  if (n_state > 1) {
+  if (n_fidelity > 0) {
+    vector[n_fidelity] stays = interval_survival(
+        segment(eta, first_transition, n_fidelity), fidelity_interval,
+        segment(free, first_transition, n_fidelity), segment(fixed, first_transition, n_fidelity));
+    arc = arc .* append_row(append_row(stays, 1 - stays), [1, 0]')[arc_transition];
+  } else if (n_state > 1) {
     arc = arc .* transition_probabilities(
         segment(eta, first_transition, n_move), segment(free, first_transition, n_move),
         segment(fixed, first_transition, n_move), n_origin)[arc_transition];
@@ -227,21 +256,37 @@ model {
   }
   vector[n_arrival] arrives = arc[arrival_arc];
   vector[n_arrival] unseen = arrives .* missed[arrival_visit];
-  vector[2 * n_arrival + 1] chance = append_row(append_row(arrives - unseen, unseen), 0);
+  vector[2 * n_arrival + 1] of_captures = append_row(append_row(arrives - unseen, unseen), 0);
+  vector[2 * n_arrival + 1 + n_event] chance;
+  if (n_event > 0) {
+    vector[n_report + 1] report = detection_probabilities(
+        tail(eta, n_report), tail(free, n_report), tail(fixed, n_report));
+    vector[n_reported] reported = report[reported_cell] .* append_row(geometry, 1)[reported_place];
+    chance = append_row(of_captures, event_chances(of_captures, survival, reported, event_factor));
+  } else {
+    chance = of_captures;
+  }
   array[n_regime] matrix[n_place, n_place] later;
   for (regime in 1:n_regime) {
     int from = n_geometry - (n_regime - regime + 1) * n_place * n_place + 1;
     later[regime] = to_matrix(segment(geometry, from, n_place * n_place), n_place, n_place, 0);
   }
   vector[n_value] value = backward_chances(chance, width, n_state, max(n_place, 1), term_caught,
-                                           term_missed, term_onward, blocks, block_width,
-                                           block_move, later);
+                                           term_missed, term_onward, term_died, blocks,
+                                           block_width, block_move, later);
   vector[size(outcome_value)] by_place = value[outcome_value];
   if (n_place > 0) {
     by_place = by_place .* geometry[outcome_first_move];
   }
   vector[n_outcome] outcome = row_sums(by_place, n_outcome);
+  if (n_event > 0) {
+    outcome += chance[outcome_died];
+  }
   vector[n_entry] entry = entry_weight .* outcome[entry_outcome];
   target += seen_again(head(outcome, n_seen), seen_count);
-  target += never_seen_again(entry, lost_count);
+  if (n_event > 0) {
+    target += never_caught_again(entry, lost_count);
+  } else {
+    target += never_seen_again(entry, lost_count);
+  }
 }

@@ -7,18 +7,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+from scipy import linalg, sparse
 
 from truesurv import limits
 from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.messages import InputError
 from truesurv.models.indexing import distinct
 
-from .structure import Fix
+from .structure import RECOVERY, Fix
 from .syntax import Formula, model_matrix, parse_formula
 from .variables import Situations, Variables
 
 _STEPS, _MOST_CURVES = 15, 400
+_YOUNG = "juvenile (shrunk)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +78,11 @@ class Predictor:
     at: pd.DataFrame
     curves: list[Curve]
 
+    @property
+    def shrunk(self) -> BoolArray:
+        """By coefficient: the juveniles' departure, which a tight prior holds in place."""
+        return np.array([name == _YOUNG for name in self.names], bool)
+
 
 def read_formula(parameter: str, variables: Variables) -> tuple[Formula, list[Fix], list[str]]:
     """A parameter's formula and fixed values, and all the variables that its cells differ by."""
@@ -88,6 +94,8 @@ def read_formula(parameter: str, variables: Variables) -> tuple[Formula, list[Fi
         raise InputError(f"A fixed value uses '{unknown[0]}'. It can use {', '.join(known)}.")
     if any(name in variables.temporal for name in names):
         names.append("time")
+    if parameter == RECOVERY and structure.young_recovery:
+        names.append("age")
     if parameter == "transition":
         names += ["state", "to_state", "move"]
     return formula, fixes, list(dict.fromkeys(names))
@@ -142,6 +150,9 @@ def build_predictor(
         if "age" in both
         else np.ones(len(both), bool)
     )
+    if parameter == RECOVERY and variables.structure.young_recovery and (used & ~adult).any():
+        matrix, labels = np.column_stack([matrix, free & ~adult]), [*labels, _YOUNG]
+        decode, levels = linalg.block_diag(decode, 1), np.append(levels, False)
     effects, random = _random_effects(formula, both, free, each_move, matrix)
     whole = sparse.hstack([sparse.csr_array(matrix), *effects], format="csr")
     rows = [slice(start, start + len(shown)) for start in range(len(frame), len(both), len(shown))]

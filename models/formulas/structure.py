@@ -2,16 +2,29 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 from truesurv.messages import InputError
 
-MODELS = ("cjs", "multistate", "temporary-emigration", "trap-response", "robust")
+LIVE_DEAD = "live-dead"
+MODELS = ("cjs", "multistate", "temporary-emigration", "trap-response", "robust", LIVE_DEAD)
+# The rates at which animals are reported from outside the searches: found dead, sighted on an
+# occasion, and seen between two, by those that live to the second and by those that do not.
+REPORTS = RECOVERY, SIGHTING, INTERIM, INTERIM_DYING = (
+    "recovery",
+    "sighting",
+    "interim",
+    "interim_dying",
+)
+YOUNG_RECOVERY_SD = 0.5  # logits; the young may then well be reported at half or twice the rate
 EMIGRATION = ("markovian", "random", "none")
 _PARAMETERS = {
     **dict.fromkeys(("phi", "s", "survival"), "survival"),
     **dict.fromkeys(("p", "detection"), "detection"),
     **dict.fromkeys(("psi", "psi_ou", "psi_uo", "transition"), "transition"),
+    **dict.fromkeys(("f", "fidelity"), "fidelity"),
+    RECOVERY: RECOVERY,
+    SIGHTING: SIGHTING,
 }
 
 
@@ -44,12 +57,22 @@ class Fix:
 
 @dataclass(frozen=True)
 class Structure:
+    """A rate whose formula is empty is not in the model.
+
+    With `young_recovery`, juveniles' recovery has a logit of its own, shrunk toward the adults'.
+    """
+
     model: str = "cjs"
     survival: str = "~1"
     detection: str = "~1"
     transition: str = "~1"
     emigration: str = "markovian"
     fixed: tuple[Fix, ...] = ()
+    fidelity: str = ""
+    recovery: str = ""
+    young_recovery: bool = False
+    sighting: str = ""
+    interim: str = ""
 
     def __post_init__(self) -> None:
         for name, choices in (("model", MODELS), ("emigration", EMIGRATION)):
@@ -67,6 +90,32 @@ class Structure:
     def moves(self) -> bool:
         return self.unobservable or self.model == "multistate"
 
+    @property
+    def interim_dying(self) -> str:
+        return self.interim
+
+    @property
+    def reports(self) -> list[str]:
+        return [name for name in REPORTS if getattr(self, name)]
+
+    @property
+    def parameters(self) -> list[str]:
+        """In the order of the linear predictor's rows."""
+        moves = ["transition"] * self.moves + ["fidelity"] * bool(self.fidelity)
+        return ["survival", "detection", *moves, *self.reports]
+
+    @property
+    def symbol(self) -> str:
+        """Of survival, where nothing is known of movement. Only the dead can make it true."""
+        return "S" if self.model == LIVE_DEAD else "phi"
+
+    def captures_only(self) -> "Structure":
+        """Without the records from elsewhere."""
+        fixed = tuple(fix for fix in self.fixed if fix.parameter not in REPORTS)
+        return replace(
+            self, fixed=fixed, recovery="", young_recovery=False, sighting="", interim=""
+        )
+
     def uses(self, parameter: str, variable: str) -> bool:
         """Whether a parameter's formula names a variable."""
         return variable in re.findall(r"`[^`]*`|\w+", getattr(self, parameter))
@@ -74,7 +123,11 @@ class Structure:
     def __str__(self) -> str:
         kind = f"{self.model} ({self.emigration})" if self.unobservable else self.model
         moves = f" psi({self.transition})" if self.moves else ""
-        return f"{kind} phi({self.survival}) p({self.detection}){moves}"
+        moves += f" F({self.fidelity})" * bool(self.fidelity)
+        young = " + juvenile" * self.young_recovery
+        reports = f" recovery({self.recovery}{young})" * bool(self.recovery)
+        reports += f" sighting({self.sighting})" * bool(self.sighting)
+        return f"{kind} {self.symbol}({self.survival}) p({self.detection}){moves}{reports}"
 
 
 @dataclass(frozen=True)
@@ -88,6 +141,19 @@ class Priors:
     effect: float = 1.5
     sd: float = 1.0
     residence: tuple[float, float] = (3.0, 1.0)  # a factor on the prior of an estimated kernel
+    # These are None where the model has no such rate, until `covering` fills them in.
+    fidelity: tuple[float, float] | None = None
+    recovery: tuple[float, float] | None = None
+    juvenile_recovery: float | None = None
+    sighting: tuple[float, float] | None = None
+
+    def covering(self, *models: Structure) -> "Priors":
+        """With the usual prior for each further rate that the models have."""
+        rates = {name for model in models for name in model.parameters}
+        usual = {name: (1.0, 1.0) for name in ("fidelity", RECOVERY, SIGHTING) if name in rates}
+        young = any(model.young_recovery for model in models)
+        usual |= {"juvenile_recovery": YOUNG_RECOVERY_SD} if young else {}  # type: ignore[dict-item]
+        return replace(self, **{k: getattr(self, k) or v for k, v in usual.items()})  # type: ignore[arg-type]
 
     @classmethod
     def parse(cls, given: Mapping[str, str]) -> "Priors":
@@ -97,7 +163,7 @@ class Priors:
         for name, text in given.items():
             if name not in names:
                 raise InputError(f"There is no prior '{name}'. Choose from {', '.join(names)}.")
-            scale, number = name in ("effect", "sd"), r"(\d+\.?\d*|\.\d+)"
+            scale, number = name in ("effect", "sd", "juvenile_recovery"), r"(\d+\.?\d*|\.\d+)"
             form = rf"normal\(0\.?0*,{number}\)" if scale else rf"beta\({number},{number}\)"
             match = re.fullmatch(form, str(text).lower().replace(" ", ""))
             if not match or not all(float(group) > 0 for group in match.groups()):

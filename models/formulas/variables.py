@@ -67,7 +67,8 @@ class Situations:
 class Variables:
     def __init__(self, histories: Histories, structure: Structure) -> None:
         self.histories, self.structure = histories, structure
-        self.state_names = ("O", "U") if structure.unobservable else histories.state_names
+        away = structure.unobservable or structure.fidelity
+        self.state_names = ("O", "U") if away else histories.state_names
         self.individual = [name for name in histories.covariates if name not in RESERVED]
         self.temporal = ["time", "trend"]
         self.temporal += [name for name in histories.occasion_covariates if name not in RESERVED]

@@ -35,6 +35,8 @@ class ShiftFamily:
     shift: Callable[[FloatArray, int], list[CentreShift]]
     normal: int = 0
     shares: int = 0
+    # Each tracked shift's log likelihood, from the parameters [class, parameter]
+    tracked: Callable[[FloatArray], FloatArray] | None = None
 
     @property
     def size(self) -> int:
@@ -100,9 +102,13 @@ class RangeLikelihood:
         return self._encounters(point[self.cheap :].tobytes())
 
     def pointwise(self, point: FloatArray) -> FloatArray:
-        """Each animal's log likelihood."""
+        """Each animal's log likelihood, and then each tracked shift's."""
         found = self.encounters(point)
-        return found.log_seen + self.survival.pointwise(point[: self.cheap], found.again)
+        caught = found.log_seen + self.survival.pointwise(point[: self.cheap], found.again)
+        return np.append(caught, self.of_tracks(point))
+
+    def of_tracks(self, point: FloatArray) -> FloatArray:
+        return self.family.tracked(self.kernels(point)) if self.family.tracked else np.zeros(0)
 
     def ranges_prior(self, point: FloatArray, smooth: bool = False) -> float:
         """The kernel's prior is normalised, as families are compared by their evidence."""

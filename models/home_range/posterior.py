@@ -92,7 +92,8 @@ class _RangeSampler:
         points = [np.append(survival, ranges) for ranges in drawn]
         for point, found in zip(points, in_parallel(self.model.encounters, points), strict=True):
             self.again.append(found.again)
-            self._log_target.append(found.log_seen.sum() + self.model.ranges_prior(point))
+            seen = found.log_seen.sum() + self.model.of_tracks(point).sum()
+            self._log_target.append(seen + self.model.ranges_prior(point))
 
     def log_weights_without_survival(self) -> FloatArray:
         return self.proposals.log_weights(np.array(self._log_target))

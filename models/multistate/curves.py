@@ -24,7 +24,7 @@ def covariate_curves(
     tables = []
     for parameter, predictor in design.predictors.items():
         rows = reported(design, parameter, estimable[parameter])
-        keys = key_columns(parameter, rows.labels, design.variables, "phi")
+        keys = key_columns(parameter, rows.labels, design.variables, design.structure.symbol)
         kept = np.flatnonzero(keys["occasion"].isna() & (rows.status == ""))
         weights, keys = rows.weights[kept], keys.iloc[kept].drop(columns=["occasion", "to_state"])
         for curve in predictor.curves if len(kept) else ():

@@ -18,13 +18,17 @@ from truesurv import limits
 from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.messages import InputError
 from truesurv.models.formulas.linear_predictor import Predictor, build_predictor, read_formula
-from truesurv.models.formulas.structure import Structure
+from truesurv.models.formulas.structure import INTERIM, INTERIM_DYING, RECOVERY, SIGHTING, Structure
 from truesurv.models.formulas.variables import Situations, Variables
 from truesurv.models.histories import NOT_LOOKED_FOR, Histories
 from truesurv.models.indexing import distinct
+from truesurv.models.records import Event
 
 from .dispersal import Dispersal, Whereabouts
 from .place_transitions import ClassMembers, PlaceTransitions, place_transitions
+
+NO_CELL = -1
+_SOUGHT_BY = {SIGHTING: Event.SIGHTED, INTERIM: Event.INTERIM, INTERIM_DYING: Event.INTERIM}
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +69,10 @@ class Design:
         self.plots = self.whereabouts.searched.shape[2] if self.whereabouts else 1
         self.variables = Variables(histories, structure)
         self.states = len(self.variables.state_names)
-        parameters = ["survival", "detection", *["transition"] * structure.moves]
-        if unused := [fix.text for fix in structure.fixed if fix.parameter not in parameters]:
-            raise InputError(f"The model '{structure.model}' has no moves to fix ('{unused[0]}').")
+        parameters = structure.parameters
+        for fix in (fix for fix in structure.fixed if fix.parameter not in parameters):
+            what = "moves" if fix.parameter == "transition" else fix.parameter
+            raise InputError(f"The model '{structure.model}' has no {what} to fix ('{fix.text}').")
         self._names = {name: read_formula(name, self.variables)[2] for name in parameters}
         self._names["survival"] += list(survival_by)
         # A long interval is several short steps, between which an animal may change state.
@@ -83,11 +88,17 @@ class Design:
         arrival = steps.take(nodes, state=np.tile(np.arange(self.states), len(steps)))
         self.node_state, self.node_time = arrival.state, arrival.time + 1
         self._lay_out_survival(steps, nodes)
-        visible = looked_for[nodes] & ~(structure.unobservable & (arrival.state == 1))
+        away = structure.unobservable or bool(structure.fidelity)
+        visible = looked_for[nodes] & ~(away & (arrival.state == 1))
         self._lay_out_detection(arrival.changed(time=self.node_time), visible)
         self.arc_transition = np.zeros_like(self.arc_survival)
         if structure.moves:
             self._lay_out_transitions(steps, nodes)
+        if structure.fidelity:
+            self._lay_out_fidelity(steps, nodes)
+        self.step_time, self.step_cell = steps.time, {}  # type: IntArray, dict[str, IntArray]
+        for rate in structure.reports:
+            self._lay_out_report(rate, steps)
         self._join_predictors()
 
     def moved(self, movement: Dispersal | Whereabouts) -> "Design":
@@ -122,6 +133,45 @@ class Design:
         return np.append(self.seen, self.unseen), np.append(
             self.seen_class, self.unseen_class[:, 0]
         )
+
+    @cached_property
+    def events(self) -> IntArray | None:
+        """What is recorded from elsewhere [fragment, interval], if the model reads that."""
+        histories = self.histories
+        if not self.structure.reports:
+            return None
+        assert histories.records is not None
+        return histories.records.by_fragment(
+            len(histories.fragments.time), len(histories.intervals)
+        )
+
+    @property
+    def outside(self) -> BoolArray:
+        """By place: whether it lies in no plot."""
+        if self.whereabouts and self.whereabouts.outside is not None:
+            return self.whereabouts.outside
+        return np.zeros(self.whereabouts.searched.shape[1] if self.whereabouts else 1, bool)
+
+    @property
+    def report_cells(self) -> int:
+        return sum(len(self.predictors[rate].cells.fixed) for rate in self.step_cell)
+
+    def report_cell(self, rate: str) -> IntArray:
+        """Each step's cell among those of all the reports, or `NO_CELL` if none can be made."""
+        before = 0
+        for name, cell in self.step_cell.items():
+            if name == rate:
+                return np.where(cell == NO_CELL, NO_CELL, before + cell)
+            before += len(self.predictors[name].cells.fixed)
+        return np.full(len(self.step_time), NO_CELL)
+
+    def reporting_rows(self, rate: str) -> IntArray:
+        """By place: the row of the geometry that holds a report's reach; `NO_CELL` if it is 1."""
+        places = np.arange(len(self.outside))
+        if not self.whereabouts or rate not in self.whereabouts.reach:
+            return np.full(len(places), NO_CELL)
+        number = len(self.class_time) + list(self.whereabouts.reach).index(rate)
+        return number * len(places) + places
 
     def releases(self, fragment: IntArray) -> Situations:
         return self.variables.releases(fragment)
@@ -330,6 +380,30 @@ class Design:
         fixed = self.predictors["transition"].cells.fixed.reshape(size - 1, -1)
         if (np.nansum(fixed, axis=0) > 1 + 1e-12).any():
             raise InputError("The fixed moves out of one state add up to more than 1. Lower them.")
+
+    def _lay_out_fidelity(self, steps: Situations, nodes: IntArray) -> None:
+        """Burnham's F: leaving is for good. An arc picks from F, 1 − F, and then 1 and 0."""
+        interval = self.histories.intervals[steps.time]
+        keys = [*self.variables.keys(self._names["fidelity"], steps), interval]
+        example, cell = distinct(keys, len(steps))
+        self.fidelity_interval = interval[example]
+        self.predictors["fidelity"] = build_predictor(
+            "fidelity", self.variables, steps.take(example)
+        )
+        from_here = cell[nodes] + self.node_state * len(example)
+        self.arc_transition = np.array([from_here, 2 * len(example) + 1 - self.node_state])
+
+    def _lay_out_report(self, rate: str, steps: Situations) -> None:
+        """A sighting is labelled by its occasion, and the rest by the start of their interval."""
+        records, sought = self.histories.records, np.ones(len(steps), bool)
+        assert records is not None
+        if rate != RECOVERY:
+            sought = records.span(_SOUGHT_BY[rate], len(self.histories.intervals))[steps.time]
+        where = steps.take(sought, time=steps.time[sought] + (rate == SIGHTING))
+        example, cell = distinct(self.variables.keys(self._names[rate], where), len(where))
+        self.predictors[rate] = build_predictor(rate, self.variables, where.take(example))
+        self.step_cell[rate] = np.full(len(steps), NO_CELL)
+        self.step_cell[rate][sought] = cell
 
     def _join_predictors(self) -> None:
         """Order the coefficients: every parameter's fixed effects, then the random effects."""

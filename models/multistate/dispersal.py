@@ -1,6 +1,7 @@
 """What the survival model is told about movement. It is arrays only."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import softmax
@@ -44,9 +45,28 @@ class Motion:
 
 
 @dataclass(frozen=True, eq=False)
+class Reach:
+    """How readily one kind of report is made in each place, from 0 to 1."""
+
+    weight: FloatArray  # [anchor, place]; one anchor if it is known
+    estimated: int = -1  # the number of the score that it follows
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """Two scores that are not independent. `ratio` [anchor, anchor] is their joint chance over the
+    product of their own."""
+
+    one: int
+    other: int
+    ratio: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
 class Whereabouts:
     """An unseen animal is in one of a few hidden places. Chances that add up to less than 1 are
-    lost for good.
+    lost for good. With records from elsewhere none may be, and `outside` marks the places that lie
+    in no plot.
 
     Releases of one cluster that share their rates share the mean of their first moves. That
     forgets a little of what is known at release, and so loses a little precision but adds no bias.
@@ -58,10 +78,13 @@ class Whereabouts:
     searched: BoolArray  # [occasion, place, plot]; plots are one unless detection differs by plot
     plot: IntArray  # [fragment]: where it was caught, −1 if unknown
     by_hidden_class: bool = False  # the groups, and so the walks, are the histories' hidden class
+    outside: BoolArray | None = None  # [place]
+    reach: dict[str, Reach] = field(default_factory=dict)  # by rate; the rest are even
+    links: Sequence[Link] = ()
 
     @property
     def scores(self) -> int:
-        return 1 + max(motion.estimated for motion in self.motions)
+        return 1 + max(one.estimated for one in (*self.motions, *self.reach.values()))  # type: ignore[attr-defined]
 
     @property
     def walks(self) -> int:

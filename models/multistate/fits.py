@@ -8,12 +8,13 @@ from scipy.linalg import block_diag
 
 from truesurv.arrays import BoolArray, FloatArray
 from truesurv.messages import InputError
+from truesurv.models.formulas.structure import RECOVERY
 from truesurv.models.inference.convergence import Convergence
 from truesurv.models.inference.engines import Draws
 
 from .design import Design
 from .identifiability import Identifiability
-from .probabilities import probabilities
+from .probabilities import deaths, probabilities
 from .reporting import key_columns, tidy
 
 
@@ -98,5 +99,7 @@ def require_possible(design: Design) -> None:
             f"{occasions[f.time[impossible[0]]]}. Check the fixed values, and when each plot was "
             "surveyed."
         )
+    if RECOVERY in p.reported and not p.reported[RECOVERY][deaths(design)[1], 0].any(axis=1).all():
+        raise InputError("The fixed values give no chance to some animal found dead. Free them.")
     if (p.detection[cell, 0] == ~hit).any():
         raise InputError("A fixed detection of 0 or 1 contradicts the secondary sessions. Free it.")

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from truesurv.arrays import BoolArray, FloatArray
+from truesurv.models.formulas.structure import INTERIM
 
 from .design import Design
 from .probabilities import Probabilities, in_batches
@@ -19,7 +20,8 @@ from .reporting import STEP, cell_values, perturbed
 _MOST_ROWS = 20_000
 # Confounding at the end of a study reaches back to its start, but fades below rounding error
 # unless animals live long and seldom move. Any generic point would do in exact arithmetic.
-_LOGITS = {"survival": 2.0, "detection": 0.5, "transition": -2.5}
+_LOGITS = {"survival": 2.0, "detection": 0.5, "transition": -2.5, "fidelity": 2.5}
+_OF_A_REPORT = -1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +45,7 @@ class Identifiability:
 def _observable(design: Design, p: Probabilities) -> np.ndarray:
     """Probabilities that the data estimate directly."""
     looked_for = design.node_visit < design.visit_cells.shape[2] - 1
-    parts = [p.seen[-len(looked_for) :][looked_for]]
+    parts = [p.seen[-len(looked_for) :][looked_for], *p.reported.values()]
     if design.structure.model == "robust":
         first, again = p.detection[design.visit_cells[:, :, :-1]]
         missed_before = np.cumprod(
@@ -54,6 +56,18 @@ def _observable(design: Design, p: Probabilities) -> np.ndarray:
     return np.vstack(parts)
 
 
+def _held(design: Design) -> FloatArray:
+    """[coefficient, coefficient]: a row for each that is settled otherwise, and zeros.
+
+    Juveniles' recovery is held by its prior. Sightings between occasions show their own rates, in
+    the animals that are known to have lived on and in the rest.
+    """
+    held = np.zeros(design.betas)
+    for name, part in design.predictors.items():
+        held[design.columns[name][: len(part.names)]] = part.shrunk | name.startswith(INTERIM)
+    return np.diag(held)
+
+
 def _null_space(design: Design, point: FloatArray) -> FloatArray:
     columns = []
     for p in in_batches(design, perturbed(point, design.betas)):
@@ -62,7 +76,7 @@ def _null_space(design: Design, point: FloatArray) -> FloatArray:
             values = _sketch(values)
         with np.errstate(all="ignore"):
             columns.append(np.nan_to_num(values.imag / STEP / values.real, posinf=0, neginf=0))
-    matrix = np.vstack([np.hstack(columns), np.zeros((design.betas, design.betas))])
+    matrix = np.vstack([np.hstack(columns), _held(design)])
     _, singular, directions = np.linalg.svd(matrix, full_matrices=False)
     return directions[singular <= 1e-11 * max(singular[0], 1e-3)]
 
@@ -81,7 +95,9 @@ def assess(design: Design) -> Identifiability:
         point = np.zeros(design.size)
         for name, part in design.predictors.items():
             noise = rng.uniform(-0.7, 0.7, len(part.levels))
-            point[design.columns[name][: len(noise)]] = noise + _LOGITS[name] * part.levels
+            point[design.columns[name][: len(noise)]] = (
+                noise + _LOGITS.get(name, _OF_A_REPORT) * part.levels
+            )
         trials.append((_null_space(design, point), point))
         if not len(trials[-1][0]):
             break

@@ -16,7 +16,8 @@ _NOBODY = 1e-300  # added to counts, so that a class of guesses with no chance s
 
 @dataclass(frozen=True, eq=False)
 class PlaceTransitions:
-    """One vector holds first moves [class, place], and then later moves [regime, place, place].
+    """One vector holds first moves [class, place], the reach of any reports [rate, place], and
+    then later moves [regime, place, place].
 
     It is `known`, plus for each estimated kernel a blend of its anchors, added at its `rows`.
     """
@@ -27,15 +28,21 @@ class PlaceTransitions:
     regime: IntArray  # [walk, interval]
     classes: int
     places: int
+    reports: int = 0
 
-    def at(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The first moves and the later ones, at one score for each estimated kernel."""
+    def values(self, scores: FloatArray) -> FloatArray:
+        """The vector, at one score for each estimated kernel."""
         values = self.known.copy()
         for rows, anchored, weights in zip(
             self.rows, self.anchored, anchor_weights(scores), strict=True
         ):
             values[rows] += anchored @ weights
-        first, later = np.split(values, [self.classes * self.places])
+        return values
+
+    def at(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The first moves and the later ones."""
+        ends = np.cumsum([self.classes, self.reports]) * self.places
+        first, _, later = np.split(self.values(scores), ends)
         return first.reshape(-1, self.places), later.reshape(-1, self.places, self.places)
 
 
@@ -93,21 +100,29 @@ def place_transitions(where: Whereabouts, members: ClassMembers) -> PlaceTransit
     never = np.zeros((where.walks, occasions - 1))
     shares = [(never if m.walk_share is None else m.walk_share).ravel() for m in where.motions]
     example, regime = distinct(shares, never.size)
-    size = members.classes * places + len(example) * places**2
+    reports = len(where.reach)
+    size = (members.classes + reports) * places + len(example) * places**2
     known = np.full(size, FLOOR)
     estimated = [sparse.csr_array((size, len(ANCHORS)))] * where.scores
+
+    def add(part: FloatArray, score: int) -> None:
+        if score < 0:
+            known[:] += part[:, 0] * (1 - places * FLOOR)
+        else:
+            estimated[score] = estimated[score] + sparse.csr_array(part * (1 - places * FLOOR))
+
     for motion, share in zip(where.motions, shares, strict=True):
         first = _first_moves(motion, members, where.by_hidden_class)
-        part = np.vstack([first, _later_moves(motion, share[example])]) * (1 - places * FLOOR)
-        if motion.estimated < 0:
-            known += part[:, 0]
-        else:
-            estimated[motion.estimated] = estimated[motion.estimated] + sparse.csr_array(part)
+        between = np.zeros((reports * places, first.shape[1]))
+        add(np.vstack([first, between, _later_moves(motion, share[example])]), motion.estimated)
+    for number, reach in enumerate(where.reach.values(), members.classes):
+        before = number * places
+        add(np.pad(reach.weight.T, [(before, size - before - places), (0, 0)]), reach.estimated)
     # Only the rows that a kernel touches are kept, and row 0 so that none is empty.
     rows: list[IntArray] = [
         np.union1d(np.flatnonzero(np.diff(one.indptr)), [0]) for one in estimated
     ]
     anchored = [one[used].toarray() for one, used in zip(estimated, rows, strict=True)]
     return PlaceTransitions(
-        known, rows, anchored, regime.reshape(never.shape), members.classes, places
+        known, rows, anchored, regime.reshape(never.shape), members.classes, places, reports
     )

@@ -8,18 +8,23 @@ chance of every node, for thousands of draws or with complex steps. Tests hold t
 other. The chance that a release in state a is next caught k intervals later, in state b, is
 
     [M₁ · diag(1 − p₁) · M₂ · diag(1 − p₂) ⋯ M_k · diag(p_k)]_ab,    M = diag(survival) · moves.
+
+Records from elsewhere do not change those chances. Each has its own: that of a report at some step,
+with no capture before it, whatever else was reported.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from truesurv.arrays import FloatArray
+from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.models.formulas.linear_predictor import Cells
+from truesurv.models.formulas.structure import RECOVERY, SIGHTING
 from truesurv.models.indexing import distinct, summing
+from truesurv.models.records import Event
 
 from .design import Design
 
@@ -44,6 +49,7 @@ class Probabilities:
     seen: Any  # [node, draw]: the next capture is at this node
     detection: Any  # [cell, draw]
     missed: Any  # [visit, draw]
+    reported: dict[str, Any] = field(default_factory=dict)  # [step, draw], of deaths and sightings
 
 
 def probabilities(design: Design, coefficients: Any, scores: Any = None) -> Probabilities:
@@ -53,8 +59,12 @@ def probabilities(design: Design, coefficients: Any, scores: Any = None) -> Prob
         for name, predictor in design.predictors.items()
     }
     draws, states = coefficients.shape[1], design.states
-    move = (value["survival"] ** design.interval[:, None])[design.arc_survival]
-    if states > 1:
+    move = survival = (value["survival"] ** design.interval[:, None])[design.arc_survival]
+    if "fidelity" in value:
+        stays = value["fidelity"] ** design.fidelity_interval[:, None]
+        choices = np.vstack([stays, 1 - stays, np.ones(draws), np.zeros(draws)])
+        move = move * choices[design.arc_transition]
+    elif states > 1:
         move = move * value["transition"][design.arc_transition]
     if design.moves.max() > 1:
         so_far, last = design.further_moves(np.arange(len(design.node_class)))
@@ -66,7 +76,24 @@ def probabilities(design: Design, coefficients: Any, scores: Any = None) -> Prob
     detection = np.vstack([value["detection"], np.zeros((1, draws))])
     missed = (1 - detection[design.visit_cells[0]]).prod(axis=0)
     if design.whereabouts:
-        return Probabilities(_seen_among_places(design, move, missed, scores), detection, missed)
+        seen, exposed = _seen_among_places(design, move, missed, scores)
+    else:
+        seen, exposed = _seen_in_one_place(design, move, missed)
+    reported = {}
+    for rate in (rate for rate in (RECOVERY, SIGHTING) if rate in value):
+        chance = np.vstack([value[rate], np.zeros(draws)])[design.step_cell[rate]]
+        dies = 1 - survival[0, ::states] if rate == RECOVERY else 1
+        reported[rate] = np.vstack(exposed[rate]) * dies * chance
+    return Probabilities(seen, detection, missed, reported)
+
+
+# By rate and lag, [class, draw]: the chance of being alive and not yet recaptured, times the reach
+# of the report. For a recovery that is at the start of the step, and for a sighting at its end.
+_Exposed = dict[str, list[Any]]
+
+
+def _seen_in_one_place(design: Design, move: Any, missed: Any) -> tuple[Any, _Exposed]:
+    states, draws, alive = design.states, move.shape[2], []
     unseen = (design.class_state[:, None] == np.arange(states))[:, :, None] * np.ones(draws)
     seen = []
     for start, width in zip(design.lag_start, design.width, strict=True):
@@ -75,15 +102,21 @@ def probabilities(design: Design, coefficients: Any, scores: Any = None) -> Prob
         here = np.einsum("cad,acbd->cbd", unseen[:classes], step).reshape(width, draws)
         miss = missed[design.node_visit[nodes]]
         seen.append(here * (1 - miss))
+        alive.append(unseen[:classes].sum(axis=1))
         unseen = (here * miss).reshape(classes, states, draws)
-    return Probabilities(np.vstack(seen), detection, missed)
+    return np.vstack(seen), {RECOVERY: alive}
 
 
-def _seen_among_places(design: Design, move: Any, missed: Any, scores: Any) -> Any:
+def _seen_among_places(design: Design, move: Any, missed: Any, scores: Any) -> tuple[Any, _Exposed]:
     """The same recursion over states and hidden places together."""
     where, states, draws = design.whereabouts, design.states, move.shape[2]
     assert where
-    first, later = design.geometry.at(np.zeros(where.scores) if scores is None else scores)
+    scores = np.zeros(where.scores) if scores is None else scores
+    (first, later), geometry = design.geometry.at(scores), design.geometry.values(scores)
+    carcass, sight = (
+        np.append(geometry, 1)[design.reporting_rows(r)] for r in (RECOVERY, SIGHTING)
+    )
+    exposed: _Exposed = {RECOVERY: [], SIGHTING: []}
     caught = 1 - missed[design.node_visit].reshape(design.plots, -1, draws)
     begun = design.class_state[:, None] == np.arange(states)
     unseen = begun[:, :, None, None] * first[:, None, None, :] * np.ones((draws, 1))
@@ -91,6 +124,9 @@ def _seen_among_places(design: Design, move: Any, missed: Any, scores: Any) -> A
     for lag, (start, width) in enumerate(zip(design.lag_start, design.width, strict=True)):
         nodes, classes = slice(start, start + width), width // states
         time, unseen = design.class_time[:classes] + lag, unseen[:classes]
+        if design.structure.recovery:
+            reach = carcass if lag else np.full_like(carcass, carcass[design.outside.argmin()])
+            exposed[RECOVERY].append(unseen.sum(axis=1) @ reach)
         if lag and where.walks:
             unseen = unseen @ later[design.geometry.regime[design.class_walk[:classes], time], None]
         step = move[:, nodes].reshape(states, classes, states, draws)
@@ -99,8 +135,10 @@ def _seen_among_places(design: Design, move: Any, missed: Any, scores: Any) -> A
         searched = where.searched[time + 1, None] * 1.0
         seen.append((here @ searched * chance).reshape(width, draws, -1))
         unseen = here * (1 - chance @ searched.swapaxes(2, 3))
+        if design.structure.sighting:
+            exposed[SIGHTING].append(unseen.sum(axis=1) @ (sight * design.outside))
     by_plot = np.vstack(seen).transpose(2, 0, 1)
-    return np.vstack([by_plot.sum(axis=0), *(by_plot if design.plots > 1 else ())])
+    return np.vstack([by_plot.sum(axis=0), *(by_plot if design.plots > 1 else ())]), exposed
 
 
 def in_batches(design: Design, coefficients: Any) -> Iterator[Probabilities]:
@@ -110,8 +148,18 @@ def in_batches(design: Design, coefficients: Any) -> Iterator[Probabilities]:
         yield probabilities(design, coefficients[:, start : start + batch])
 
 
+def deaths(design: Design) -> tuple[BoolArray, IntArray]:
+    """Which of the unseen were found dead, and the step [dead animal, guess] in which they were."""
+    if design.events is None:
+        return np.zeros(len(design.unseen), bool), design.unseen_class[:0]
+    row, interval = np.nonzero(design.events[design.unseen] & Event.FOUND_DEAD)
+    lag = interval + 1 - design.histories.fragments.time[design.unseen[row]]
+    step = design.node(design.unseen_class[row], lag[:, None], 0) // design.states
+    return np.isin(np.arange(len(design.unseen)), row), step
+
+
 def animal_log_likelihoods(design: Design, coefficients: FloatArray, animals: Any) -> FloatArray:
-    """Log likelihood [animal, draw] of the chosen histories, in a model without residence."""
+    """Log likelihood [animal, draw] of the chosen histories, without residence or sightings."""
     f, nodes = design.histories.fragments, len(design.node_class)
     by_class = summing(design.node_class, np.arange(nodes), (len(design.class_time), nodes))
     fragment, cell, hit = design.within_occasions()
@@ -126,9 +174,11 @@ def animal_log_likelihoods(design: Design, coefficients: FloatArray, animals: An
         ),
         (len(options), len(design.class_time)),
     )
+    dead, died_at = deaths(design)
     uses = [
         (design.seen, design.seen_node),
-        (design.unseen, unseen),
+        (design.unseen[~dead], unseen[~dead]),
+        (design.unseen[dead], np.arange(dead.sum())),
         (fragment[hit], cell[hit]),
         (fragment[~hit], cell[~hit]),
         (np.arange(len(design.fragment_visit)), design.fragment_visit),
@@ -136,7 +186,10 @@ def animal_log_likelihoods(design: Design, coefficients: FloatArray, animals: An
     out, tally = [], None
     for p in in_batches(design, coefficients):
         with np.errstate(divide="ignore", invalid="ignore"):
-            terms = [np.log(p.seen), np.log1p(-(mixing @ (by_class @ p.seen)))]
+            found = p.reported.get(RECOVERY, np.zeros_like(p.seen[:: design.states]))
+            again = by_class @ p.seen + by_class[:, :: design.states] @ found
+            terms = [np.log(p.seen), np.log1p(-(mixing @ again))]
+            terms.append(np.log(np.einsum("fg,fgd->fd", design.guess_share[dead], found[died_at])))
             terms += [np.log(p.detection), np.log1p(-p.detection), -np.log1p(-p.missed)]
         if tally is None:
             blocks = [

@@ -107,7 +107,8 @@ def key_columns(
     details = [
         name for name in ("newly_marked", "trap", "secondary", "recapture") if name in labels
     ]
-    name = {"survival": symbol, "detection": "p", "transition": "psi"}[parameter]
+    symbols = {"survival": symbol, "detection": "p", "transition": "psi", "fidelity": "F"}
+    name = symbols.get(parameter, parameter)
     columns = {
         "parameter": name + "_" + labels["move"] if "move" in labels else name,
         **{key: labels.get(key, "") for key in ("age", "state", "to_state")},

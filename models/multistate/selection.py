@@ -127,5 +127,7 @@ def average(fits: Sequence[Fit], weights: FloatArray, parameters: Sequence[str])
             next(filter(None, texts), "")
             for texts in zip(*(row["at"] for row in rows), strict=True)
         ]
-        tables.append(key_columns(parameter, joined, fits[0].design.variables, "phi").join(summary))
+        variables = fits[0].design.variables
+        keys = key_columns(parameter, joined, variables, variables.structure.symbol)
+        tables.append(keys.join(summary))
     return tidy(pd.concat(tables, ignore_index=True), "average")

@@ -1,5 +1,6 @@
 """The ground outside the plots, cut into sectors that may each be open to animals or closed."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -35,9 +36,14 @@ class Sectors:
         return union([self._area, *(shapely.Polygon([self.middle, *pair]) for pair in ends)])
 
     def ring_shares(
-        self, points: FloatArray, edges: FloatArray, landscape: Landscape | None
+        self,
+        points: FloatArray,
+        edges: FloatArray,
+        landscape: Landscape | None,
+        label: Callable[[FloatArray], IntArray],
+        labels: int,
     ) -> FloatArray:
-        """[point, sector, ring]: each sector's share of a ring's habitat outside the plots.
+        """[point, label, ring]: each labelled part's share of a ring's habitat outside the plots.
 
         How much lies outside is known exactly from the profiles, so a sample is enough to share it.
         """
@@ -49,9 +55,9 @@ class Sectors:
         if landscape:
             weight[weight > 0] = landscape.weight_at(ends[weight > 0]) / landscape.greatest
         rings = len(points) * len(radius)
-        cell = np.arange(rings).repeat(_BEARINGS) * SECTORS + self.containing(ends)
+        cell = np.arange(rings).repeat(_BEARINGS) * labels + label(ends)
         # A ring that barely leaves the plots may have no sample outside, and is shared by them all.
-        tally = np.bincount(cell, weight + 1e-6, rings * SECTORS).reshape(len(points), -1, SECTORS)
+        tally = np.bincount(cell, weight + 1e-6, rings * labels).reshape(len(points), -1, labels)
         return (tally / tally.sum(axis=2, keepdims=True)).swapaxes(1, 2)
 
     def _outside(self, points: FloatArray) -> BoolArray:

@@ -8,6 +8,10 @@
  *   V[s, x] = sum over the next states u of
  *             caught[s, u, x] + missed[s, u, x] * (sum over y of T[x, y] * V_next[u, y]).
  *
+ * With records from elsewhere, `caught` is any event that ends the row, and `missed` any that does
+ * not. The chance died_next[u, x], of dying in the next interval before moving on, is then added to
+ * the sum over y.
+ *
  * Releases whose rates agree from some interval on share their rows from there, and a particular
  * capture needs rows only back to its release. So the cost grows in step with the occasions.
  *
@@ -18,12 +22,13 @@
  * @param width the number of values in each level
  * @param caught, missed each term's two positions in `chance`
  * @param onward each term's position among the values of the level before
+ * @param died each value's position in `chance`; none without records from elsewhere
  * @param blocks the number of blocks in each level; none if animals do not move again
  * @param block_width the number of values in each block. Blocks lead their level.
  * @param block_move each block's T, among the matrices `later`
  */
 vector backward_chances(vector chance, array[] int width, int states, int places,
-                        array[] int caught, array[] int missed, array[] int onward,
+                        array[] int caught, array[] int missed, array[] int onward, array[] int died,
                         array[] int blocks, array[] int block_width, array[] int block_move,
                         array[] matrix later) {
   vector[sum(width)] value;
@@ -47,6 +52,9 @@ vector backward_chances(vector chance, array[] int width, int states, int places
           later[block_move[b]]
           * to_matrix(segment(here, moved + 1, block_width[b]), places, block_width[b] %/% places));
       moved += block_width[b];
+    }
+    if (size(died) > 0) {
+      ahead[1:n] = ahead[1:n] + chance[died[(done + 1):(done + n)]];
     }
     block += blocks[level];
     done += n;

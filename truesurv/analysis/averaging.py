@@ -73,8 +73,8 @@ class Average(Generic[Member]):
             value, sd = averaged(weights, values, sds)
             return replace(favoured, value=float(value), sd=float(sd))
         draws = _mixed([one.draws for one in each], weights)
-        alone = _mixed([one.without_arrivals for one in each], weights)
-        return replace(favoured, draws=draws, without_arrivals=alone)
+        alone = _mixed([one.from_plots for one in each], weights)
+        return replace(favoured, draws=draws, from_plots=alone)
 
     @cached_property
     def grounds(self) -> dict[Surroundings, float]:
@@ -118,6 +118,8 @@ def _mixed(each: list[FloatArray | None], weights: FloatArray) -> FloatArray | N
     samples = [draws for draws in each if draws is not None]
     if len(samples) < len(each):
         return None
+    if not min(map(len, samples)):
+        return np.zeros(0)
     size = max(map(len, samples))
     return np.concatenate(
         [

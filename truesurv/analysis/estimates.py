@@ -26,7 +26,8 @@ class ClassSurvival:
 
     `status` is as in estimates.csv. `prior_influence` is how far reasonable priors on an estimated
     kernel, and on survival, move the median and the two limits; it is 0 without such a kernel.
-    `without_arrivals` are draws that owe nothing to the unmarked recruits, if these may.
+    `from_plots` are draws that owe nothing to the unmarked recruits or to records from elsewhere, if
+    these may. They are empty if the plots alone give no answer.
     """
 
     keys: pd.Series  # with CLASS_KEYS
@@ -35,7 +36,7 @@ class ClassSurvival:
     sd: float = np.nan
     status: str = ""
     prior_influence: FloatArray = field(default_factory=lambda: np.zeros(3))
-    without_arrivals: FloatArray | None = None
+    from_plots: FloatArray | None = None
 
     @property
     def name(self) -> str:

@@ -51,11 +51,12 @@ def evidence(model: SurvivalModel[Any], average: Average[Any], estimates: pd.Dat
     apparent = {class_name(row): row for _, row in means.iterrows()}
     histories, rows = model.study.histories, []
     for one in average.classes:
-        alone = one.without_arrivals
-        found = {
-            "plots": one.limits if alone is None else np.quantile(alone, [0.5, *INTERVAL]),
-            "all": one.limits,
-        }
+        alone = one.from_plots
+        found = {"plots": one.limits, "all": one.limits}
+        if alone is None and model.study.elsewhere:  # a model that makes no fit without them
+            alone = np.zeros(0)
+        if alone is not None:
+            found["plots"] = np.quantile(alone if len(alone) else np.nan, [0.5, *INTERVAL])
         if (phi := apparent.get(one.name)) is not None:
             found = {"apparent": phi[_LIMITS].to_numpy(float)} | found
             if model.arrivals and one.keys["age"] == histories.age_names[0]:
@@ -75,10 +76,11 @@ def two_ended(model: SurvivalModel[Any], average: Average[Any], sources: pd.Data
     if not model.arrivals or model.arrivals.marked_share or average.grounds.get(OPEN, 0) > 0.5:
         return []
     by = {(class_name(row), row["source"]): row["estimate"] for _, row in sources.iterrows()}
+    answer = "all" if model.study.elsewhere else "plots"
     return [
         one.name
         for one in average.classes
-        if by.get((one.name, "arrivals"), 0) - by[one.name, "plots"] > _APART
+        if by.get((one.name, "arrivals"), 0) - by[one.name, answer] > _APART
     ]
 
 

@@ -1,21 +1,23 @@
 """From options to the models that are fitted, with their priors and sampler."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from truesurv.arrays import FloatArray
 from truesurv.messages import InputError, listing, note, warn
 from truesurv.models.formulas.linear_predictor import Predictor
-from truesurv.models.formulas.structure import Fix, Priors, Structure
+from truesurv.models.formulas.structure import LIVE_DEAD, Fix, Priors, Structure
 from truesurv.models.histories import Histories
 from truesurv.models.inference.engines import Sampling, find_cmdstan
 from truesurv.models.multistate.design import Design
 from truesurv.models.multistate.fits import Fit
 from truesurv.models.multistate.maximum_likelihood import fit_mle
 from truesurv.models.multistate.posterior import fit_posterior
+from truesurv.models.records import Event
 from truesurv.options.shared import Modelling, Sampler, as_list
 from truesurv.options.usage import Uses, name_unused
 
@@ -35,6 +37,9 @@ class Fitting:
     retry: bool
     mle: bool = False
 
+    def captures_only(self) -> "Fitting":
+        return replace(self, structure=self.structure.captures_only())
+
     def fit(self, design: Design, gilroy_r: FloatArray | None = None) -> Fit:
         require_three_occasions(design)
         if self.mle:
@@ -49,8 +54,11 @@ def structures(
 ) -> list[Structure]:
     """Every combination of the models and formulas given. `yearly` adds year effects by default."""
     several_states, aged = len(histories.state_names) > 1, histories.juvenile is not None
-    found = []
-    for model in as_list(options.model) or ["multistate" if several_states else "cjs"]:
+    found, usual = [], "multistate" if several_states else "cjs"
+    if live_dead := histories.records is not None and not yearly:
+        usual = LIVE_DEAD
+    for model in as_list(options.model) or [usual]:
+        _require_suited(model, live_dead)
         if model == "multistate" and not several_states:
             raise InputError(
                 "The multistate model needs two or more states. Name their column with --state."
@@ -76,18 +84,28 @@ def structures(
             as_list(options.detection) or [detection],
             as_list(options.transition) or [transition],
             as_list(options.emigration) or ["markovian"],
+            as_list(options.recovery) or [None],
         )
         for formulas in choices:
-            s, p, psi = ("~" + text.strip().removeprefix("~").strip() for text in formulas[:3])
+            s, p, psi = map(_as_formula, formulas[:3])
             p += " + trap" * (
                 model == "trap-response" and not Structure(detection=p).uses("detection", "trap")
             )
-            found.append(
-                Structure(model, s, p, psi, formulas[3], tuple(map(Fix.parse, options.fixes)))
+            structure = Structure(
+                model, s, p, psi, formulas[3], tuple(map(Fix.parse, options.fixes))
             )
-    if options.transition and not any(structure.moves for structure in found):
+            if model == LIVE_DEAD:
+                fidelity = psi if options.transition else survival
+                structure = replace(structure, fidelity=fidelity)
+            found.append(_with_reports(structure, histories, formulas[4], options, grouped, yearly))
+    if options.transition and not any(one.moves or one.fidelity for one in found):
         raise InputError(
-            "--transition needs a model with moves: multistate, temporary-emigration or robust."
+            "--transition needs a model with moves: multistate, temporary-emigration, robust or "
+            "live-dead."
+        )
+    if options.recovery and not any(structure.recovery for structure in found):
+        raise InputError(
+            "--recovery is a formula for animals found dead. Give those, with --recoveries."
         )
     if options.emigration and not {"temporary-emigration", "robust"} & {s.model for s in found}:
         raise InputError("--emigration needs --model temporary-emigration or robust.")
@@ -98,6 +116,62 @@ def structures(
             "fewer formulas."
         )
     return unique
+
+
+def _as_formula(text: str) -> str:
+    return "~" + text.strip().removeprefix("~").strip()
+
+
+def _require_suited(model: str, live_dead: bool) -> None:
+    """`live_dead` is whether there are recoveries, and nothing is known of places."""
+    if model == LIVE_DEAD and not live_dead:
+        raise InputError(
+            f"The {LIVE_DEAD} model is for `truesurv fit`, with --recoveries. `run` uses "
+            "--recoveries with its usual model, so there leave out --model."
+        )
+    if live_dead and model != LIVE_DEAD:
+        raise InputError(
+            f"Recoveries are not built for the model '{model}'. Pass --model {LIVE_DEAD}, or leave "
+            "out --recoveries."
+        )
+
+
+def _with_reports(
+    structure: Structure,
+    histories: Histories,
+    recovery: str | None,
+    options: Modelling,
+    grouped: bool,
+    yearly: bool,
+) -> Structure:
+    """With a rate for each kind of record from elsewhere that the histories hold.
+
+    Unless `recovery` gives its formula, the young have a rate of their own. With priors, that is
+    shrunk toward the adults'.
+    """
+    if (records := histories.records) is None:
+        return structure
+    if structure.moves:
+        raise InputError(
+            f"Recoveries and sightings are not built for the model '{structure.model}', whose "
+            "animals move between states. Leave them out, or use a model without states."
+        )
+    aged = histories.juvenile is not None and histories.juvenile.sum() > 0
+    rates: dict[str, Any] = {}
+    if records.are(Event.FOUND_DEAD).any():
+        shrunk = (
+            aged
+            and not recovery
+            and isinstance(options, Sampler)
+            and not getattr(options, "mle", False)
+        )
+        usual = "*".join(["age"] * bool(aged and not shrunk) + ["group"] * grouped) or "1"
+        rates |= {"recovery": _as_formula(recovery or usual), "young_recovery": bool(shrunk)}
+    if seasons := records.span(Event.SIGHTED, len(histories.intervals)).sum():
+        rates["sighting"] = "~1" + " + (1|time)" * bool(yearly and seasons > 1)
+    if records.are(Event.INTERIM).any():
+        rates["interim"] = "~age" if aged else "~1"
+    return replace(structure, **rates)
 
 
 def one_structure(
@@ -161,10 +235,12 @@ def name_unused_priors(options: Sampler, models: Iterable[Mapping[str, Predictor
         Uses(f"prior.{rate}", f"the model estimates no {rate} rate"): any(
             name == rate and predictor.levels.any() for name, predictor in every
         )
-        for rate in ("survival", "detection", "transition")
+        for rate in ("survival", "detection", "transition", "fidelity", "recovery", "sighting")
     }
+    young = Uses("prior.juvenile_recovery", "no rate of recovery is shrunk toward the adults'")
+    parts[young] = any(predictor.shrunk.any() for _, predictor in every)
     effects = Uses("prior.effect", "every coefficient of the model is a rate of its own")
-    parts[effects] = any(not predictor.levels.all() for _, predictor in every)
+    parts[effects] = any(not (one.levels | one.shrunk).all() for _, one in every)
     sds = Uses("prior.sd", "the model has no random effect, such as (1|time)")
     parts[sds] = any(len(predictor.random.sd) for _, predictor in every)
     name_unused(options, parts)

@@ -75,6 +75,8 @@ def model_fit(fit: Fit, name: str, symbol: str = "phi") -> ModelFit:
 def _doubt_sparse_data(fit: Fit) -> None:
     histories, f = fit.design.histories, fit.design.histories.fragments
     again = pd.Series(f.count * f.recaptured)
+    if fit.design.events is not None:
+        again = pd.Series(f.count * (f.recaptured | fit.design.events.any(axis=1)))
     effect = "owe more to the prior than to the data" if fit.draws else "mean little"
     if again.sum() < max(FEW_RECAPTURES, fit.identifiability.rank):
         warn(f"With only {count(again.sum(), 'recapture')}, the estimates {effect}.")
@@ -98,8 +100,9 @@ def _posterior(fit: Fit, estimates: pd.DataFrame) -> Posterior | None:
     return posterior
 
 
-def describe_data(histories: Histories) -> DataSummary:
-    f = histories.fragments
+def describe_data(histories: Histories, with_recoveries: bool = False) -> DataSummary:
+    f, records = histories.fragments, histories.records if with_recoveries else None
+    occasions = histories.occasions[histories.surveyed] if records else histories.occasions
     return DataSummary(
         animals=int(histories.counts.sum()),
         juveniles=None
@@ -107,9 +110,10 @@ def describe_data(histories: Histories) -> DataSummary:
         else int(histories.counts[histories.juvenile].sum()),
         recaptures=int(f.count[f.recaptured].sum()),
         losses=int(histories.counts[histories.lost].sum()),
-        occasions=[int(histories.occasions[0]), int(histories.occasions[-1])],
+        occasions=[int(occasions[0]), int(occasions[-1])],
         surveyed=int(histories.surveyed.sum()),
         equal_intervals=bool((histories.intervals == 1).all()),
+        recoveries=int(f.count[records.fragment].sum()) if records else 0,
     )
 
 

@@ -25,7 +25,7 @@ _REFUSED = (
     "mle detector_type cell_size buffer prior prior.residence adult_kernel cutoff resolution "
     "position_error method transition emigration state ages secondary_count "
     "plot_field plot_occasions plots_layer plots_crs far space reach section_length distances "
-    "site_column"
+    "site_column recoveries sightings reporting recovery"
 )
 
 

@@ -9,6 +9,7 @@ from truesurv.analysis.movement.gilroy import ROAMING_BIAS
 from truesurv.analysis.movement.residence import residence_of, sources_of_r
 from truesurv.arrays import FloatArray
 from truesurv.fieldwork.animals.reading import read_animals
+from truesurv.fieldwork.elsewhere.recoveries import with_recoveries
 from truesurv.fieldwork.study import Study, read_study
 from truesurv.messages import InputError, note, warn
 from truesurv.models.histories import NOT_LOOKED_FOR, Histories
@@ -33,6 +34,7 @@ def export_inp(given: ExportInpOptions) -> Findings:
 
     Natal dispersal gives one covariate, r at marking. Animals that move in every interval get
     one for each interval. `sessions` keeps the secondary sessions of a robust design.
+    With `recoveries`, the histories are MARK's live-dead pairs (LDLD), for Burnham's model.
     The text is in the result's `texts["captures.inp"]`.
     """
     searched = given.plots is not None or given.has_no_map
@@ -54,6 +56,7 @@ def export_inp(given: ExportInpOptions) -> Findings:
             warn(ROAMING_BIAS.format(what="A model in MARK with r as a covariate"))
         for name in ("r_independent", "r_dependent")[: 1 + bool(study.terrain.habitat)]:
             covariates |= _residence_covariates(study, plan, name)
+        animals = with_recoveries(study.captures, animals, given)
     histories = animals.histories
     if hidden := histories.hidden:
         warn(
@@ -118,6 +121,24 @@ def _columns(histories: Histories, sessions: bool) -> tuple[Any, Any]:
     return columns, intervals
 
 
+def _live_dead_pairs(histories: Histories, codes: Any, sessions: bool) -> tuple[Any, Any]:
+    """Each occasion's capture and then any death after it, and the interval that follows each."""
+    records, intervals = histories.records, histories.intervals
+    assert records is not None
+    if sessions or len(histories.state_names) > 1:
+        raise InputError(
+            "Live-dead histories are not built for sessions or states. Leave out --recoveries or "
+            "--sessions, or pass --state none."
+        )
+    if histories.surveyed[-1]:
+        intervals = np.append(intervals, intervals[-1])
+        note("No death is known after the last occasion. In MARK, fix the last recovery rate to 0.")
+    pairs = np.full((len(codes), 2 * len(intervals)), "0")
+    pairs[:, ::2] = codes[:, : len(intervals)]
+    pairs[histories.fragments.animal[records.fragment], 2 * records.interval + 1] = "1"
+    return pairs, intervals
+
+
 def _format(histories: Histories, ids: Any, covariates: pd.DataFrame, sessions: bool) -> str:
     names = histories.state_names
     simple = all(len(name) == 1 and name in string.ascii_letters + "123456789" for name in names)
@@ -130,6 +151,8 @@ def _format(histories: Histories, ids: Any, covariates: pd.DataFrame, sessions: 
     )
     states, intervals = _columns(histories, sessions)
     codes = np.array(list(f"0{letters}."))[states]
+    if histories.records is not None:
+        codes, intervals = _live_dead_pairs(histories, codes, sessions)
     member, groups = pd.factorize(histories.groups(), sort=True)
     frequency = np.where(histories.lost, -histories.counts, histories.counts)[:, None] * (
         member[:, None] == np.arange(len(groups))
@@ -139,7 +162,7 @@ def _format(histories: Histories, ids: Any, covariates: pd.DataFrame, sessions: 
         return "/* " + " ".join(str(text).replace("*/", "* /").replace("=", ":").split()) + " */"
 
     lines = [
-        f"/* occasions={states.shape[1]} groups={len(groups)} covariates={covariates.shape[1]} */",
+        f"/* occasions={len(intervals) + (histories.records is None)} groups={len(groups)} covariates={covariates.shape[1]} */",
         "/* time intervals = "
         f"{' '.join(np.format_float_positional(i, trim='-') for i in intervals)} */",
         comment(f"The first column of a history is {histories.occasions[0]}."),

@@ -24,7 +24,9 @@ _KERNELS = Uses("prior.residence", "it is for a kernel that `truesurv run` estim
 
 @command(FitOptions)
 def fit(given: FitOptions) -> Findings:
-    """Apparent survival from capture histories alone: Bayesian, or by maximum likelihood.
+    """Survival from capture histories alone: Bayesian, or by maximum likelihood.
+
+    It is apparent survival or, with `recoveries` of dead animals, true survival by Burnham's model.
 
     Lists of models or formulas fit every combination, ranked by LOO or by AICc (QAICc with
     `c_hat`, a number or "auto") and averaged. The result has the tables `estimates`, `models`
@@ -39,6 +41,7 @@ def fit(given: FitOptions) -> Findings:
     models = structures(histories, given, grouped=bool(given.group), yearly=False)
     _require_comparable(models)
     doubt_models(histories, models)
+    priors = priors.covering(*models)
     inflation = overdispersion(c_hat, histories, models)
     designs = [Design(histories, structure) for structure in models]
     name_unused_priors(given, [design.predictors for design in designs])
@@ -59,7 +62,7 @@ def fit(given: FitOptions) -> Findings:
     )
     ranked = {name: fits[i] for i, name in ranking["model"].items()}
     ranking = ranking.reset_index(drop=True)
-    reported = [model_fit(one, name) for name, one in ranked.items()]
+    reported = [model_fit(one, name, one.design.structure.symbol) for name, one in ranked.items()]
     estimates = [one.reviewed() for one in reported]
     if len(fits) > 1:
         # Detection and moves mean different things in different kinds of model.
@@ -77,7 +80,7 @@ def fit(given: FitOptions) -> Findings:
         tables |= _predictive(ranked, ranking, sampling.seed)
     summary = FitSummary(
         seed=None if mle else sampling.seed,
-        data=describe_data(histories),
+        data=describe_data(histories, with_recoveries=True),
         mle=mle,
         c_hat=inflation,
         priors=None if mle else priors.describe(),

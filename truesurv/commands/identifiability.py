@@ -58,7 +58,7 @@ def identifiability(given: IdentifiabilityOptions) -> Findings:
         verdict, parts = assess(design), []
         for name, estimable in verdict.estimable.items():
             rows = reported(design, name, estimable)
-            table = key_columns(name, rows.labels, design.variables, "phi")
+            table = key_columns(name, rows.labels, design.variables, structure.symbol)
             parts.append(
                 table.assign(identifiable=rows.status != NOT_IDENTIFIABLE)[: len(estimable)]
             )

@@ -14,7 +14,7 @@ from truesurv.fieldwork.study import read_positions
 from truesurv.messages import InputError, note, progress
 from truesurv.options.commands import PlanOptions
 from truesurv.options.shared import number_list
-from truesurv.options.usage import name_unused
+from truesurv.options.usage import Uses, name_unused
 from truesurv.readers.kernels import ONE_KERNEL, say_no_growth
 from truesurv.readers.yearly import Yearly
 from truesurv.results.names import SIZE_COLUMN
@@ -24,10 +24,15 @@ from truesurv.spatial.ground.plots import first_containing
 from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.kernels.specs import known_kernel
 from truesurv.spatial.representatives import evenly
+from truesurv.validation.precision import PLANNED, asks_for_records, precision_by_source
 
 from .machinery.calls import command
 
 OUTSIDE = "outside"
+_FITTED = Uses(
+    f"{' '.join(PLANNED)} replicates seed fading reporting sighting_occasions",
+    "that is for weighing --tags, a --sighting-rate or a --recovery-rate",
+)
 _WALKERS = 100_000  # so that a share's standard error is under 0.002
 
 
@@ -40,6 +45,9 @@ def plan(given: PlanOptions) -> Findings:
     settle) and `buffers` (mean r as the searched area grows by each of `buffers`, in metres).
     On a river a buffer adds water, and among sites it adds those of `within` that lie so near.
     With more than one of `moves`, `roaming` shows how many survivors leave and come back.
+
+    With `tags`, a `sighting_rate` or a `recovery_rate`, `evidence` shows how far each would narrow
+    the interval of true survival. It comes from fitting synthetic studies, and takes a minute.
     """
     if given.kernel is None:
         raise InputError("Say how the animals move, as in --kernel gaussian:sigma=120.")
@@ -52,7 +60,7 @@ def plan(given: PlanOptions) -> Findings:
         raise InputError(f"--buffers is {given.buffers}. Give distances of 0 or more, in metres.")
     if not 1 <= given.moves <= limits.OCCASIONS:
         raise InputError(f"--moves is {given.moves}. Give 1 to {limits.OCCASIONS}.")
-    name_unused(given, {ONE_KERNEL: False, BY_OCCASION: False})
+    name_unused(given, {ONE_KERNEL: False, BY_OCCASION: False, _FITTED: asks_for_records(given)})
     study = read_positions(given.plots, given.captures, given.habitat, given, given)
     terrain, rows, xy, space = study.terrain, study.rows, study.xy, study.space
     ground = terrain.single_ground()
@@ -111,6 +119,8 @@ def plan(given: PlanOptions) -> Findings:
         "map_plots": outlines(terrain),
         **network_layer(study, moves, maps[-1]),
     } | ({"roaming": by_move} if given.moves > 1 else {})
+    if asks_for_records(given):
+        tables["evidence"] = precision_by_source(given)
     return Findings(
         tables,
         PlanSummary(str(moves), rows is not None, describe_space(study)),

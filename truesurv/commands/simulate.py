@@ -13,10 +13,11 @@ def simulate(given: SimulateOptions) -> Findings:
     `juveniles` and `adults` are marked on every occasion but the last, in the plots named by
     `marked_in` (by default all). `year_sd` scatters survival between years on the logit scale.
     Adults roam by `adult_kernel`. With `kernel_by`, animals are dealt evenly to the groups.
-    The result has the tables `captures`, ready for `run`, and `truth`.
+    The result has the tables `captures`, ready for `run`, and `truth`. With a `recovery_rate`,
+    a `sighting_rate` or `tags`, it has `recoveries`, `sightings` or `tracks` too.
 
     With `detectors` in place of `plots`, adults with home ranges are caught at those.
     """
     found = simulated(given)
-    tables = {"captures": found.captures, "truth": found.truth}
+    tables = {"captures": found.captures, "truth": found.truth, **found.reports}
     return Findings(tables, SimulationSummary(given.seed, found.kernel))

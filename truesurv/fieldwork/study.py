@@ -14,7 +14,7 @@ from truesurv.messages import InputError, note, warn
 from truesurv.models.formulas.structure import Structure
 from truesurv.models.histories import Histories
 from truesurv.options.commands import RunOptions
-from truesurv.options.shared import Maps, Modelling, Reading, Spaces, as_list
+from truesurv.options.shared import Maps, Modelling, Reading, Spaces, as_list, is_word
 from truesurv.options.usage import Uses, name_unused
 from truesurv.readers.captures import Captures, read_captures
 from truesurv.spatial.ground.bounds import Bounds
@@ -23,6 +23,7 @@ from truesurv.spatial.ground.plots import first_containing
 
 from .animals.building import Animals, build_histories
 from .animals.reading import animals_of
+from .elsewhere.reading import Elsewhere, apart_from_outside, read_elsewhere
 from .search.arrays import on_arrays
 from .search.detectors import (
     DetectorSearch,
@@ -62,6 +63,7 @@ class Study:
     search: PlotSearch | DetectorSearch = PlotSearch()
     misfit: Misfit | None = None  # if it is on the plane, and does not look so
     kernels_grow: bool = False  # with the length of the interval
+    elsewhere: Elsewhere | None = None  # the places of the histories' records, and any tracks
     memo: dict[Any, Any] = field(default_factory=dict, init=False)  # geometry that is slow to find
 
     @cached_property
@@ -189,6 +191,11 @@ class Study:
         found[located] = first_containing(plot_shapes(self.terrain)[1], self.points[located])
         return found
 
+    @cached_property
+    def extent(self) -> float:
+        """The metres over which a typical release can be seen to move."""
+        return self.space.extent(self.places.containing())
+
     def bounded_by(self, bounds: Bounds | None) -> "Study":
         """The same study, were animals able to live only there."""
         if bounds is self.terrain.bounds:
@@ -273,6 +280,7 @@ class Study:
                     "the plots can be found, so they bias true survival up. Draw the plots round "
                     "all the ground that was searched"
                     + (", and check --plot-occasions." if closed.any() else ".")
+                    + " If they are chance reports, `run --sightings captures` uses them."
                     if again
                     else ""
                 )
@@ -285,10 +293,15 @@ def read_study(
     """A study in plots, whose histories hold the covariates that the model names."""
     rows = read_captures(captures, reading, states="multistate" in as_list(modelling.model))
     terrain = read_terrain(plots, habitat, maps, rows.crs)
+    outside, elsewhere = None, None
+    if isinstance(reading, RunOptions) and is_word(reading.sightings, "captures"):
+        rows, outside = apart_from_outside(rows, terrain, reading)
     rows = placed(rows, terrain, reading)
     animals = animals_of(rows, reading, modelling)
     xy = checked_positions(rows, terrain, maps.far, strict=True)
-    study = Study(with_any_rounding(terrain, xy), rows, xy, animals)
+    if isinstance(reading, RunOptions):
+        animals, elsewhere = read_elsewhere(rows, animals, terrain, reading, outside)
+    study = Study(with_any_rounding(terrain, xy), rows, xy, animals, elsewhere=elsewhere)
     if terrain.network:
         study.require_joined_waters()
     elif not (isinstance(maps, Spaces) and maps.space):
@@ -332,7 +345,8 @@ def read_at_detectors(given: RunOptions) -> Study:
     search = detector_search(rows, animals, array, given.detector_type)
     if found := detectors_as_sites(search):
         warn(found.text)
-    return Study(array.terrain, rows, unplaced.xy, animals, search, found)
+    animals, elsewhere = read_elsewhere(rows, animals, array.terrain, given)
+    return Study(array.terrain, rows, unplaced.xy, animals, search, found, elsewhere=elsewhere)
 
 
 # Each kind of search, and how `run` reads a study of that kind.

@@ -17,6 +17,8 @@ from .shared import (
     Moving,
     Options,
     Reading,
+    Recovering,
+    Reported,
     Sampler,
     Spaces,
     Texts,
@@ -62,7 +64,7 @@ class Command(Options):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RunOptions(Command, Maps, Spaces, Moving, Modelling, Sampler, Reading, Computing):
+class RunOptions(Command, Maps, Spaces, Moving, Recovering, Modelling, Sampler, Reading, Computing):
     """true and apparent survival from captures in plots or at traps"""
 
     name = "run"
@@ -87,6 +89,20 @@ class RunOptions(Command, Maps, Spaces, Moving, Modelling, Sampler, Reading, Com
     marked_share: float | None = option(
         "share of the young born in the plots that are marked; arrivals then count as evidence",
         **_REAL,
+    )
+    sightings: Rows | None = option(
+        "live reports from outside the plots: id, occasion or date, and any x and y; or "
+        "'captures', for the recaptures that lie outside",
+        metavar="FILE",
+    )
+    tracks: Rows | None = option(
+        "tagged animals, followed wherever they went: id, occasion or date, x, y and any age",
+        metavar="FILE",
+    )
+    reporting: HabitatMaps | None = option(
+        "map of how readily a sighting or a carcass is reported; or 'even' (averaged over even "
+        "and fading with distance)",
+        metavar="FILE",
     )
     method: str = option(
         "gilroy is the published two-part model", "default", choices=("default", "gilroy")
@@ -121,7 +137,7 @@ class CheckOptions(Command, Reading):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FitOptions(Command, Modelling, Sampler, Reading, Computing):
+class FitOptions(Command, Recovering, Modelling, Sampler, Reading, Computing):
     """fit and compare models of apparent survival; repeat a formula's flag for several"""
 
     name = "fit"
@@ -136,7 +152,7 @@ class FitOptions(Command, Modelling, Sampler, Reading, Computing):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class IdentifiabilityOptions(Command, Modelling, Reading):
+class IdentifiabilityOptions(Command, Recovering, Modelling, Reading):
     """which rates a model can separate"""
 
     name = "identifiability"
@@ -182,8 +198,8 @@ class SurfaceOptions(Command, Maps, Reading, Computing):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PlanOptions(Command, Maps, Spaces, Reading, Computing):
-    """mean r by plot, where emigrants settle, and the gain from wider plots"""
+class PlanOptions(Command, Maps, Spaces, Reported, Reading, Computing):
+    """mean r by plot, where emigrants settle, and the gain from wider plots or tags"""
 
     name = "plan"
     needs = "--plots FILE --kernel SPEC"
@@ -194,6 +210,16 @@ class PlanOptions(Command, Maps, Spaces, Reading, Computing):
     captures: Rows | None = field(default=None, metadata=_CAPTURES)
     buffers: Values | None = option("buffer widths in metres", metavar="50,100")
     moves: int = option("for animals that roam, the moves to follow them through (1)", 1, **_WHOLE)
+    occasions: int = option("to weigh tags or reports, the study's occasions (6)", 6, **_WHOLE)
+    juveniles: int = option(
+        "its juveniles marked on each; with 0, adults roam (100)", 100, **_WHOLE
+    )
+    adults: int = option("its adults marked on each (0)", 0, **_WHOLE)
+    juvenile_survival: float = option("its true juvenile survival (0.4)", 0.4, **_REAL)
+    adult_survival: float = option("its true adult survival (0.6)", 0.6, **_REAL)
+    detection: float = option("its detection (0.5)", 0.5, **_REAL)
+    replicates: int = option("synthetic studies to fit (5)", 5, **_WHOLE)
+    seed: int = option("the same seed gives the same studies (1)", 1, **_WHOLE)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -214,7 +240,7 @@ class DesignOptions(Command):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SimulateOptions(Command, Maps, Spaces, Moving):
+class SimulateOptions(Command, Maps, Spaces, Moving, Reported):
     """synthetic captures on your plots or at your traps, from known rates"""
 
     name = "simulate"
@@ -267,7 +293,7 @@ class StudyOptions(Command, Computing):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ExportInpOptions(Command, Maps, Spaces, Moving, Reading, Computing):
+class ExportInpOptions(Command, Maps, Spaces, Moving, Recovering, Reading, Computing):
     """histories for MARK, with r as a covariate"""
 
     name = "export-inp"

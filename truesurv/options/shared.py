@@ -213,11 +213,60 @@ class Moving(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Recovering(Options):
+    """Animals found dead"""
+
+    recoveries: Rows | None = option(
+        "id, a date or the occasion on which the interval of death starts, and any x and y; or "
+        "'captures', for their --found-dead records",
+        metavar="FILE",
+    )
+    survey_season: Values | None = option(
+        "first and last day of each year's surveys, to place dated records (as in the captures)",
+        metavar="MM-DD,MM-DD",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reported(Options):
+    """Synthetic records from outside the plots"""
+
+    recovery_rate: float = option(
+        "share of the dead that are reported (0)", 0.0, type=float, metavar="X"
+    )
+    juvenile_recovery_rate: float | None = option(
+        "the same, of those that die as juveniles (as for adults)", type=float, metavar="X"
+    )
+    sighting_rate: float = option(
+        "share of the animals outside that are sighted on an occasion (0)",
+        0.0,
+        type=float,
+        metavar="X",
+    )
+    sighting_occasions: Values | None = option(
+        "occasions on which they are sought (all)", metavar="5,6"
+    )
+    fading: float | None = option(
+        "metres from the plots in which reports fall by e (they are even)", type=float, metavar="M"
+    )
+    reporting: HabitatMaps | None = option(
+        "map of how readily reports are made, such as polygons to be searched", metavar="FILE"
+    )
+    tags: int = option(
+        "animals, young if there are any, that are tracked for one interval (0)",
+        0,
+        type=int,
+        metavar="N",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
 class Modelling(Options):
     """The model"""
 
     model: Texts | None = option(
-        "cjs, multistate, temporary-emigration, trap-response, robust or (in run) home-range",
+        "cjs, multistate, temporary-emigration, trap-response, robust, live-dead (in fit) or "
+        "home-range (in run)",
         action="append",
         metavar="NAME",
     )
@@ -226,7 +275,12 @@ class Modelling(Options):
     )
     detection: Texts | None = option("formula for detection", action="append", metavar="FORMULA")
     transition: Texts | None = option(
-        "formula for moves between states", action="append", metavar="FORMULA"
+        "formula for moves between states, or for fidelity in the live-dead model",
+        action="append",
+        metavar="FORMULA",
+    )
+    recovery: Texts | None = option(
+        "formula for the share of the dead that are reported", action="append", metavar="FORMULA"
     )
     ages: Values | None = option(
         "age classes, by the interval since birth at which each starts", metavar="0,1,2"
@@ -247,7 +301,7 @@ class Modelling(Options):
     @property
     def formulas(self) -> list[str]:
         """All the text that may name a covariate."""
-        each = (self.survival, self.detection, self.transition)
+        each = (self.survival, self.detection, self.transition, self.recovery)
         return [*(text for given in each for text in as_list(given)), *self.fixes]
 
 
@@ -282,6 +336,11 @@ class Computing(Options):
     jobs: int | None = option(
         "the most cores to use; it changes no number (all)", type=int, metavar="N"
     )
+
+
+def is_word(value: Any, word: str) -> bool:
+    """Whether an option that takes a file was given this word instead."""
+    return isinstance(value, str) and value.strip().lower() == word
 
 
 def as_list(value: Any) -> list[Any]:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from truesurv.arrays import FloatArray, IntArray
+from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.messages import InputError, count, listing, logger, note, warn
-from truesurv.options.shared import Reading, comma_list, number_list
+from truesurv.options.shared import Modelling, Reading, as_list, comma_list, number_list
 from truesurv.options.usage import Uses, name_unused
 
-from .columns.fates import codes_of, died_column, read_fates, without_recoveries
+from .columns.fates import apart_from_the_dead, codes_of, died_column, read_fates
 from .columns.identities import read_ids
 from .columns.intervals import with_dates
 from .columns.occasions import Origin, days_in_order, from_origin, in_short_periods
@@ -22,7 +22,7 @@ from .files.tables import Table
 from .layouts.sources import read_sources
 from .layouts.stacking import Source
 from .layouts.unfolding import count_column, live_codes, unfold
-from .layouts.wide import Wide, is_known_fate, read_wide
+from .layouts.wide import Wide, apart_from_deaths, is_known_fate, is_live_dead, read_wide
 from .placing import read_positions
 from .spelling import names
 
@@ -49,7 +49,10 @@ class Captures:
     intervals: list[float] | None = None
     occasions: IntArray | None = None  # those that the layout lists, with or without captures
     dots: pd.DataFrame = field(default_factory=lambda: pd.DataFrame({"id": [], "occasion": []}))
-    known_fate: bool = False
+    dead: pd.DataFrame | None = None  # like `frame`, of the animals that were found dead
+    live_dead: bool = False  # whether the histories were MARK's pairs
+    known_fate: bool = False  # and look like those of animals that cannot be missed
+    last_interval: float | None = None  # after the last pair
     roles: dict[str, str] = field(default_factory=dict)  # column: its name in formulas
     detectors: Detectors | None = None
     used: dict[str, list[str]] = field(default_factory=dict)  # what was read: from which columns
@@ -195,7 +198,8 @@ def _one_row_a_capture(captures: Captures, column: str, options: Reading, states
     if died := died_column(table, options):
         lost, found_dead = read_fates(table, died, options)
         frame["died"] |= lost
-        frame = without_recoveries(table, frame, found_dead)
+        frame, dead = apart_from_the_dead(table, frame, found_dead)
+        captures = replace(captures, dead=dead)
     elif codes := codes_of(options.lost) | codes_of(options.found_dead):
         raise InputError(
             f"It is not clear which column of {table.name} holds '{listing(sorted(codes))}'. Name "
@@ -231,13 +235,21 @@ def _one_row_an_animal(
             "--occasion-unit, and give the time between them with --intervals."
         )
     died = died_column(table, options)
-    known_fate = options.found_dead is None and is_known_fate(wide.codes, source.occasions)
-    codes, frame["died"] = live_codes(table, wide.codes, options, in_column=bool(died))
+    if paired := options.found_dead is None and _in_pairs(wide, source, options):
+        wide, dead = apart_from_deaths(table, wide)
+        captures = _with_last_interval(captures, len(wide.occasions))
+    codes, frame["died"], since = live_codes(table, wide.codes, options, in_column=bool(died))
+    # A code of death says that it was found since the column before, and a pair's after its own.
+    died_after = _first_column(dead) if paired else _first_column(since) - 1
+    if paired and (twice := dead.sum(axis=1) > 1).any():
+        raise InputError(f"{table.where(twice)}: found dead twice. Keep one death.")
     if died:
         frame["died"] = read_fates(table, died, replace(options, found_dead=None))[0]
     wide = replace(wide, codes=codes, occasions=wide.occasions + source.first - 1)
     counted = count_column(table, wide, "id" in captures.used, options)
-    long = unfold(table, frame, wide, counted, captures.intervals, states=options.state is None)
+    long = unfold(
+        table, frame, wide, counted, captures.intervals, died_after, states=options.state is None
+    )
     return replace(
         captures,
         frame=long.frame,
@@ -245,9 +257,31 @@ def _one_row_an_animal(
         occasions=long.occasions,
         dots=long.dots,
         session_occasions=long.session_occasions,
-        known_fate=known_fate,
+        dead=long.dead,
+        live_dead=paired,
+        known_fate=paired and is_known_fate(codes, dead),
         used=captures.used | {"histories": wide.columns},
     ).using(count=counted, died=died)
+
+
+def _in_pairs(wide: Wide, source: Source, options: Reading) -> bool:
+    """Whether the histories are MARK's live-dead pairs. If those were asked for, few will do."""
+    asked = isinstance(options, Modelling) and "live-dead" in as_list(options.model)
+    asked = asked and getattr(options, "recoveries", None) is None
+    return is_live_dead(wide.codes, source.occasions, asked)
+
+
+def _first_column(marks: BoolArray) -> FloatArray:
+    return np.where(marks.any(axis=1), marks.argmax(axis=1), np.nan)
+
+
+def _with_last_interval(captures: Captures, pairs: int) -> Captures:
+    """MARK gives an interval after each pair, the last included."""
+    if not captures.intervals or len(captures.intervals) != pairs:
+        return captures
+    return replace(
+        captures, intervals=captures.intervals[:-1], last_interval=captures.intervals[-1]
+    )
 
 
 def labels(table: Table, column: str) -> Any:

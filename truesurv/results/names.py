@@ -11,6 +11,12 @@ PINNED_CAUSES = (
 )
 # What the size of a plot is called in each space: square metres, metres of water, or a number.
 SIZE_COLUMN = {"plane": "area", "river": "length", "sites": "sites"}
+SOURCE_NAMES = {  # of evidence.csv
+    "apparent": "apparent",
+    "plots": "from the plots alone",
+    "all": "from all the evidence",
+    "arrivals": "if as many leave as arrive",
+}
 
 
 def class_name(row: pd.Series) -> str:

@@ -20,6 +20,7 @@ class DataSummary:
     occasions: list[int]  # the first and the last
     surveyed: int
     equal_intervals: bool
+    recoveries: int = 0  # that a model without places used
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,11 @@ class ModelSummary:
     emigration: str
     fixed: list[str]
     text: str
+    fidelity: str = ""
+    recovery: str = ""
+    young_recovery: bool = False
+    sighting: str = ""
+    interim: str = ""
 
 
 @dataclass(frozen=True)

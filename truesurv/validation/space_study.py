@@ -17,7 +17,7 @@ def exponential(mean: float) -> Distances:
     return lambda rng, size: rng.exponential(mean, size)
 
 
-def _lognormal(median: float, sigma: float) -> Distances:
+def lognormal(median: float, sigma: float) -> Distances:
     return lambda rng, size: rng.lognormal(np.log(median), sigma, size)
 
 
@@ -31,7 +31,7 @@ def _two_speeds(rng: np.random.Generator, size: int) -> FloatArray:
     return rng.exponential(np.where(rng.random(size) < 0.6, 15, 180))
 
 
-def _ponds(size: int, watched: int, stay: float) -> Callable[[np.random.Generator], World]:
+def ponds(size: int, watched: int, stay: float) -> Callable[[np.random.Generator], World]:
     """They lie at random, about 180 m apart."""
     return lambda rng: Ponds(rng.uniform(0, 180 * np.sqrt(size), (size, 2)), watched, stay, 150.0)
 
@@ -58,13 +58,13 @@ _TOLD_OR_NOT: dict[str, Keywords] = {"within": {}, "learnt": {"within": None}}
 SCENARIOS = {
     "river-drift": SpaceScenario(Stream(300, exponential(60), downstream=0.7)),
     "river-short": SpaceScenario(Stream(100, exponential(63))),
-    "river-fork": SpaceScenario(Fork(150, _lognormal(55, 0.9)), {"within": {}}),
+    "river-fork": SpaceScenario(Fork(150, lognormal(55, 0.9)), {"within": {}}),
     "river-barrier": SpaceScenario(Stream(300, exponential(110), barrier=True)),
     "river-intervals": SpaceScenario(Stream(300, exponential(70), growth=0.5), intervals=_UNEQUAL),
-    "river-sections": SpaceScenario(Stream(200, _lognormal(25, 1.2), section=20)),
+    "river-sections": SpaceScenario(Stream(200, lognormal(25, 1.2), section=20)),
     "river-shifted-normal": SpaceScenario(Stream(300, _shifted_normal, downstream=1)),
     "river-two-speeds": SpaceScenario(Stream(300, _two_speeds)),
-    "plane-intervals": SpaceScenario(Meadow(1000, _lognormal(150, 0.8), 0.5), intervals=_UNEQUAL),
-    "sites-all": SpaceScenario(_ponds(12, 12, 0.7), _TOLD_OR_NOT),
-    "sites-half": SpaceScenario(_ponds(24, 12, 0.5), _TOLD_OR_NOT),
+    "plane-intervals": SpaceScenario(Meadow(1000, lognormal(150, 0.8), 0.5), intervals=_UNEQUAL),
+    "sites-all": SpaceScenario(ponds(12, 12, 0.7), _TOLD_OR_NOT),
+    "sites-half": SpaceScenario(ponds(24, 12, 0.5), _TOLD_OR_NOT),
 }

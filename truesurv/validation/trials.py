@@ -11,11 +11,13 @@ import pandas as pd
 from truesurv.analysis.answer import prior_decides
 from truesurv.analysis.averaging import Average
 from truesurv.analysis.estimates import ClassSurvival
+from truesurv.analysis.multistate.model import MultistateModel
 from truesurv.analysis.survival_model import SurvivalModel
 from truesurv.analysis.true_survival import check_assumptions, choose_model, fit_average, prepare
 from truesurv.analysis.verdicts import FAILED, LEVEL
 from truesurv.fieldwork.study import SEARCHES, Study
 from truesurv.messages import InputError
+from truesurv.models.inference.convergence import INTERVAL
 from truesurv.options.commands import RunOptions
 
 Row = dict[str, Any]
@@ -39,6 +41,7 @@ class Trial:
 
     A fit is labelled by its method and its kernel. `truth` is mean survival, for the ages that are
     reported. If `checked`, the assumptions are tested. With `apparent`, CJS is reported too.
+    With `checks_elsewhere`, only that assumption is, and the plots' own answer is reported.
     """
 
     inputs: Keywords
@@ -46,6 +49,7 @@ class Trial:
     fits: dict[tuple[str, str], Keywords] = field(default_factory=dict)
     checked: bool = False
     apparent: bool = False
+    checks_elsewhere: bool = False
 
     @cached_property
     def study(self) -> Study:
@@ -53,7 +57,7 @@ class Trial:
         return SEARCHES[choose_model(given).search](given)
 
     def model(self, asked: Keywords) -> SurvivalModel[Any]:
-        reads_maps = {"within", "habitat"} & set(asked)
+        reads_maps = {"within", "habitat", "recoveries", "sightings", "tracks"} & set(asked)
         return prepare(RunOptions(**self.inputs | asked), None if reads_maps else self.study)
 
     def rows(self) -> list[Row]:
@@ -67,6 +71,7 @@ class Trial:
             except InputError:
                 continue
             failed = _failures(model, average) if self.checked else None
+            failed = _fails_elsewhere(model, average) if self.checks_elsewhere else failed
             verdict = average.favoured.convergence.verdict
             rows += self._rows(label, average.classes, verdict, failed)
         return rows
@@ -91,6 +96,7 @@ class Trial:
         return [
             self._row(label, one.keys, one.limits, verdict)
             | {"prior_decides": prior_decides(one), "failed": failed}
+            | (_from_the_plots(one) if self.checks_elsewhere else {})
             for one in classes
             if one.keys["age"] in self.truth
         ]
@@ -106,6 +112,18 @@ class Trial:
             "class": f"{keys['age']} {keys['group']}".strip(),
             "failed": None,
         }
+
+
+def _from_the_plots(one: ClassSurvival) -> Row:
+    draws = one.from_plots if one.from_plots is not None and len(one.from_plots) else np.nan
+    limits = np.quantile(draws, [0.5, *INTERVAL]).tolist()
+    return dict(zip(("plots_estimate", "plots_lower", "plots_upper"), limits, strict=True))
+
+
+def _fails_elsewhere(model: SurvivalModel[Any], average: Average[Any]) -> str:
+    assert isinstance(model, MultistateModel)
+    failed = [one.assumption for one in model.check_elsewhere(average) if one.verdict == FAILED]
+    return " ".join(failed) or "none"
 
 
 def _failures(model: SurvivalModel[Any], average: Average[Any]) -> str:

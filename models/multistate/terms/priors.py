@@ -3,9 +3,11 @@
 import numpy as np
 
 from truesurv.messages import InputError
-from truesurv.models.formulas.structure import Priors
+from truesurv.models.formulas.structure import YOUNG_RECOVERY_SD, Priors
 from truesurv.models.inference.engines import Data
 from truesurv.models.multistate.design import Design
+
+_UNIFORM = 1.0, 1.0
 
 
 def prior_data(design: Design, priors: Priors | None) -> Data:
@@ -13,8 +15,9 @@ def prior_data(design: Design, priors: Priors | None) -> Data:
     for name, part in design.predictors.items() if priors else ():
         assert priors
         columns = design.columns[name][: len(part.names)]
-        shapes[columns[part.levels]] = getattr(priors, name)
+        shapes[columns[part.levels]] = getattr(priors, name, None) or _UNIFORM
         precision[columns[~part.levels]] = priors.effect**-2
+        precision[columns[part.shrunk]] = (priors.juvenile_recovery or YOUNG_RECOVERY_SD) ** -2
         if name == "survival" and priors.juvenile_survival:
             if not (part.levels & part.juvenile).any():
                 raise InputError(

@@ -1,4 +1,4 @@
-"""The linear predictors of survival, detection and moves."""
+"""The linear predictors of survival, detection, moves and reports."""
 
 import numpy as np
 
@@ -12,6 +12,10 @@ def rate_data(design: Design) -> Data:
     fixed = {name: part.cells.fixed for name, part in design.predictors.items()}
     free = np.isnan(np.concatenate(list(fixed.values())))
     fixed["survival"] = fixed["survival"] ** design.interval
+    unit_times = np.zeros(0)
+    if "fidelity" in fixed:
+        unit_times = design.fidelity_interval
+        fixed["fidelity"] = fixed["fidelity"] ** unit_times
     moves, matrix = len(fixed.get("transition", ())), design.matrix.tocoo()
     slots = padded(matrix.row, matrix.shape[0])
     return {
@@ -26,6 +30,9 @@ def rate_data(design: Design) -> Data:
         "n_detection": len(fixed["detection"]),
         "n_move": moves,
         "n_origin": moves // max(design.states - 1, 1),
+        "n_fidelity": len(unit_times),
+        "fidelity_interval": unit_times,
+        "n_report": design.report_cells,
         "n_x": len(slots),
         "x_value": np.append(matrix.data, 0.0)[slots],
         "x_column": matrix.col[slots] + 1,

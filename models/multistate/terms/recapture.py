@@ -3,6 +3,7 @@
 import numpy as np
 
 from truesurv.arrays import FloatArray, IntArray
+from truesurv.models.formulas.structure import RECOVERY, SIGHTING
 from truesurv.models.indexing import distinct
 from truesurv.models.inference.engines import Data
 from truesurv.models.inference.quadrature import gauss_rule
@@ -14,16 +15,21 @@ GAUSS_NODES = 10
 
 
 def recapture_data(design: Design) -> Data:
-    count, classes, weight = _unseen_entries(design)
-    seen, of_fragment = np.unique(design.seen_node, return_inverse=True)
-    lost, entry = np.unique(classes, return_inverse=True)
+    told = _records_told_apart(design)
+    count, fragment, classes, weight = _unseen_entries(design, told)
+    seen, of_fragment = distinct([design.seen_node, told[design.seen]], len(design.seen))
+    lost, entry = distinct([classes, told[fragment]], len(classes))
     searched = design.whereabouts.searched if design.whereabouts else np.zeros(0)
-    if (key := (searched.shape, searched.tobytes())) not in design.memo:
-        run, node = np.divmod(seen, len(design.node_class))  # run 0 is for any plot
+    reach = design.reporting_rows(RECOVERY)[0], design.reporting_rows(SIGHTING)[0]
+    if (key := (searched.shape, searched.tobytes(), reach)) not in design.memo:
+        run, node = np.divmod(design.seen_node[seen], len(design.node_class))  # 0 is for any plot
         ends = design.node_time[node], design.node_state[node], run - 1
-        endings = Endings(*(np.append(end, np.full(len(lost), NONE)) for end in ends))
-        owners = np.append(design.node_class[node], lost)
-        design.memo[key] = recursion_data(design, owners, endings)
+        time, state, plot = (np.append(end, np.full(len(lost), NONE)) for end in ends)
+        events = design.events
+        if events is not None:
+            events = events[np.append(design.seen[seen], fragment[lost])]
+        owners = np.append(design.node_class[node], classes[lost])
+        design.memo[key] = recursion_data(design, owners, Endings(time, state, plot, events))
     return {
         **design.memo[key],
         "n_seen": len(seen),
@@ -36,14 +42,26 @@ def recapture_data(design: Design) -> Data:
     }
 
 
-def _unseen_entries(design: Design) -> tuple[FloatArray, IntArray, FloatArray]:
-    """(count, class, weight) of the terms count·log(1 − Σ weight·P[the class is seen again])."""
+def _records_told_apart(design: Design) -> IntArray:
+    """By fragment: a number that is shared by those with the same records from elsewhere."""
+    size = len(design.histories.fragments.time)
+    return distinct([] if design.events is None else list(design.events.T), size)[1]
+
+
+def _unseen_entries(
+    design: Design, told: IntArray
+) -> tuple[FloatArray, IntArray, IntArray, FloatArray]:
+    """The terms count · log(1 − Σ weight · P[the class is seen again]).
+
+    With records from elsewhere they are count · log(Σ weight · P[its own records]).
+    Returns each term's count and, for each entry of its sum, a fragment, the class and the weight.
+    """
     count, classes = design.histories.fragments.count[design.unseen], design.unseen_class
     settle = (
         design.dispersal.settle[design.unseen] if design.dispersal else np.ones((len(count), 1))
     )
     share = design.guess_share
-    example, group = distinct([*classes.T, *share.T], len(count))
+    example, group = distinct([*classes.T, *share.T, told[design.unseen]], len(count))
     if design.dispersal and settle.shape[1] == 1 and len(count):
         # Where one number r decides a row, the sum over a class is a Gauss rule in r.
         rules = [
@@ -57,4 +75,5 @@ def _unseen_entries(design: Design) -> tuple[FloatArray, IntArray, FloatArray]:
         example, group = distinct([group, *settle.T], len(count))
         settle, count = settle[example], np.bincount(group, count).astype(float)
     weight = (share[example, :, None] * settle[:, None]).reshape(classes[example].shape)
-    return count, classes[example].T.ravel(), weight.T.ravel()
+    fragment = np.tile(design.unseen[example], classes.shape[1])
+    return count, fragment, classes[example].T.ravel(), weight.T.ravel()

@@ -6,6 +6,7 @@ class and an ending. stan/functions/recursion.stan has the formula.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,20 +14,47 @@ from truesurv.arrays import BoolArray, IntArray
 from truesurv.models.indexing import distinct
 from truesurv.models.inference.engines import Data
 from truesurv.models.multistate.design import Design
+from truesurv.models.records import Event
+
+from .elsewhere import NO_EVENTS, RecordedRows, recorded_terms
 
 NONE = -1
 
 
 @dataclass(frozen=True, eq=False)
 class Endings:
-    """Next captures, by their occasion, state and plot. `NONE` stands for any."""
+    """Next captures, by their occasion, state and plot. `NONE` stands for any.
+
+    With `events` [ending, interval] from elsewhere, an ending is all that was recorded after a
+    release, and the occasion `NONE` is for no capture at all.
+    """
 
     time: IntArray
     state: IntArray
     plot: IntArray
+    events: IntArray | None = None
 
     def take(self, rows: IntArray) -> "Endings":
-        return Endings(self.time[rows], self.state[rows], self.plot[rows])
+        events = None if self.events is None else self.events[rows]
+        return Endings(self.time[rows], self.state[rows], self.plot[rows], events)
+
+    @cached_property
+    def last(self) -> IntArray:
+        """The interval in which each is caught or found dead, or a negative number."""
+        if self.events is None:
+            return self.time - 1
+        dead = (self.events & Event.FOUND_DEAD) > 0
+        return np.where(dead.any(axis=1), dead.argmax(axis=1), self.time - 1)
+
+    def remaining(self, ending: IntArray, interval: IntArray) -> list[IntArray]:
+        """Keys that are alike where all that remains of two endings, from an interval on, is."""
+        keys = [self.time[ending], self.state[ending], self.plot[ending]]
+        if self.events is None:
+            return keys
+        rest = np.zeros((len(self.time), self.events.shape[1] + 1), int)
+        for time in reversed(range(self.events.shape[1])):
+            rest[:, time] = distinct([self.events[:, time], rest[:, time + 1]], len(rest))[1]
+        return [*keys, rest[ending, interval]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +90,8 @@ def _steps(design: Design) -> _Steps:
         regime = design.geometry.regime[design.class_walk[own_class], time]
     visits = design.node_visit.reshape(design.plots, -1)
     cells = np.vstack([design.arc_survival, design.arc_transition, visits])[:, nodes.T]
-    kind = distinct([time, *cells.reshape(-1, len(nodes))], len(nodes))[1]
+    keys = [time, *cells.reshape(-1, len(nodes)), *design.step_cell.values()]
+    kind = distinct(keys, len(nodes))[1]
     future = np.full(len(nodes) + 1, NONE)  # by interval; the last entry is for no step
     for interval in range(last, time.min() - 1, -1):
         now = np.flatnonzero(time == interval)
@@ -76,7 +105,7 @@ def _rows(steps: _Steps, classes: IntArray, endings: Endings) -> tuple[_Rows, In
     step, outcome, previous = [classes], [np.arange(len(classes))], []
     done = 0
     while len(step[-1]):
-        ends = endings.time[outcome[-1]] == steps.time[step[-1]] + 1
+        ends = endings.last[outcome[-1]] == steps.time[step[-1]]
         going = np.flatnonzero(~ends & (steps.following[step[-1]] != NONE))
         previous.append(done + going)
         done += len(ends)
@@ -84,7 +113,7 @@ def _rows(steps: _Steps, classes: IntArray, endings: Endings) -> tuple[_Rows, In
         outcome.append(outcome[-1][going])
     every_step, every_outcome = np.concatenate(step), np.concatenate(outcome)
     time = steps.time[every_step]
-    keys = [time, steps.future[every_step], *vars(endings.take(every_outcome)).values()]
+    keys = [time, steps.future[every_step], *endings.remaining(every_outcome, time)]
     example, row = distinct(keys, len(time))
     later = row[len(classes) :]
     onward = np.full(len(example), NONE)
@@ -108,9 +137,10 @@ def recursion_data(design: Design, classes: IntArray, endings: Endings) -> Data:
     level = np.unique(-steps.time[rows.step], return_inverse=True)[1]
     example, kind = distinct([steps.kind[rows.step]], len(level))
     state, place = design.class_state[classes], np.arange(places)[:, None]
+    released = first_row, state
     return {
         **_arc_data(design, steps.nodes[rows.step[example]].ravel()),
-        **_term_data(design, steps, rows, endings.take(rows.outcome), level, kind),
+        **_term_data(design, steps, rows, endings.take(rows.outcome), level, kind, released),
         **_block_data(design, steps.regime[rows.step], rows.followed_into, level),
         "n_place": places if where else 0,
         "n_level": int(level.max()) + 1,
@@ -138,11 +168,18 @@ def _arc_data(design: Design, nodes: IntArray) -> Data:
 
 
 def _term_data(
-    design: Design, steps: _Steps, rows: _Rows, ending: Endings, level: IntArray, kind: IntArray
+    design: Design,
+    steps: _Steps,
+    rows: _Rows,
+    ending: Endings,
+    level: IntArray,
+    kind: IntArray,
+    released: tuple[IntArray, IntArray],
 ) -> Data:
     """The recursion's terms, worked out as arrays [next state, row, state, place].
 
-    `level` is each row's, and `kind` numbers its step among those whose arcs Stan has.
+    `level` is each row's, and `kind` numbers its step among those whose arcs Stan has. `released`
+    is the row and the state in which each outcome starts.
     """
     states, end_time = design.states, steps.time[rows.step] + 1
     plot = np.zeros((len(level), 1), int)  # [row, place]: the plot that is searched there
@@ -166,13 +203,20 @@ def _term_data(
     counts = counts & ((ending.plot[row] == NONE) | (ending.plot[row] == there))
     goes_on, zero = rows.onward[row] != NONE, 2 * len(pairs)
     in_level = (np.arange(len(level)) - np.searchsorted(level, level))[rows.onward[row]]
+    caught, missed, events = np.where(counts, arrival, zero), arrival + len(pairs), NO_EVENTS
+    if ending.events is not None:
+        recorded = _recorded_rows(rows, ending, end_time - 1, caught, missed, zero)
+        events, caught, missed, died = recorded_terms(design, recorded)
+        events["term_died"] = died[..., :-1].ravel() + 1
+        events["outcome_died"] = died[*released, -1] + 1
     terms = {
-        "term_caught": np.where(counts, arrival, zero),
-        "term_missed": np.where(goes_on, arrival + len(pairs), zero),
+        "term_caught": caught,
+        "term_missed": np.where(goes_on, missed, zero),
         "term_onward": np.where(goes_on, (in_level * states + to) * places + place, 0),
     }
     by_level = np.argsort(np.broadcast_to(level[row], arrival.shape), axis=None, kind="stable")
     return {
+        **events,
         "n_arrival": len(pairs),
         "arrival_arc": pairs // (never_detects + 1) + 1,
         "arrival_visit": pairs % (never_detects + 1) + 1,
@@ -181,6 +225,20 @@ def _term_data(
             for name, index in terms.items()
         },
     }
+
+
+def _recorded_rows(
+    rows: _Rows, ending: Endings, time: IntArray, caught: IntArray, missed: IntArray, zero: int
+) -> RecordedRows:
+    """`ending` and `time` are each row's."""
+    assert ending.events is not None
+    event = ending.events[np.arange(len(time)), time]
+    later = (np.arange(ending.events.shape[1]) > time[:, None]) & (ending.events > 0)
+    lived = (ending.time != NONE) | later.any(axis=1) | ((event & Event.SIGHTED) > 0)
+    recaptured = ending.time == time + 1
+    return RecordedRows(
+        rows.step, event, recaptured, ~lived, rows.onward != NONE, caught, missed, zero
+    )
 
 
 def _block_data(design: Design, regime: IntArray, moved: BoolArray, level: IntArray) -> Data:

@@ -17,12 +17,16 @@ def whereabouts_data(design: Design) -> Data:
     size, kernels = len(geometry.known), len(geometry.rows)
     rows = np.concatenate([np.zeros(0, int), *geometry.rows])
     slots = padded(rows, size) if len(rows) else rows
+    links, anchors = design.whereabouts.links if design.whereabouts else (), len(ANCHORS)
     return {
+        "n_link": len(links),
+        "link_score": np.array([(link.one, link.other) for link in links], int).reshape(-1, 2) + 1,
+        "link_ratio": np.reshape([link.ratio for link in links], (-1, anchors, anchors)),
         "n_geometry": size,
         "known_geometry": geometry.known,
         "n_regime": int(geometry.regime.max(initial=-1)) + 1,
         "n_kernel": kernels,
-        "n_anchor": len(ANCHORS),
+        "n_anchor": anchors,
         "anchor": ANCHORS,
         "anchor_width": ANCHOR_WIDTH,
         "kernel_rows": np.array([len(one) for one in geometry.rows], int),

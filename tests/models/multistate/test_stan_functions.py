@@ -72,6 +72,7 @@ def test_the_recursion_and_both_fates_are_those_of_an_m_array_row(call):
     terms = {"caught": [1, 1, 2, 4], "missed": [4, 4, 3, 3], "onward": [1, 1, 1, 2]}
     none = np.zeros(0, int)
     still = {"blocks": [0, 0], "block_width": none, "block_move": none, "later": np.ones((1, 1, 1))}
+    terms["died"] = none
     value = call(
         "backward_chances", chance=chance, width=[2, 2], states=1, places=1, **terms, **still
     )
@@ -113,6 +114,7 @@ def test_an_animal_that_left_is_seen_when_it_comes_back(call):
         caught=[1, 4, 4, 4],
         missed=[4, 4, 2, 3],
         onward=[1, 1, 1, 2],
+        died=np.zeros(0, int),
         blocks=[1, 0],
         block_width=[2],
         block_move=[1],

@@ -25,7 +25,7 @@ def histories(occasions, cohort=150, seed=1):
     first = np.repeat(np.arange(occasions - 1), cohort)
     young, rates = np.ones(len(first), bool), np.outer([0.3, 0.6], np.ones(occasions - 1))
     detection = np.full((len(first), occasions), 0.7)
-    seen = simulate_captures(first, young, rates, detection, np.random.default_rng(seed))
+    seen = simulate_captures(first, young, rates, detection, np.random.default_rng(seed))[0]
     return replace(Histories.from_matrix(seen * 1), juvenile=young)
 
 

@@ -10,6 +10,7 @@ from truesurv.analysis.verdicts import (
     DOUBTFUL,
     EVERY_CLASS,
     FAILED,
+    LEVEL,
     MATTERS,
     OK,
     UNTESTABLE,
@@ -120,6 +121,23 @@ class RangeChecks:
         mend = f"Pass --kernel-by {shared[0]}" + ("." if common is base else " and no --kernel.")
         ratio, change = _likelihood_ratio(common, other), self.classes.change(common, other)
         return _tested(name, ratio, change, f"ranges and shifts for each {shared[0]}", mend)
+
+    def tracks_agree(self) -> Verdict:
+        """By how much the tracks draw the fit away from what suits the captures best."""
+        joint = self.base if self.base.likelihood.family.size else self.rivals[0]
+        alone = replace(joint.gridded, tracks=None).mode_of(joint.candidate, joint, _ROUGHLY)
+        of_captures = joint.log_likelihood - joint.likelihood.of_tracks(joint.mode.point).sum()
+        statistic = max(2 * (alone.log_likelihood - float(of_captures)), 0.0)
+        p = float(chdtrc(joint.likelihood.kernels(joint.mode.point).size, statistic))
+        change = self.classes.change(joint, alone)
+        if p >= LEVEL:
+            detail = f"The tracks agree with the captures. Leaving them out {change}."
+            return Verdict("elsewhere", OK, detail, statistic, p)
+        detail = (
+            f"The tracks and the captures show different shifts. Leaving out the tracks {change}. "
+            "The tagged animals may be unlike the rest, or their positions no centres of ranges."
+        )
+        return Verdict("elsewhere", FAILED, detail, statistic, p, (EVERY_CLASS,))
 
     def formulas(self) -> list[Verdict]:
         base, verdicts = self.base, []

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from truesurv import limits
+from truesurv.arrays import FloatArray
 from truesurv.fieldwork.search.detectors import DetectorSearch
 from truesurv.messages import InputError
 from truesurv.models.formulas.structure import Priors
@@ -20,6 +21,7 @@ from truesurv.models.inference.modes import Mode, find_mode, with_hessian
 from truesurv.spatial.transitions.mask import Mask
 
 from .shifts import ShiftCandidate
+from .tracks import TrackedShifts
 
 _MOST_NUMBERS = 300_000_000  # held at once by the sums over centres: 2.4 GB
 _CELL = 0.6  # of sigma, at most
@@ -71,6 +73,7 @@ class GriddedModel:
     advised: Spacing
     typical: float
     by_habitat: bool = False
+    tracks: TrackedShifts | None = None
 
     @property
     def design(self) -> RangeDesign:
@@ -128,6 +131,13 @@ class GriddedModel:
         """Within `tolerance` of the posterior's greatest log density, starting from another fit."""
         candidate = replace(candidate, typical=self.typical)
         family = candidate.family(*self.masks)
+        if tracks := self.tracks:
+
+            def tracked(values: FloatArray) -> FloatArray:
+                kernels = [candidate.kernel(own, kind) for kind, own in enumerate(values)]
+                return tracks.log_likelihood(self.design, kernels)
+
+            family = replace(family, tracked=tracked)
         likelihood = RangeLikelihood(self.sums, self.survival, family, self.typical)
         start, information = likelihood.start(), None
         if like:

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.spatial.distance import pdist
 
 from truesurv.analysis.averaging import DEPENDENT, Average
+from truesurv.analysis.elsewhere.tables import records_layer
 from truesurv.analysis.estimates import CLASS_KEYS, ModelFit
 from truesurv.analysis.fitting import Fitting, one_structure, read_sampler
 from truesurv.analysis.review import model_fit, two_occasions
@@ -27,10 +28,11 @@ from truesurv.results.summaries import DetectorSummary, GridSummary, RunSummary
 from truesurv.spatial.kernels.kernel import UnknownKernel
 
 from .checks import RangeChecks, few_long_shifts, grid_is_fine
-from .grid import CandidateMode, GriddedModel, choose_grid, with_posterior_hessian
+from .grid import CandidateMode, GriddedModel, choose_grid, rough_sigma, with_posterior_hessian
 from .hypothesis import RangeFit, by_likelihood, from_draws
 from .layers import ranges_layer, traps_layer
 from .shifts import read_shifts
+from .tracks import tracked_shifts
 
 HOME_RANGE = "home-range"
 _UNEQUAL = 1.5  # the longest interval over the shortest
@@ -61,6 +63,9 @@ class HomeRangeModel(SurvivalModel[RangeFit]):
         self.design = RangeDesign(trapping, structure, shifts.sigma_by, shifts.kernel_by)
         self.predictors = self.design.predictors
         self._require_estimable()
+        self._tracks = (
+            tracked_shifts(study, rough_sigma(self.detectors)) if study.elsewhere else None
+        )
         intervals = study.histories.intervals
         if (
             dated(given)
@@ -137,6 +142,7 @@ class HomeRangeModel(SurvivalModel[RangeFit]):
         gridded, pilot = choose_grid(
             self.detectors, self.design, self.fitting.priors, self._cell, self._buffer
         )
+        gridded = replace(gridded, tracks=self._tracks)
         for last in (bool(self._cell or self._buffer), True):
             grids = {name: replace(gridded, by_habitat=name == DEPENDENT) for name in hypotheses}
             mask = [each.mask for each in grids.values()][0]  # a faulty map should show at once
@@ -175,6 +181,7 @@ class HomeRangeModel(SurvivalModel[RangeFit]):
             _edge(self.study),
             checks.one_kernel_for_groups(),
             *checks.formulas(),
+            *([checks.tracks_agree()] if self._tracks else []),
             self._grid_verdict,
         ]
 
@@ -182,6 +189,7 @@ class HomeRangeModel(SurvivalModel[RangeFit]):
         assert self.study.animals
         return {
             "sensitivity": self._sensitivity(average.favoured),
+            **({"elsewhere": records_layer(self.study)} if self._tracks else {}),
             "traps": traps_layer(self.detectors),
             "ranges": ranges_layer(self.detectors, self.study.animals.ids, average.favoured.best),
         }

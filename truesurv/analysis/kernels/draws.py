@@ -14,7 +14,9 @@ from truesurv.spatial.kernels.families import FAMILIES, Distance
 from truesurv.spatial.kernels.kernel import Kernel
 
 from .plan import KernelSlot
-from .posterior import KernelPosterior, weighted_quantiles
+from .posterior import KernelPosterior, kernel_on, weighted_quantiles
+
+_MIDDLE = 0.1  # in quantiles of mean r, on each side of the median
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,16 @@ class KernelDraws:
 
     def typical(self, ground: Surroundings) -> Kernel:
         return self.posterior.typical(self.weight, ground)
+
+    def middle(self) -> tuple[Kernel, Surroundings, float]:
+        """One member with its ground and its share of flights: the heaviest near the median r."""
+        posterior, own = self.posterior, self.posterior.kernels
+        quantile = np.cumsum(self.weight) - self.weight / 2
+        row = int((self.weight * (np.abs(quantile - 0.5) < _MIDDLE + self.weight)).argmax())
+        distance = Distance(posterior.families[own.family[row]], own.scale[row], own.shape[row])
+        shares = own.stay[row], own.downstream[row], own.growth[row]
+        kernel = kernel_on(posterior.rings, distance, *shares)
+        return kernel, posterior.grounds[own.ground[row]], float(own.flights[row])
 
     def variables(self) -> dict[str, FloatArray]:
         """Draws [chain, draw] of kernel_<name>. Families share neither scale nor shape."""

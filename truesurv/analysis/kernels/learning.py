@@ -4,10 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from truesurv.analysis.elsewhere.moves import far_moves, tracked
+from truesurv.analysis.elsewhere.weighing import (
+    Belief,
+    FarEvidence,
+    RoughLikelihood,
+    weighed_by_places,
+)
 from truesurv.arrays import BoolArray, FloatArray
 from truesurv.fieldwork.study import Study
 from truesurv.messages import InputError, count, listing, note
-from truesurv.models.formulas.structure import Priors
+from truesurv.models.formulas.structure import RECOVERY, Priors
 from truesurv.readers.kernels import Families
 from truesurv.spatial.kernels.kernel import Kernel
 
@@ -28,15 +35,25 @@ class Learner:
     precision: Precision
     priors: Priors
     outside: Outside | None = None  # with this, the returns weigh the kernels too
+    elsewhere: bool = False  # whether the study's far moves count, if it has any
 
     def usable(self, chosen: BoolArray, roams: bool) -> tuple[BoolArray, float, int]:
         """The chosen fragments that show a move, the resolution, and how many moves exceed it."""
         usable = chosen & single_moves(self.study, roams)
-        seen = distances(self.study, usable)
+        seen, counts = np.zeros(0), np.zeros(0)
+        if self.elsewhere:
+            usable &= ~tracked(self.study)
+            far = far_moves(self.study, roams)
+            # A carcass may lie a little way from home, so it does not show that an animal moved.
+            far = far.take(chosen[far.fragment] & ~far.of(RECOVERY))
+            seen, counts = np.hypot(*far.steps(self.study).T), np.ones(len(far))
+        within = distances(self.study, usable)
+        counts = np.append(self.study.histories.fragments.count[usable], counts)
+        seen = np.append(within, seen)
         given = self.precision.resolution is not None
-        resolution = self.study.space.resolution(self.precision.shortest(seen), given)
-        measured = self.study.histories.fragments.count[usable][seen >= resolution].sum()
-        return usable, resolution, int(measured)
+        shortest = self.precision.shortest(within if len(within) >= FEWEST_MOVES else seen)
+        resolution = self.study.space.resolution(shortest, given)
+        return usable, resolution, int(counts[seen >= resolution].sum())
 
     def can_learn(self, chosen: BoolArray, families: Families, roams: bool) -> bool:
         needed = FEWEST_TO_AVERAGE if len(families) > 1 else FEWEST_MOVES
@@ -62,23 +79,59 @@ class Learner:
 
     def learn(self, plan: KernelPlan, by_habitat: bool) -> dict[int, KernelPosterior]:
         """A posterior for each slot that is not known."""
-        study, found = self.study, {}
+        return self.learn_all(plan, by_habitat)[0]
+
+    def learn_all(
+        self, plan: KernelPlan, by_habitat: bool
+    ) -> tuple[dict[int, KernelPosterior], Belief | None]:
+        """The same, and what the far moves say of how records from elsewhere are reported."""
+        study, found, far = self.study, {}, self.far_likelihoods(plan, by_habitat)
         for number, slot in enumerate(plan.slots):
             if isinstance(slot.kernel, Kernel):
                 continue
             assert slot.learnt_from is not None
             usable, resolution, _ = self.usable(slot.learnt_from, plan.roams)
             released: FloatArray = plan.share(study, number) * study.histories.fragments.count
+            further = far.get(number)
             asked = repr(slot.kernel), slot.role, by_habitat, resolution, self.priors.residence
-            if (key := (*asked, usable.tobytes(), released.tobytes())) not in study.memo:
+            told = further and (further.exact, further.may_close)
+            if (key := (*asked, usable.tobytes(), released.tobytes(), told)) not in study.memo:
                 sites = sites_of_role(study, slot.role == MAIN, by_habitat)
                 moves = observed_moves(sites, usable, resolution)
-                study.memo[key] = self._posterior(slot.kernel, moves, sites, released)
+                study.memo[key] = self._posterior(slot.kernel, moves, sites, released, further)
             found[number] = study.memo[key]
-        return pooled(found, self.outside, study, plan, by_habitat) if self.outside else found
+        if self.outside:
+            found = pooled(found, self.outside, study, plan, by_habitat)
+        if not self.elsewhere:
+            return found, None
+        known = {
+            i: one.kernel for i, one in enumerate(plan.slots) if isinstance(one.kernel, Kernel)
+        }
+        return weighed_by_places(self._far_evidence(plan.roams), found, far, known)
+
+    def _far_evidence(self, roams: bool) -> FarEvidence:
+        return self.study.memo.setdefault(("far", roams), FarEvidence(self.study, roams))
+
+    def far_likelihoods(self, plan: KernelPlan, by_habitat: bool) -> dict[int, RoughLikelihood]:
+        """For each slot that has far moves."""
+        found = {}
+        for number, slot in enumerate(plan.slots if self.elsewhere else ()):
+            chosen, evidence = slot.learnt_from, self._far_evidence(plan.roams)
+            if chosen is None:
+                chosen = plan.share(self.study, number) == 1
+            resolution = self.usable(chosen, plan.roams)[1]
+            if exact := evidence.likelihood(chosen, slot.role == MAIN, by_habitat, resolution):
+                may_close = bool(self.outside and len(self.outside.grounds) > 1)
+                found[number] = RoughLikelihood(exact, evidence.log_prior, may_close)
+        return found
 
     def _posterior(
-        self, families: Families, moves: Displacements, sites: ReleaseSites, released: FloatArray
+        self,
+        families: Families,
+        moves: Displacements,
+        sites: ReleaseSites,
+        released: FloatArray,
+        further: RoughLikelihood | None,
     ) -> KernelPosterior:
         """`released` is the number of animals in each fragment that the kernel moves."""
         fragment = np.flatnonzero(released if released.any() else sites.site >= 0)
@@ -90,6 +143,7 @@ class Learner:
             sites.profiles(used, everywhere),
             np.bincount(index, released[fragment] + 1e-12).astype(float),
             KernelPrior(sites.extent / 2, self.priors.residence),
+            further,
         )
 
     def with_adults(self, plan: KernelPlan, families: Families) -> KernelPlan:

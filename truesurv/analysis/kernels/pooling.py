@@ -33,10 +33,26 @@ _ANY_RESIDENCE = np.linspace(0.04, 0.98, 48)  # after long flights, if the recru
 
 @dataclass(frozen=True, eq=False)
 class Outside:
-    """What may lie outside the plots: each ground's prior chance, and any evidence of arrivals."""
+    """What may lie outside the plots: each ground's prior chance, and any evidence of arrivals.
+
+    With records from `elsewhere`, long flights are allowed for even if no recruit suggests them.
+    """
 
     grounds: dict[Surroundings, float]
     arrivals: Arrivals | None = None
+    elsewhere: bool = False
+
+    @property
+    def has_flights(self) -> bool:
+        return bool(self.arrivals) or (self.elsewhere and len(self.grounds) > 1)
+
+    @property
+    def after_flights(self) -> FloatArray:
+        """Equally likely values of mean r, where some young fly far."""
+        if not self.arrivals or self.arrivals.marked_share:
+            return _ANY_RESIDENCE
+        implied = self.arrivals.residence()
+        return np.sort(np.append(implied, _ANY_RESIDENCE[1::3])) if self.elsewhere else implied
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +78,9 @@ def pooled(
     grounds, members = tuple(outside.grounds), {}
     for slot, posterior in posteriors.items():
         members[slot] = _on_each_ground(posterior, grounds, study, plan, slot, by_habitat)
-        if outside.arrivals and plan.slots[slot].role == MAIN:
+        if outside.has_flights and plan.slots[slot].role == MAIN:
             sharing = sum(one.role == MAIN for one in plan.slots)
-            members[slot] = _with_arrivals(members[slot], grounds, outside.arrivals, sharing)
+            members[slot] = _with_flights(members[slot], outside, sharing)
     evidence = {
         slot: np.array([logsumexp(own.log_weight[own.ground == g]) for g in range(len(grounds))])
         for slot, own in members.items()
@@ -136,16 +152,14 @@ def _on_each_ground(
     )
 
 
-def _with_arrivals(
-    members: _Members, grounds: tuple[Surroundings, ...], arrivals: Arrivals, kernels: int
-) -> _Members:
+def _with_flights(members: _Members, outside: Outside, kernels: int) -> _Members:
     """On bounded ground, let a share of the young fly far from anywhere, and weigh the recruits.
 
     Flights bring mean r down to what the recruits imply. A flat prior on S favours a low r by
     1 / r, which their weight undoes. The evidence is shared among the `kernels` of the young.
     """
-    bounded = np.array([ground != OPEN for ground in grounds])[members.ground]
-    levels = _ANY_RESIDENCE if arrivals.marked_share else arrivals.residence()
+    bounded = np.array([ground != OPEN for ground in outside.grounds])[members.ground]
+    levels, arrivals = outside.after_flights, outside.arrivals
     flying = np.flatnonzero(bounded)
     turn = np.unique(members.kernel, return_inverse=True)[1] + members.ground
     level = levels[turn[flying] % len(levels)]  # each ground's kernels take the levels in turn
@@ -155,7 +169,7 @@ def _with_arrivals(
     prior = np.append(np.where(bounded, 1 - _FLIGHT_PRIOR, 1), np.full(len(flying), _FLIGHT_PRIOR))
     mean_r, log_weight = members.mean_r[rows] * staying, members.log_weight[rows]
     log_weight = log_weight + np.log(prior * staying)
-    if arrivals.marked_share:
+    if arrivals and arrivals.marked_share:
         ladder = np.linspace(0, 1, 1001)
         log_weight += np.interp(mean_r, ladder, arrivals.log_likelihood(ladder)) / kernels
     kernel, ground, stayed = members.kernel[rows], members.ground[rows], members.stayed[rows]

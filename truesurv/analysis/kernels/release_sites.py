@@ -3,15 +3,15 @@
 Geometry is worked out for these alone, so its cost does not grow with the number of animals.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from truesurv.arrays import BoolArray, FloatArray, IntArray
-from truesurv.fieldwork.space.interface import NO_MAP
+from truesurv.fieldwork.space.interface import NO_MAP, Labelling
 from truesurv.fieldwork.study import Study
 from truesurv.messages import InputError
 from truesurv.models.indexing import distinct
@@ -30,12 +30,14 @@ class ReleaseSites:
     map: IntArray  # the habitat map that applies, or NO_MAP
     interval: FloatArray  # the length of the one that follows
     site: IntArray  # [fragment]; −1 for those that were not chosen
-    _settled: dict[tuple[int, bytes], tuple[Kernel, FloatArray]] = field(default_factory=dict)
+    _settled: dict[tuple[int, bytes], tuple[Kernel, FloatArray]] = field(
+        default_factory=dict, init=False
+    )
 
     @cached_property
     def rings(self) -> Rings:
         study = self.study
-        mapped = study.terrain.bounded or bool((self.map != NO_MAP).any())
+        mapped = bool(study.terrain.bounded or study.elsewhere or (self.map != NO_MAP).any())
         rings = study.space.rings(study.points[study.places.located], self.extent, mapped)
         return replace(rings, intervals=np.unique(study.lengths))
 
@@ -70,17 +72,24 @@ class ReleaseSites:
     @cached_property
     def whole(self) -> Profiles:
         """Every site's profile over all the searched areas, and over each sector beyond them."""
+        outside = self._outside(self.study.space.sector_profiles, self.rings.sectors)
+        everywhere = np.ones((len(self.points), len(self.study.searched.areas)), bool)
+        return replace(self.profiles(np.arange(len(self.points)), everywhere), outside=outside)
+
+    def outside_by(self, label: Labelling, labels: int) -> FloatArray:
+        """[site, label, ring]: the habitat outside the plots, in the parts that `label` numbers."""
+        return self._outside(
+            partial(self.study.space.outside_profiles, label=label, labels=labels), labels
+        )
+
+    def _outside(self, share_out: Callable[..., FloatArray], parts: int) -> FloatArray:
         inside, habitat = self._one_run
         outside = (1.0 if habitat is None else habitat) - inside.sum(axis=0)
-        sectors = np.empty((len(self.points), self.rings.sectors, self.rings.size))
+        found = np.empty((len(self.points), parts, self.rings.size))
         for number in np.unique(self.map):
             rows = self.map == number
-            sectors[rows] = self.study.space.sector_profiles(
-                self.points[rows], self.rings, number, outside[rows]
-            )
-        in_runs = self.rings.in_runs(sectors.swapaxes(0, 1), self.interval).swapaxes(0, 1)
-        everywhere = np.ones((len(self.points), len(inside)), bool)
-        return replace(self.profiles(np.arange(len(self.points)), everywhere), outside=in_runs)
+            found[rows] = share_out(self.points[rows], self.rings, number, outside[rows])
+        return self.rings.in_runs(found.swapaxes(0, 1), self.interval).swapaxes(0, 1)
 
     def profiles(self, sites: IntArray, areas: BoolArray | FloatArray) -> Profiles:
         """Ring profiles of some sites, each with its own weight for each area [site, area]."""

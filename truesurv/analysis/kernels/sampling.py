@@ -7,6 +7,7 @@ total weight is its probability given the moves alone.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from scipy.special import logsumexp, ndtr, ndtri, softmax
@@ -39,12 +40,23 @@ class KernelPrior:
     residence: tuple[float, float]  # the prior is multiplied by this beta density of mean r
 
 
+class FurtherMoves(Protocol):
+    """Moves that were seen otherwise than by a recapture."""
+
+    @property
+    def short(self) -> FloatArray:
+        """The distances of those that are too short to measure."""
+
+    def log_likelihood(self, kernel: Kernel) -> FloatArray: ...
+
+
 def kernel_posterior(
     moves: Displacements,
     families: Sequence[UnknownKernel],
     releases: Profiles,
     count: FloatArray,
     prior: KernelPrior,
+    further: FurtherMoves | None = None,
 ) -> KernelPosterior:
     """The posterior over families and their parameters θ. `count` is the releases at each site.
 
@@ -56,8 +68,10 @@ def kernel_posterior(
     releases, share = _ordering_sites(releases, count)
     sampled: list[_SampledCandidate] = []
     for number, family in enumerate(families):
-        for has_stay in _may_stay(moves):
-            candidate = _KernelCandidate(moves, number, family, has_stay, releases, share, prior)
+        for has_stay in _may_stay(moves, further):
+            candidate = _KernelCandidate(
+                moves, number, family, has_stay, releases, share, prior, further
+            )
             best_so_far = max((one.log_evidence for one in sampled), default=-np.inf)
             sampled.append(_sample(candidate, best_so_far - _HOPELESS))
 
@@ -83,15 +97,16 @@ def kernel_posterior(
     )
 
 
-def _may_stay(moves: Displacements) -> list[bool]:
+def _may_stay(moves: Displacements, further: FurtherMoves | None) -> list[bool]:
     """Whether candidates have a share that stays.
 
     That is certain if an animal was found just where it was left, and not merely in the same
     section. If some moves are only too short to measure, it is as likely as not.
     """
-    if (moves.distance == 0).any() and not moves.found.rings.rounded:
+    short = np.append(moves.distance[moves.near], further.short if further else [])
+    if (short == 0).any() and not moves.found.rings.rounded:
         return [True]
-    return [False, True] if moves.near.any() else [False]
+    return [False, True] if len(short) else [False]
 
 
 def _ordering_sites(releases: Profiles, count: FloatArray) -> tuple[Profiles, FloatArray]:
@@ -126,6 +141,7 @@ class _KernelCandidate:
     releases: Profiles
     share: FloatArray
     prior: KernelPrior
+    further: FurtherMoves | None
 
     @property
     def _has(self) -> tuple[bool, bool, bool]:
@@ -177,6 +193,8 @@ class _KernelCandidate:
         kernels = self.kernels(points)
         with np.errstate(all="ignore"):
             value = self.moves.log_likelihood(self.at(points))
+            if self.further:
+                value += self.further.log_likelihood(self.at(points))
             value += self._log_beta_density(kernels.mean_r)
             value -= (points**2 + np.log(2 * np.pi)).sum(axis=1) / 2
         return np.where(np.isfinite(value), value, -np.inf)

@@ -25,8 +25,8 @@ class Natal:
     name = "natal"
 
     def lay_out(self, setting: Setting) -> Layout:
-        study, plan = setting.study, setting.plan
-        apart = study.by_plot or plan.groups.hidden
+        study, plan, outside = setting.study, setting.plan, setting.outside
+        apart = study.by_plot or plan.groups.hidden or bool(outside)
         if not (setting.anchors or setting.rough or apart):
             residence = residence_of(study, plan, setting.by_habitat)
             design = Design(study.histories, setting.structure, residence.dispersal)
@@ -38,7 +38,10 @@ class Natal:
         caught = np.bincount(holding[holding >= 0], minlength=areas) + 1 / areas
         settled = np.vstack([np.eye(areas), caught / caught.sum()])[None]
         motions = [Motion(holding % (areas + 1), plan.share(study, STAYS), settled)]
-        motions += [one[0] for slot in range(len(plan.slots)) if (one := first_move(setting, slot))]
+        moving = {
+            slot: one for slot in range(len(plan.slots)) if (one := first_move(setting, slot))
+        }
+        motions += [one[0] for one in moving.values()]
         # Juveniles near the edge return less often than those within, which tells of the kernel.
         depth = depth_levels(study) * 2 // LEVELS * (study.by_main & (not setting.returns_used))
         cluster = distinct([study.by_main, holding * (areas > 1), depth], len(depth))[1]
@@ -50,6 +53,8 @@ class Natal:
             setting.plot_caught,
             plan.groups.hidden,
         )
+        if outside:
+            where = outside.after_settling(where, [setting.kernel(slot) for slot in moving])
         return setting.laid_out(where)
 
 

@@ -13,7 +13,7 @@ from truesurv.arrays import FloatArray
 from truesurv.cores import in_parallel
 from truesurv.fieldwork.study import Study
 from truesurv.models.formulas.structure import Structure
-from truesurv.models.multistate.fits import ReleaseClass
+from truesurv.models.multistate.fits import Fit, ReleaseClass
 from truesurv.models.multistate.refits import quick_draws
 from truesurv.models.multistate.reporting import cell_values, reported
 from truesurv.results.names import class_name
@@ -24,12 +24,16 @@ from .setting import Layout, MovementFit, Setting
 
 @dataclass(frozen=True, eq=False)
 class Refits:
-    """Variations on one fit, with its kernels held at their given or typical values."""
+    """Variations on one fit, with its kernels held at their given or typical values.
+
+    They are of the captures alone. Where the fit used more, `alone` is one that did not.
+    """
 
     study: Study
     fitting: Fitting
     method: str
     part: MovementFit
+    alone: Fit | None = None
 
     @cached_property
     def classes(self) -> list[ReleaseClass]:
@@ -61,7 +65,11 @@ class Refits:
     def sample(self, layout: Layout) -> FloatArray:
         survival = partial(self.survival, layout)
         return quick_draws(
-            layout.design, self.fitting.priors, layout.gilroy_r, self.part.fit, survival
+            layout.design,
+            self.fitting.priors,
+            layout.gilroy_r,
+            self.alone or self.part.fit,
+            survival,
         )
 
     def survival(self, layout: Layout, coefficients: FloatArray) -> FloatArray:

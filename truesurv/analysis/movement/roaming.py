@@ -77,6 +77,8 @@ class Roaming:
             np.full_like(setting.plot_caught, -1) if by_site else setting.plot_caught,
             plan.groups.hidden,
         )
+        if outside := setting.outside:
+            where = outside.while_roaming(where, bands.area, points, band)
         return replace(setting.laid_out(where), bands=(bands, points, band))
 
 

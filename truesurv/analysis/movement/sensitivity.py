@@ -49,7 +49,9 @@ def sensitivity(refits: Refits, model: str) -> list[pd.DataFrame]:
     tables, used = [], FACTORS.index(1.0)
     for k, (i, one) in enumerate(chosen):
         limits = quantiles[:, :, i].T
-        if not part.estimated:  # the full fit is the same model, with less Monte Carlo error
+        if not (
+            part.estimated or part.fit.design.structure.reports
+        ):  # the full fit is the same model, with less Monte Carlo error
             limits[:, used] = np.quantile(one.draws, _QUANTILES)
         mean_r = np.average(part.residence.by_fragment[one.members], weights=f.count[one.members])
         table = pd.DataFrame(trials, columns=["family", "factor"])

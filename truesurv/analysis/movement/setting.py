@@ -5,11 +5,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from truesurv.analysis.elsewhere.weighing import Belief
+from truesurv.analysis.elsewhere.whereabouts import OutsidePlaces
 from truesurv.analysis.fitting import Fitting
 from truesurv.analysis.grounds.surroundings import OPEN, Surroundings
 from truesurv.analysis.kernels.draws import KernelDraws
 from truesurv.analysis.kernels.learning import Learner, typical_plan
 from truesurv.analysis.kernels.plan import KernelPlan
+from truesurv.analysis.kernels.release_sites import sites_of_role
 from truesurv.arrays import FloatArray
 from truesurv.fieldwork.study import Study
 from truesurv.models.formulas.structure import Structure
@@ -48,9 +51,18 @@ class Setting:
     rough: bool = False
     like: Layout | None = None
     bands: Any = None
-    returns_used: bool = (
-        False  # to weigh the anchors, so that the histories must not use them again
-    )
+    returns_used: bool = False  # to weigh the anchors, so the histories must not use them again
+    belief: Belief | None = None  # of reporting, if the structure has records from elsewhere
+
+    @property
+    def outside(self) -> OutsidePlaces | None:
+        """What gives animals outside the plots a place, if they may be reported from there."""
+        if not self.belief or not self.structure.reports:
+            return None
+        main = bool((self.study.by_main & self.study.histories.fragments.released).any())
+        sites = sites_of_role(self.study, main, self.by_habitat)
+        scores = {slot: self.score(slot) for slot in self.anchors}
+        return OutsidePlaces(sites, self.belief, self.structure.reports, scores)
 
     def kernel(self, slot: int) -> Kernel | RingKernels:
         return self.anchors.get(slot) or self.plan.kernels[slot]
@@ -98,17 +110,26 @@ class MovementFit:
     plan: KernelPlan
     residence: Residence
     estimated: dict[int, KernelDraws]  # by slot
+    belief: Belief | None = None  # before the histories have their say
 
 
 def fit_movement(
     movement: Movement, plan: KernelPlan, learner: Learner, fitting: Fitting, by_habitat: bool
 ) -> MovementFit:
-    study, posteriors = learner.study, learner.learn(plan, by_habitat)
+    study, (posteriors, belief) = learner.study, learner.learn_all(plan, by_habitat)
     anchors = {slot: posterior.anchors(ANCHORS) for slot, posterior in posteriors.items()}
     known = typical_plan(plan, posteriors)
     weighed = learner.outside is not None
     layout = movement.lay_out(
-        Setting(study, fitting.structure, known, by_habitat, anchors, returns_used=weighed)
+        Setting(
+            study,
+            fitting.structure,
+            known,
+            by_habitat,
+            anchors,
+            returns_used=weighed,
+            belief=belief,
+        )
     )
     fit = fitting.fit(layout.design, layout.gilroy_r)
     assert fit.draws
@@ -123,4 +144,4 @@ def fit_movement(
     )
     study = study.bounded_by(ground.bounds(study))
     residence = layout.residence or residence_of(study, known, by_habitat)
-    return MovementFit(fit, study, ground, by_habitat, known, residence, estimated)
+    return MovementFit(fit, study, ground, by_habitat, known, residence, estimated, belief)

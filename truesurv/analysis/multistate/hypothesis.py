@@ -19,6 +19,7 @@ from truesurv.arrays import FloatArray
 from truesurv.fieldwork.study import Study
 from truesurv.models.inference.convergence import Convergence
 from truesurv.models.multistate.fits import ReleaseClass
+from truesurv.results.names import class_name
 from truesurv.spatial.ground.bounds import EVERYWHERE
 
 
@@ -27,9 +28,20 @@ class MultistateFit(HypothesisFit):
     refits: Refits
 
 
-def hypothesis_fit(name: str, refits: Refits, learner: Learner, compared: bool) -> MultistateFit:
-    """The evidence is found only if the hypothesis is to be `compared` with another."""
+def hypothesis_fit(
+    name: str, refits: Refits, learner: Learner, compared: bool, alone: MovementFit | None = None
+) -> MultistateFit:
+    """The evidence is found only if the hypothesis is to be `compared` with another.
+
+    `alone` is a fit to the plots alone, if this one used more than a share of long flights.
+    """
     study, part = refits.study, refits.part
+    plain = alone or (None if learner.elsewhere else part)
+    by_plots = {
+        class_name(one.keys): _without_flights(study, plain, one)
+        for one in (plain.fit.survival_classes() if plain else ())
+        if plain
+    }
     fit = model_fit(part.fit, name, "S")
     assert fit.draws
     estimates = [fit.estimates, *(kernel.estimates(name) for kernel in part.estimated.values())]
@@ -49,7 +61,7 @@ def hypothesis_fit(name: str, refits: Refits, learner: Learner, compared: bool) 
                 one.keys,
                 one.draws,
                 prior_influence=_prior_influence(study, part, one),
-                without_arrivals=_without_flights(study, part, one),
+                from_plots=by_plots.get(class_name(one.keys), np.zeros(0)),
             )
             for one in refits.classes
         ],

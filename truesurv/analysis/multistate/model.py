@@ -9,19 +9,22 @@ import pandas as pd
 from truesurv.analysis.assumptions.ages import adults_stay
 from truesurv.analysis.assumptions.direction import no_direction
 from truesurv.analysis.assumptions.edge import edge_is_as_modelled, returns_by_residence
+from truesurv.analysis.assumptions.elsewhere import sources_agree
 from truesurv.analysis.assumptions.inquiry import Inquiry
 from truesurv.analysis.assumptions.kernel import kernel_fits, note_position_error
 from truesurv.analysis.assumptions.search import detection_by_plot, plots_searched
 from truesurv.analysis.assumptions.sharing import one_kernel_for_groups, one_kernel_for_years
 from truesurv.analysis.averaging import DEPENDENT, Average
 from truesurv.analysis.drawings import describe_space, network_layer, outlines
+from truesurv.analysis.elsewhere.moves import with_sides
+from truesurv.analysis.elsewhere.tables import elsewhere_tables
 from truesurv.analysis.estimates import ModelFit
 from truesurv.analysis.fitting import Fitting, doubt_models, one_structure, read_sampler
 from truesurv.analysis.grounds.arrivals import arrivals_of
 from truesurv.analysis.grounds.surroundings import OPEN, candidate_grounds
 from truesurv.analysis.kernels.displacements import Precision
 from truesurv.analysis.kernels.learning import Learner
-from truesurv.analysis.kernels.plan import ADULT, MAIN
+from truesurv.analysis.kernels.plan import ADULT, MAIN, KernelPlan
 from truesurv.analysis.kernels.pooling import Outside
 from truesurv.analysis.movement.choice import is_yearly, plan_movement, read_request, way_of_moving
 from truesurv.analysis.movement.refits import Refits
@@ -32,13 +35,13 @@ from truesurv.analysis.movement.residence import (
     warn_of_unmapped,
 )
 from truesurv.analysis.movement.sensitivity import sensitivity
-from truesurv.analysis.movement.setting import fit_movement
+from truesurv.analysis.movement.setting import MovementFit, fit_movement
 from truesurv.analysis.review import model_fit, stacked
 from truesurv.analysis.survival_model import SurvivalModel
 from truesurv.analysis.verdicts import Verdict
 from truesurv.fieldwork.search.plots import PlotSearch
 from truesurv.fieldwork.study import Study
-from truesurv.messages import note, progress
+from truesurv.messages import InputError, note, progress
 from truesurv.models.multistate.design import Design
 from truesurv.options.commands import RunOptions
 from truesurv.options.usage import Uses, name_unused
@@ -58,6 +61,25 @@ _RECRUITS = Uses(
 _WORTH_DOUBTING = 0.05  # a hypothesis's weight
 
 
+def _with_usable_records(study: Study, plan: KernelPlan, given: RunOptions) -> Study:
+    if given.method == "gilroy":
+        raise InputError(
+            "Recoveries, sightings and tracks are not built for --method gilroy. Leave out one or "
+            "the other."
+        )
+    assert study.elsewhere
+    if tracks := study.elsewhere.tracks:
+        learnt = np.zeros(len(study.by_main), bool)
+        for slot in (slot for slot in plan.slots if slot.learnt_from is not None):
+            learnt |= slot.learnt_from
+        if idle := int((~learnt[tracks.like]).sum()):
+            note(
+                f"{idle:,} of the {len(tracks):,} tracked moves are of animals whose kernel is given, "
+                "or that are taken to stay. They only test that."
+            )
+    return with_sides(study, plan.roams)
+
+
 class MultistateModel(SurvivalModel[MultistateFit]):
     """`plan` is as it was asked for, with families in place of the kernels to be estimated."""
 
@@ -71,17 +93,29 @@ class MultistateModel(SurvivalModel[MultistateFit]):
 
     def __init__(self, given: RunOptions, study: Study) -> None:
         request, precision = read_request(given), Precision(given.resolution, given.position_error)
-        structure = one_structure(study.histories, given, grouped=bool(given.group), yearly=True)
         study = study.with_growing_kernels() if dated(given) or request.grows else study
+        priors, sampling, retry = read_sampler(given)
+        structure = one_structure(study.histories, given, grouped=bool(given.group), yearly=True)
         doubt_models(study.histories, [structure])
-        self.study, self.fitting = study, Fitting(structure, *read_sampler(given))
-        self.learner = Learner(study, precision, self.fitting.priors)
+        self.learner = Learner(study, precision, priors, elsewhere=study.elsewhere is not None)
         self.plan = plan_movement(request, self.learner)
+        if study.elsewhere:
+            study = _with_usable_records(study, self.plan, given)
+            structure = one_structure(
+                study.histories, given, grouped=bool(given.group), yearly=True
+            )
+        self.study = study
+        self.fitting = Fitting(structure, priors.covering(structure), sampling, retry)
         self.arrivals = arrivals_of(study.histories, given.marked_share)
-        self.learner = replace(self.learner, outside=self._outside(given))
+        self.learner = replace(self.learner, study=study, outside=self._outside(given))
         self.movement = way_of_moving(self.plan, given.method)
-        self._group, self._apparent = given.group, Design(study.histories, structure)
-        self.predictors = self._apparent.predictors
+        self._group, self._apparent = (
+            given.group,
+            Design(study.histories, structure.captures_only()),
+        )
+        self.predictors = (
+            Design(study.histories, structure) if structure.reports else self._apparent
+        ).predictors
         name_unused(
             given, {_LEARNING: any(slot.learnt_from is not None for slot in self.plan.slots)}
         )
@@ -104,7 +138,11 @@ class MultistateModel(SurvivalModel[MultistateFit]):
         if terrain.bounds is None:
             # No fish flies over a barrier, so on a river recruits count only with a marked share.
             arrivals = counted if terrain.kind == "river" else self.arrivals
-            return Outside(candidate_grounds(self.study), arrivals)
+            return Outside(
+                candidate_grounds(self.study),
+                arrivals,
+                self.learner.elsewhere and terrain.kind != "river",
+            )
         return Outside({OPEN: 1.0}, counted) if terrain.bounded or counted else None
 
     def fit_apparent(self) -> ModelFit:
@@ -117,20 +155,36 @@ class MultistateModel(SurvivalModel[MultistateFit]):
             part = fit_movement(
                 self.movement, self.plan, self.learner, self.fitting, name == DEPENDENT
             )
-            refits = Refits(part.study, self.fitting, self.movement.name, part)
-            fit = hypothesis_fit(name, refits, self.learner, compared=len(hypotheses) > 1)
-            fits.append(self._with_plots_alone(fit))
+            alone = self._from_the_plots_alone(name == DEPENDENT)
+            near = alone.fit if alone and self.fitting.structure.reports else None
+            refits = Refits(
+                part.study, self.fitting.captures_only(), self.movement.name, part, near
+            )
+            fits.append(hypothesis_fit(name, refits, self.learner, len(hypotheses) > 1, alone))
         return fits
 
-    def _with_plots_alone(self, fit: MultistateFit) -> MultistateFit:
-        """Where the recruits have weighed every draw, it takes a second fit to do without them."""
-        outside = self.learner.outside
-        if not (outside and outside.arrivals and outside.arrivals.marked_share):
-            return fit
-        learner = replace(self.learner, outside=replace(outside, arrivals=None))
-        part = fit_movement(self.movement, self.plan, learner, self.fitting, fit.name == DEPENDENT)
-        pairs = zip(fit.classes, part.fit.survival_classes(), strict=True)
-        return replace(fit, classes=[replace(a, without_arrivals=b.draws) for a, b in pairs])
+    def _from_the_plots_alone(self, by_habitat: bool) -> MovementFit | None:
+        """A second fit, where the recruits or the records from elsewhere have weighed every draw.
+
+        There is none if the recaptures alone are too few to learn the kernels from.
+        """
+        outside, plan = self.learner.outside, self.plan
+        counted = bool(outside and outside.arrivals and outside.arrivals.marked_share)
+        if not (counted or self.learner.elsewhere):
+            return None
+        if outside:
+            outside = replace(
+                outside, arrivals=None if counted else outside.arrivals, elsewhere=False
+            )
+        learner = replace(self.learner, outside=outside, elsewhere=False)
+        try:
+            learner.require_moves(plan)
+            return fit_movement(
+                self.movement, plan, learner, self.fitting.captures_only(), by_habitat
+            )
+        except InputError as reason:
+            note(f"There is no answer from the plots alone. {str(reason).partition('. ')[0]}.")
+            return None
 
     def check(self, average: Average[MultistateFit]) -> list[Verdict]:
         refits, learner = average.favoured.refits, self.learner
@@ -150,7 +204,13 @@ class MultistateModel(SurvivalModel[MultistateFit]):
             one_kernel_for_years(inquiry),
             detection_by_plot(inquiry.refits),
             plots_searched(inquiry.refits),
+            *self.check_elsewhere(average),
         ]
+
+    def check_elsewhere(self, average: Average[MultistateFit]) -> list[Verdict]:
+        if not self.study.elsewhere:
+            return []
+        return [sources_agree(average, average.favoured.refits.part, self.learner, self.plan)]
 
     def doubts(self, average: Average[MultistateFit], apparent: dict[str, float]) -> dict[str, str]:
         return {
@@ -176,6 +236,8 @@ class MultistateModel(SurvivalModel[MultistateFit]):
             "map_plots": outlines(self.study.terrain),
             **network_layer(part.study, part.plan.kernels[0], first_map),
         }
+        if self.study.elsewhere:
+            tables |= elsewhere_tables(self.study, part)
         if len(edge := returns_by_residence(average.favoured.refits)):
             tables["edge"] = edge
         if len(moves := move_curves(self.learner, part)):

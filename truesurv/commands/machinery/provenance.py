@@ -13,6 +13,7 @@ import pandas as pd
 
 from truesurv import __version__
 from truesurv.options.commands import Command
+from truesurv.options.shared import is_word
 from truesurv.readers.files.opening import companions, is_path
 from truesurv.readers.layouts.sources import several
 from truesurv.readers.yearly import by_occasion
@@ -22,7 +23,14 @@ from truesurv.results.records import plain
 from .signatures import sections
 
 _INPUTS = ("plots", "captures", "habitat")
-_TABLES = ("occasion_table", "detectors", "within", "distances")  # options that are inputs too
+# Options that are inputs too, and the words that they take in place of a file
+_TABLES = {
+    **dict.fromkeys(("occasion_table", "detectors", "distances", "tracks"), ()),
+    **dict.fromkeys(("recoveries", "sightings"), ("captures",)),
+    "within": ("plots", "everywhere"),
+    "reporting": ("even",),
+}
+_MAPS = ("habitat", "within", "reporting")
 _WHERE_IT_RAN = ("checkpoints", "workers", "scheduler", "jobs")  # these change no number
 _PACKAGES = (
     "numpy",
@@ -83,9 +91,9 @@ def input_paths(arguments: Mapping[str, Any]) -> list[Path]:
 
 
 def _items(role: str, source: Any) -> list[Any]:
-    if source is None or (role == "within" and str(source).lower() in ("plots", "everywhere")):
+    if source is None or any(is_word(source, word) for word in _TABLES.get(role, ())):
         return []
-    if role in ("within", "distances"):
+    if role in ("within", "distances", "reporting"):
         return [source]
     return list(by_occasion(source).values()) if role == "habitat" else several(source)
 
@@ -96,10 +104,10 @@ def _files(role: str, item: Any) -> list[Path]:
     if not name or not (path := Path(name).expanduser()).exists():
         return []
     found = [path]
-    if path.is_file() and (role in ("plots", "habitat", "within") or path.suffix.lower() == ".shp"):
+    if path.is_file() and (role in ("plots", *_MAPS) or path.suffix.lower() == ".shp"):
         parts = companions(path, _SIDECARS)
         found += [parts[suffix] for suffix in _SIDECARS if suffix in parts]
-    if role in ("habitat", "within"):
+    if role in _MAPS:
         found += _raster_files(path, set())
     return list(dict.fromkeys(file.resolve() for file in found))
 

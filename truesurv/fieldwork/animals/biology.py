@@ -22,9 +22,12 @@ def known_labels(captures: Captures, frame: pd.DataFrame, column: str) -> pd.Ser
 
 
 def check_biology(
-    captures: Captures, frame: pd.DataFrame, options: Reading, uses_sex: bool
+    captures: Captures, frame: pd.DataFrame, options: Reading, uses_sex: bool, recovered: bool
 ) -> None:
-    """`frame` holds the captures that have an id, with an `animal` number."""
+    """`frame` holds the captures that have an id, with an `animal` number.
+
+    If the dead are `recovered`, they can show survival without any recapture.
+    """
     table, problems = captures.table, []
 
     def describe(wrong: Any, what: str) -> str:
@@ -74,7 +77,7 @@ def check_biology(
             "dates within one year, pass --occasion-unit month, week or day. Otherwise name the "
             "column of visits with --occasion-column."
         )
-    elif not (occasion.notna() & ~first).any():
+    elif not (recovered or (occasion.notna() & ~first).any()):
         problems.append(
             "There are no recaptures: no animal was caught on two occasions, so survival cannot "
             "be estimated. Check that the id column holds each animal's mark, not a row number."

@@ -11,9 +11,10 @@ import pandas as pd
 from truesurv import limits
 from truesurv.arrays import IntArray
 from truesurv.messages import InputError, count, listing, note, warn
+from truesurv.models.formulas.structure import LIVE_DEAD
 from truesurv.models.formulas.variables import RESERVED
 from truesurv.models.histories import NOT_LOOKED_FOR, Histories, Sessions
-from truesurv.options.shared import Reading
+from truesurv.options.shared import Reading, Recovering, as_list, is_word
 from truesurv.options.usage import Uses, name_unused
 from truesurv.readers.captures import Captures
 from truesurv.readers.spelling.names import plain
@@ -34,12 +35,7 @@ class Animals:
 
 def build_histories(captures: Captures, options: Reading, formulas: Iterable[str] = ()) -> Animals:
     """Columns that the formulas mention become covariates."""
-    if captures.known_fate:
-        raise InputError(
-            f"{captures.table.name} is in MARK's live-dead coding, with two digits an occasion "
-            "(known fate or dead recovery). These models need live recaptures, one digit an "
-            "occasion. If they are live recaptures after all, pass --found-dead none."
-        )
+    _account_for_the_dead(captures, options)
     words = re.findall(r"`([^`]+)`|([^\W\d]\w*)", " ".join(formulas))
     wanted = [name for name in dict.fromkeys(a or b for a, b in words) if name not in RESERVED]
     for name in wanted:
@@ -52,7 +48,8 @@ def build_histories(captures: Captures, options: Reading, formulas: Iterable[str
             )
     frame = _identified(captures, options)
     doubt_table(captures, frame, wanted, options)
-    check_biology(captures, frame, options, uses_sex="sex" in map(plain, wanted))
+    recovered = uses_the_dead(captures, options) or getattr(options, "recoveries", None) is not None
+    check_biology(captures, frame, options, "sex" in map(plain, wanted), recovered)
     occasions, surveyed = _occasions(captures, frame)
     frame["time"] = frame["occasion"].astype(int) - occasions[0]
     order = [name for name in ("animal", "time", "secondary", "day", "source") if name in frame]
@@ -109,6 +106,35 @@ def build_histories(captures: Captures, options: Reading, formulas: Iterable[str
     return Animals(
         histories, ids, frame["fragment"].reindex(captures.frame.index, fill_value=-1).to_numpy()
     )
+
+
+def uses_the_dead(captures: Captures, options: Reading) -> bool:
+    """Whether the deaths among the captures are to be evidence."""
+    if not isinstance(options, Recovering):
+        return False
+    if options.recoveries is not None:
+        return is_word(options.recoveries, "captures")
+    models = as_list(getattr(options, "model", None))
+    return LIVE_DEAD in models or (captures.live_dead and not captures.known_fate and not models)
+
+
+def _account_for_the_dead(captures: Captures, options: Reading) -> None:
+    if uses_the_dead(captures, options):
+        return
+    if captures.live_dead:
+        kind = "known fate" if captures.known_fate else "dead recovery"
+        raise InputError(
+            f"{captures.table.name} is in MARK's live-dead coding, with two digits an occasion "
+            f"({kind}). `truesurv fit --model {LIVE_DEAD}` reads that. The other models need live "
+            "recaptures, one digit an occasion. If they are those after all, pass --found-dead "
+            "none."
+        )
+    if captures.dead is not None:
+        note(
+            f"Left out {count(captures.dead['count'].sum(), 'record')} of animals found dead. "
+            "Their earlier captures still count. In `run` and `fit`, --recoveries captures uses "
+            "the deaths as evidence of survival."
+        )
 
 
 def _identified(captures: Captures, options: Reading) -> pd.DataFrame:

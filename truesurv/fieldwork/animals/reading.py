@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from truesurv import limits
+from truesurv.fieldwork.elsewhere.recoveries import with_recoveries
 from truesurv.messages import InputError, count, note
 from truesurv.models.histories import Histories
 from truesurv.options.shared import Modelling, Reading, Values, as_list, number_list
@@ -16,7 +17,7 @@ from .empty_sessions import with_all_sessions
 
 def read_animals(source: Any, reading: Reading, modelling: Modelling) -> tuple[Captures, Animals]:
     captures = read_captures(source, reading, states="multistate" in as_list(modelling.model))
-    return captures, animals_of(captures, reading, modelling)
+    return captures, with_recoveries(captures, animals_of(captures, reading, modelling), reading)
 
 
 def animals_of(captures: Captures, reading: Reading, modelling: Modelling) -> Animals:

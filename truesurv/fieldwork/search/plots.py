@@ -24,8 +24,8 @@ class PlotSearch:
     by_plot: bool = False  # whether detection differs by plot
 
     uses: ClassVar = Uses(
-        "plots plot_field plot_occasions plots_layer plots_crs far "
-        + Uses.group(Spaces, "").options,
+        "plots plot_field plot_occasions plots_layer plots_crs far recoveries sightings "
+        "reporting recovery " + Uses.group(Spaces, "").options,
         "that is for a search of --plots, and here the detectors say where animals can be caught",
     )
 

@@ -70,26 +70,32 @@ def _first_column(table: Table, names: list[str]) -> list[str]:
     return [field for name in names for field in table.fields if plain(field) == name]
 
 
+def reach_column(table: Table, given: str | None, section: float | None) -> str | None:
+    usual = _first_column(table, _SECTIONS if section else _METRES)
+    return table.named(given) if given else next(iter(usual), None)
+
+
+def metres_along(table: Table, column: str, section: float | None) -> FloatArray:
+    """A section stands for its middle."""
+    values = table.numbers(column)[0]
+    if section and (wrong := np.isfinite(values) & (values % 1 != 0)).any():
+        table.refuse(
+            wrong, column, "is no section's number. If it is in metres, leave out --section-length."
+        )
+    return (values - 0.5) * section if section else values
+
+
 def _along_the_reach(
     captures: Captures, terrain: Terrain, given: str | None, section: float | None, far: bool
 ) -> Captures:
     table, what = captures.table, "section numbers" if section else "metres along the stream"
-    usual = _first_column(table, _SECTIONS if section else _METRES)
-    if not (column := table.named(given) if given else next(iter(usual), None)):
+    if not (column := reach_column(table, given, section)):
         raise InputError(
             f"--reach needs a column of {what}, and {table.name} has {listing(table.fields, 30)}. "
             "Name it with --x-column"
             + ("." if section else "; for sections, add --section-length.")
         )
-    metres = table.numbers(column)[0]
-    if section:
-        if (wrong := np.isfinite(metres) & (metres % 1 != 0)).any():
-            table.refuse(
-                wrong,
-                column,
-                "is no section's number. If it is in metres, leave out --section-length.",
-            )
-        metres = (metres - 0.5) * section
+    metres = metres_along(table, column, section)
     low, _, high, _ = shapely.total_bounds(terrain.plots.geometries)
     if section and not far and (beyond := (metres < low) | (metres > high)).any():
         first, last = np.floor(low / section) + 1, np.ceil(high / section)
@@ -114,7 +120,7 @@ def _along_the_reach(
     return _moved(captures, np.column_stack([x, 0 * x]), column)
 
 
-def _site_column(table: Table, sites: NamedSites, given: str | None) -> str | None:
+def site_column(table: Table, sites: NamedSites, given: str | None) -> str | None:
     """The one given, or else the first with a usual name that does name some site."""
     if given:
         return table.named(given)
@@ -131,7 +137,7 @@ def _at_named_sites(
     own = frame[["x", "y"]].to_numpy(float)
     has_positions = not sites.by_distance and np.isfinite(own).any()
     coded = "histories" in captures.used and "state" in frame and not given
-    column = _site_column(table, sites, given)
+    column = site_column(table, sites, given)
     if coded and (not (column or has_positions) or set(frame["state"]) <= set(sites.names)):
         labels, column = frame["state"].to_numpy(object), None
         captures = replace(captures, frame=frame.drop(columns="state"))

@@ -6,7 +6,7 @@ of a habitat map, or `NO_MAP` where habitat is ignored.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -22,6 +22,7 @@ from truesurv.spatial.transitions.rings import RingKernels, Rings
 
 from .terrain import Ground
 
+Labelling = Callable[[FloatArray], IntArray]  # numbers points by the part that they lie in
 NO_MAP = -1
 SAME_PLACE = 1e-6  # metres; averaging or projecting a position can move it this far
 _OF_DIRECTION = "concentration", "elongation", "downstream"
@@ -149,6 +150,22 @@ class Space(ABC):
         self, points: FloatArray, rings: Rings, map: int, outside: FloatArray
     ) -> FloatArray:
         """[point, sector, ring]: each sector's part of the habitat `outside` the plots."""
+
+    @abstractmethod
+    def sector_of(self, points: FloatArray) -> IntArray:
+        """Of points outside the plots. Those in no sector get the number after the last one's."""
+
+    @abstractmethod
+    def outside_profiles(
+        self,
+        points: FloatArray,
+        rings: Rings,
+        map: int,
+        outside: FloatArray,
+        label: Labelling,
+        labels: int,
+    ) -> FloatArray:
+        """[point, label, ring]: the same for any other parts, which `label` tells apart."""
 
     # Unseen animals
 

@@ -24,7 +24,7 @@ from truesurv.spatial.networks.river import River
 from truesurv.spatial.residence import unmapped_share
 from truesurv.spatial.transitions.rings import RingKernels, Rings
 
-from .interface import NO_MAP, SAME_PLACE, Space
+from .interface import NO_MAP, SAME_PLACE, Labelling, Space
 from .terrain import Ground
 
 _PAIRS = 500_000  # of a position and a piece, that are worked on at once
@@ -84,9 +84,7 @@ class NetworkSpace(Space):
         closure = np.append(np.resize(bounds.closure, self.network.sectors), 0)  # last for MAPPED
         return weight * (1 - closure[self.network.sector(x)])
 
-    def _pieces(
-        self, breaks: FloatArray, label: Callable[[FloatArray], IntArray], labels: int, map: int
-    ) -> NetworkPieces:
+    def _pieces(self, breaks: FloatArray, label: Labelling, labels: int, map: int) -> NetworkPieces:
         """The habitable network, cut at the `breaks`. `label` labels the points of the pieces."""
         own = self._mapped_habitat(map)[0], spans_of(self.ground.area).ravel()
         low, high = self.network.cut(np.concatenate([breaks, *own]))
@@ -212,14 +210,29 @@ class NetworkSpace(Space):
         profiles = self._profiles(points, self._by_area(areas, map), rings)
         return profiles[:, :-1].swapaxes(0, 1), profiles.sum(axis=1)
 
-    def _sector_of(self, points: FloatArray) -> IntArray:
-        """With the number after the last sector's for what is mapped."""
+    def sector_of(self, points: FloatArray) -> IntArray:
         return self.network.sector(points[:, 0]) % (self.network.sectors + 1)
 
     def sector_profiles(
         self, points: FloatArray, rings: Rings, map: int, outside: FloatArray
     ) -> FloatArray:
-        pieces = self._pieces(np.zeros(0), self._sector_of, self.network.sectors + 1, map)
+        pieces = self._pieces(np.zeros(0), self.sector_of, self.network.sectors + 1, map)
+        return self._profiles(points, pieces, rings)[:, :-1]
+
+    def outside_profiles(
+        self,
+        points: FloatArray,
+        rings: Rings,
+        map: int,
+        outside: FloatArray,
+        label: Labelling,
+        labels: int,
+    ) -> FloatArray:
+        def unless_searched(middle: FloatArray) -> IntArray:
+            return np.where(self.containing([self.ground.area], middle) < 0, label(middle), labels)
+
+        breaks = self.network.fine_breaks(spans_of(self.ground.area).ravel(), self._step)
+        pieces = self._pieces(breaks, unless_searched, labels + 1, map)
         return self._profiles(points, pieces, rings)[:, :-1]
 
     def bands(self, areas: Sequence[Any], inside: FloatArray, outside: FloatArray) -> NetworkBands:
@@ -253,7 +266,7 @@ class NetworkSpace(Space):
         parts = self.network.sectors + 1
 
         def band_and_sector(middle: FloatArray) -> IntArray:
-            return bands.containing(middle) * parts + self._sector_of(middle)
+            return bands.containing(middle) * parts + self.sector_of(middle)
 
         pieces = self._pieces(bands.low, band_and_sector, len(bands) * parts, map)
         kept = np.ones((len(kernel.stay), parts))

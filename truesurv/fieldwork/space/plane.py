@@ -18,7 +18,7 @@ from truesurv.spatial.transitions.rings import RingKernels, Rings, ring_edges, r
 from truesurv.spatial.transitions.sectors import Sectors
 from truesurv.spatial.transitions.stencils import Stencil
 
-from .interface import NO_MAP, SAME_PLACE, Space
+from .interface import NO_MAP, SAME_PLACE, Labelling, Space
 
 _FAR_AWAY = 1e9  # metres; a heavy tail's longer moves would overflow
 _HABITAT_TRIES = 12  # moves from which a rough walk on a map chooses one
@@ -117,7 +117,21 @@ class Plane(Space):
     def sector_profiles(
         self, points: FloatArray, rings: Rings, map: int, outside: FloatArray
     ) -> FloatArray:
-        shares = self.sectors.ring_shares(points, rings.edges, self._landscape(map))
+        return self.outside_profiles(points, rings, map, outside, self.sector_of, rings.sectors)
+
+    def sector_of(self, points: FloatArray) -> IntArray:
+        return self.sectors.containing(points)
+
+    def outside_profiles(
+        self,
+        points: FloatArray,
+        rings: Rings,
+        map: int,
+        outside: FloatArray,
+        label: Labelling,
+        labels: int,
+    ) -> FloatArray:
+        shares = self.sectors.ring_shares(points, rings.edges, self._landscape(map), label, labels)
         return shares * outside[:, None]
 
     def bands(self, areas: Sequence[Any], inside: FloatArray, outside: FloatArray) -> Bands:

@@ -17,19 +17,25 @@ from .terrain import Terrain
 _REPEATS = 3  # captures at each position, from which the positions are taken as rounded
 
 
+def snapping_limit(terrain: Terrain) -> tuple[float, str]:
+    """The metres by which a position may lie off a network, and off what."""
+    if not isinstance(terrain.unrolled, NamedSites):
+        return OFF_THE_WATER, "the water's line"
+    network = terrain.unrolled.network
+    spots = network.on_map(network.mapped.mean(axis=1))
+    spacing = float(np.median(KDTree(spots).query(spots, 2)[0][:, 1]))
+    return max(OFF_THE_WATER, spacing / 2), "the nearest site"
+
+
 def near_the_network(
     captures: Captures, xy: FloatArray, terrain: Terrain, far: str | None
 ) -> FloatArray:
     """The positions, once any that are far from the water or from every site are dealt with."""
     assert terrain.unrolled
-    network, ground, located = terrain.unrolled.network, terrain.ground, np.isfinite(xy[:, 0])
+    ground, located = terrain.ground, np.isfinite(xy[:, 0])
     metres = np.zeros(len(xy))
     metres[located] = ground.snapped(ground.frame.to_ground(xy[located], terrain.captures_crs))[1]
-    limit, what = OFF_THE_WATER, "the water's line"
-    if isinstance(terrain.unrolled, NamedSites):
-        spots = network.on_map(network.mapped.mean(axis=1))
-        limit = max(limit, float(np.median(KDTree(spots).query(spots, 2)[0][:, 1])) / 2)
-        what = "the nearest site"
+    limit, what = snapping_limit(terrain)
     if not (distant := metres > limit).any():
         return xy
     found = (

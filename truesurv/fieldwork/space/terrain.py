@@ -133,6 +133,11 @@ class Terrain:
     def bounded(self) -> bool:
         return self.bounds is not None and self.bounds.geometries is not None
 
+    @property
+    def measures_everywhere(self) -> bool:
+        """Whether a move to anywhere has a known length, as it has not to water that is unmapped."""
+        return not self.network or self.bounded or self.plots.source == "--reach"
+
     def require_livable(self, xy: FloatArray, name: Callable[[BoolArray], str]) -> None:
         """Refuse positions, in the captures' CRS, where no animal can live. `name` names some."""
         if not self.bounds or not self.bounded or (self.network and self.bounds.source != PLOTS):

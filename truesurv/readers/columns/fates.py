@@ -1,7 +1,7 @@
 """Deaths. An animal lost on capture was caught alive; one that was found dead was not.
 
-A loss ends the animal's history, with nothing inferred from its absence. A recovery is left out, as
-these models use only live captures: ending the history there would bias survival upward.
+A loss ends the animal's history, with nothing inferred from its absence. A recovery is kept apart
+from the captures: ending the history there would bias survival upward.
 """
 
 import re
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from truesurv.arrays import BoolArray
-from truesurv.messages import InputError, count, listing, note, warn
+from truesurv.messages import InputError, listing, warn
 from truesurv.options.shared import Reading, comma_list
 from truesurv.readers.files.tables import Table
 from truesurv.readers.spelling import names
@@ -96,10 +96,12 @@ def read_fates(table: Table, column: str, options: Reading) -> tuple[BoolArray, 
     return codes.isin(lost).to_numpy(), codes.isin(found).to_numpy()
 
 
-def without_recoveries(table: Table, frame: pd.DataFrame, found: BoolArray) -> pd.DataFrame:
-    """The live captures. `frame` has one row for each of the table's."""
+def apart_from_the_dead(
+    table: Table, frame: pd.DataFrame, found: BoolArray
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """The live captures, and any animals found dead. `frame` has a row for each of the table's."""
     if not found.any():
-        return frame
+        return frame, None
     if found.all():
         raise InputError(
             f"Every row of {table.name} is of an animal found dead. Check --found-dead."
@@ -112,15 +114,7 @@ def without_recoveries(table: Table, frame: pd.DataFrame, found: BoolArray) -> p
             f"{table.where(after)}: caught after it was found dead. Correct the id, the occasion "
             "or the fate."
         )
-    note_recoveries(int(found.sum()))
-    return frame[~found].reset_index(drop=True)
-
-
-def note_recoveries(number: float) -> None:
-    note(
-        f"Left out {count(number, 'record')} of animals found dead, since the models use only live "
-        "captures. Their earlier captures still count."
-    )
+    return frame[~found].reset_index(drop=True), frame[found].reset_index(drop=True)
 
 
 def _deaths_in(table: Table, column: str) -> tuple[BoolArray, list[str], bool]:

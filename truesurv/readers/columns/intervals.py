@@ -22,7 +22,7 @@ def with_dates(table: Table, times: Times, options: Reading) -> tuple[Times, lis
     Months, weeks or days without a capture are no occasions, so the rest are numbered afresh. A
     numbered occasion without one keeps its place, evenly between its neighbours.
     """
-    table, column = _date_column(table, times.column, options)
+    table, column = date_column(table, times.column, options)
     candidates = readings(table, column, options.date_order)
     if np.isinf(days := candidates[0]).any():
         table.refuse(np.isinf(days), column, "is not a date. Write it as 2019-05-31.")
@@ -61,7 +61,7 @@ def with_dates(table: Table, times: Times, options: Reading) -> tuple[Times, lis
     return times, intervals.tolist(), column
 
 
-def _date_column(table: Table, occasions: str, options: Reading) -> tuple[Table, str]:
+def date_column(table: Table, occasions: str, options: Reading) -> tuple[Table, str]:
     may_be = occasions in table.frame and holds_dates(table, occasions, options)
     if may_be and np.isfinite(readings(table, occasions, options.date_order)[0]).any():
         return table, occasions

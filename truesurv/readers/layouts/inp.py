@@ -183,7 +183,7 @@ def _intervals(comments: str, size: int, name: str) -> list[float] | None:
     if not stated:
         return None
     intervals = [float(word) for word in re.findall(r"\d+\.?\d*|\.\d+", stated[1])]
-    if len(intervals) == size:
+    if len(intervals) == size or 2 * len(intervals) == size + 1:  # or one for each live-dead pair
         return intervals
     warn(
         f"A comment in {name} mentions intervals, but does not list {size} of them, so it was not "

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from truesurv.arrays import BoolArray, IntArray
+from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.messages import InputError, listing, note, warn
 from truesurv.options.shared import Reading
-from truesurv.readers.columns.fates import DEAD, codes_of, note_recoveries
+from truesurv.readers.columns.fates import DEAD, codes_of
 from truesurv.readers.files.tables import Table
 from truesurv.readers.spelling.names import plain
 
@@ -26,6 +26,7 @@ class Unfolded:
     occasions: IntArray
     dots: pd.DataFrame
     session_occasions: IntArray | None  # of each column; before the first if it is all dots
+    dead: pd.DataFrame | None  # with the occasion on which the interval of each death starts
 
 
 def count_column(table: Table, wide: Wide, has_ids: bool, options: Reading) -> str | None:
@@ -70,8 +71,9 @@ def _after(marks: BoolArray) -> BoolArray:
 
 def live_codes(
     table: Table, codes: Any, options: Reading, *, in_column: bool
-) -> tuple[Any, BoolArray]:
-    """The codes with 0 for all that is not a live capture, and which rows end in a loss.
+) -> tuple[Any, BoolArray, BoolArray]:
+    """The codes with 0 for all that is not a live capture; which rows end in a loss; and which
+    cells are of animals found dead.
 
     With `in_column`, --lost is about a column of deaths, and not about the histories.
     """
@@ -83,7 +85,7 @@ def live_codes(
     }
     if not any(given.values()):
         _require_plain_codes(table, codes, options)
-        return codes, np.zeros(len(codes), bool)
+        return codes, np.zeros(len(codes), bool), np.zeros(codes.shape, bool)
     codes, held = codes.copy(), _distinct(codes)
     for flag, wanted in given.items():
         if absent := wanted - {code.casefold() for code in held}:
@@ -99,9 +101,7 @@ def live_codes(
             f"{table.where(revived)}: caught after its death. Correct the history, or the codes in "
             "--found-dead and --lost."
         )
-    if dead.any():
-        note_recoveries(dead.any(axis=1).sum())
-        codes[dead] = "0"
+    codes[dead] = "0"
     if ended.any():
         living = pd.unique(codes[seen & ~ended])
         if len(living) != 1:
@@ -111,7 +111,7 @@ def live_codes(
             )
         codes[ended] = living[0]
     _require_plain_codes(table, codes, options)
-    return codes, np.asarray(ended.any(axis=1))
+    return codes, np.asarray(ended.any(axis=1)), dead
 
 
 def _require_plain_codes(table: Table, codes: Any, options: Reading) -> None:
@@ -161,10 +161,14 @@ def unfold(
     wide: Wide,
     counted: str | None,
     intervals: list[float] | None,
+    died_after: FloatArray,
     *,
     states: bool,
 ) -> Unfolded:
-    """`frame` has a row for each animal. Its age and position belong to the first capture."""
+    """`frame` has a row for each animal. Its age and position belong to the first capture.
+
+    `died_after` is the column after which each was found dead, or NaN.
+    """
     codes, occasions = wide.codes, wide.occasions
     if counted:
         counts = table.numbers(counted)[0]
@@ -216,7 +220,16 @@ def unfold(
         long["secondary"] = column_of
     dots = _dots(table, frame["id"].to_numpy(), codes, occasions)
     taken = np.where((codes == ".").all(axis=0), occasions.min() - 1, occasions)
-    return Unfolded(long, intervals, np.unique(occasions), dots, taken if sessions else None)
+    dead = frame.assign(x=np.nan, y=np.nan)[found := np.isfinite(died_after) & ~never]
+    dead["occasion"] = np.append(occasions, occasions[0] - 1)[died_after[found].astype(int)] * 1.0
+    return Unfolded(
+        long,
+        intervals,
+        np.unique(occasions),
+        dots,
+        taken if sessions else None,
+        dead.reset_index(drop=True) if len(dead) else None,
+    )
 
 
 def _dots(table: Table, ids: Any, codes: Any, occasions: IntArray) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from truesurv import limits
-from truesurv.arrays import IntArray
+from truesurv.arrays import BoolArray, IntArray
 from truesurv.messages import InputError, listing, note, warn
 from truesurv.options.shared import Reading, Spaces
 from truesurv.readers.columns.occasions import check_span
@@ -248,7 +248,7 @@ def _from_strings(table: Table, column: str) -> Wide:
     return Wide(codes[place], np.arange(1, size + 1), [column])
 
 
-def is_known_fate(codes: Any, declared_occasions: int | None) -> bool:
+def is_live_dead(codes: Any, declared_occasions: int | None, expected: bool = False) -> bool:
     """Whether histories are MARK's live-dead pairs, in which a 1 in second place is a death."""
     if codes.shape[1] % 2:
         return False
@@ -262,9 +262,26 @@ def is_known_fate(codes: Any, declared_occasions: int | None) -> bool:
         codes[np.arange(len(codes)), last] == "1"
     )
     return bool(
-        len(codes) >= 10
-        and codes.shape[1] >= 6
+        (expected or len(codes) >= 10 and codes.shape[1] >= 6)
         and (first % 2 == 0).all()
         and ends_with_death.all()
         and dead.any()
     )
+
+
+def apart_from_deaths(table: Table, wide: Wide) -> tuple[Wide, BoolArray]:
+    """MARK's live-dead pairs as the live captures, and the deaths [animal, interval]."""
+    second = wide.codes[:, 1::2]
+    if (resighted := (second == "2").any(axis=1)).any():
+        raise InputError(
+            f"{table.where(resighted)}: a 2 in the second place of a pair is a sighting in Barker's "
+            "model, which is not built. Write 0 there, to fit Burnham's."
+        )
+    live = wide.codes[:, ::2]
+    return Wide(live, np.arange(live.shape[1]) + wide.occasions[0], wide.columns), second == "1"
+
+
+def is_known_fate(live: Any, dead: BoolArray) -> bool:
+    """Whether no animal is ever missed before it is seen again or dies, as with radio tags."""
+    seen = (live != "0") & (live != ".")
+    return bool((seen.sum(axis=1) > 1).any() and dead.any() and seen[dead].all())

@@ -37,6 +37,22 @@ def day_number(text: str, order: str) -> float:
         return np.inf
 
 
+def day_range(text: str) -> tuple[float, float]:
+    """The first and last day of a date that gives only its year, or its year and month; or NaN."""
+    parts = [part for part in re.findall(r"\d+|[^\W\d_]+", text[:60].lower()) if part.strip("0")]
+    years = [int(part) for part in parts if re.fullmatch(r"[12]\d{3}", part)]
+    months = [
+        int(part) if part.isdecimal() else MONTHS.index(part[:3]) + 1
+        for part in parts
+        if (len(part) <= 2 and part.isdecimal() and int(part) <= 12) or part[:3] in MONTHS
+    ]
+    if len(years) != 1 or len(months) != len(parts) - 1 or len(months) > 1 or 0 in months:
+        return np.nan, np.nan
+    first, last = months * 2 or (1, 12)
+    following = date(years[0] + last // 12, last % 12 + 1, 1)
+    return date(years[0], first, 1).toordinal(), following.toordinal() - 1
+
+
 def season_label(text: str) -> float:
     """2006 from '2006/07' or '2006-2007'."""
     match = re.fullmatch(r"(\d{4})\s*[-/–]\s*(\d\d|\d{4})", text)

@@ -15,6 +15,7 @@ ROLES = {
         "pittag animal animalid individual individualid indiv ind birdid",
         "mark name",
         "indid organismid uniqueid bird",
+        "individuallocalidentifier",
     ),
     "occasion": (
         "occasion",
@@ -24,12 +25,12 @@ ROLES = {
     "x": (
         "x",
         "easting east utmx utme utmeasting xcoord xcoordinate pointx",
-        "lon long lng longitude decimallongitude",
+        "lon long lng longitude decimallongitude locationlong",
     ),
     "y": (
         "y",
         "northing north utmy utmn utmnorthing ycoord ycoordinate pointy",
-        "lat latitude decimallatitude",
+        "lat latitude decimallatitude locationlat",
     ),
     "age": ("age", "ageclass agecode"),
     "died": ("died", "dead death lossoncapture"),

@@ -11,6 +11,7 @@ from truesurv.results.digests import closed_form_intervals
 from truesurv.results.names import AS_GIVEN, class_name
 from truesurv.results.outcome import Outcome
 
+from .elsewhere import far_moves
 from .style import (
     BLUE,
     COLOURS,
@@ -99,8 +100,16 @@ def moves(result: Outcome, ax: Any, kernel: str | None = None) -> None:
     ax.plot([], [], color="black", linewidth=1.2, label="predicted within the plots")
     ax.plot([], [], "--", color="black", linewidth=1.1, label="all survivors")
     unseen = rows["distance"][rows["in_sight"] == 0]
-    ax.axvspan(unseen.min(), unseen.max(), color="#e6e9ec", linewidth=0, label="nobody could see")
+    ax.axvspan(
+        unseen.min(),
+        unseen.max(),
+        color="#e6e9ec",
+        linewidth=0,
+        label="no plot could see" if "elsewhere" in result.tables else "nobody could see",
+    )
     ax.set(xlim=(rows["distance"].min(), rows["distance"].max()), ylim=(0, 1.02))
+    if "elsewhere" in result.tables:
+        far_moves(result, ax, table["kernel"].iloc[0])
     distance_axis(ax)
     legend(ax, loc="upper left", bbox_to_anchor=(1, 1))
     titled = result.moves["kernel"].nunique() > 1

@@ -10,6 +10,7 @@ from matplotlib.transforms import Affine2D
 
 from truesurv.results.outcome import Outcome
 
+from .elsewhere import on_the_map
 from .networks import draw_network
 from .style import literal
 
@@ -72,6 +73,12 @@ def _axes(ax: Any, plots: Any) -> None:
 
 
 def study_map(result: Outcome, ax: Any) -> None:
+    _plots_and_captures(result, ax)
+    if "elsewhere" in result.tables:
+        on_the_map(result, ax)
+
+
+def _plots_and_captures(result: Outcome, ax: Any) -> None:
     plots = result.map_plots
     if "map_habitat" in result.rasters:
         _image(ax, result.rasters["map_habitat"], cmap=_HABITAT, vmin=0)

@@ -117,6 +117,8 @@ def the_data(data: DataSummary) -> str:
         f"{count(data.animals, 'animal')} marked{young} and "
         f"{count(data.recaptures, 'recapture')} on {data.surveyed} occasions from "
         f"{data.occasions[0]} to {data.occasions[1]}"
+        + f", and {data.recoveries:,} found dead"
+        * bool(data.recoveries)
     )
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 
 from truesurv.messages import count
 from truesurv.results.digests import performance_by_method, residence_range
+from truesurv.results.names import SOURCE_NAMES
 from truesurv.results.outcome import Outcome, summary_of
 from truesurv.results.summaries import (
     CheckSummary,
@@ -221,6 +222,18 @@ def _plan(result: Outcome) -> Page:
         text = "Shares of survivors that are inside the plots, and that left and have returned."
         sections["After each move"] = [text, shown(result.roaming)]
         remarks += [text, shown(result.roaming).to_string(index=False)]
+    if "evidence" in result.tables:
+        table = result.evidence.assign(source=result.evidence["source"].replace(SOURCE_NAMES))
+        table = shown(table, records=0, estimate=2, lower=2, upper=2, width=2, width_se=2)
+        text = (
+            "What records from elsewhere would buy: true survival and the width of its 95% "
+            "interval, as means over synthetic studies in which the kernel is learnt."
+        )
+        figure = Figure(
+            "evidence", "The mean interval, by the records that are added to the plots'."
+        )
+        sections["Records from elsewhere"] = [text, table, figure]
+        remarks += [text, table.to_string(index=False)]
     return Page(
         "Planning plots",
         headline,
@@ -258,6 +271,8 @@ def _simulate(result: Outcome) -> Page:
         f"{count(captures['id'].nunique(), 'animal')}, from these true values."
     )
     remarks = ["Give captures.csv to `truesurv run` to see what this design can estimate."]
+    for name in (name for name in ("recoveries", "sightings", "tracks") if name in result.tables):
+        remarks.append(f"{name}.csv has {count(len(result.tables[name]), 'row')}, for --{name}.")
     return Page("Simulation", headline, shown(truth[truth["occasion"].isna()]), remarks=remarks)
 
 

@@ -15,6 +15,11 @@ from .blocks import (
     the_data,
 )
 
+_LIVE_DEAD = (
+    "true, if the dead are as likely to be reported wherever they are (Burnham 1993). F is the "
+    "chance of staying where an animal can be caught, so apparent survival is survival times F"
+)
+
 
 def fit_page(result: Outcome) -> Page:
     known, models, estimates = summary_of(result, FitSummary), result.models, result.estimates
@@ -43,6 +48,9 @@ def fit_page(result: Outcome) -> Page:
             f"Of {len(models)} models, {best['model']} ranks first by {criterion}, with weight "
             f"{best['weight']:.2f}."
         )
+    title, meaning = "Apparent survival", "apparent: it counts an animal that left for good as dead"
+    if "F" in set(estimates["parameter"]):
+        title, meaning = "True survival", _LIVE_DEAD
     sections = {
         "Estimates": [
             (
@@ -50,10 +58,9 @@ def fit_page(result: Outcome) -> Page:
                 if mle
                 else "Posterior medians and 95% credible intervals."
             )
-            + " Survival is apparent: it counts an animal that left for good as dead. A rate "
-            "with no occasion is the constant, or the mean over occasions.",
+            + f" Survival is {meaning}. A rate with no occasion is the constant, or the mean over occasions.",
             leading,
-            Figure("survival", "Apparent survival, by the occasion on which each interval starts."),
+            Figure("survival", f"{title}, by the occasion on which each interval starts."),
             *[CURVES] * ("curves" in result.tables),
             Folded("Coefficients, on the logit scale", shown(result.coefficients, ess=0)),
         ],
@@ -99,7 +106,7 @@ def fit_page(result: Outcome) -> Page:
         if name in ranking
     ]
     return Page(
-        "Apparent survival",
+        title,
         headline,
         brief,
         sections,

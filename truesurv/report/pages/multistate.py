@@ -21,6 +21,8 @@ class MultistateWording(ModelWording):
 
     def untested(self) -> str:
         returns = "" if self.known.way == "roaming" else " and do not come back"
+        if self.known.model.recovery or self.known.model.sighting:
+            return f"the young that leave the plots survive their move as well as the rest{returns}"
         return f"animals that leave the plots survive as well as the rest{returns}"
 
     def movement(self) -> list[Any]:
@@ -41,6 +43,11 @@ class MultistateWording(ModelWording):
                 "lines are the same kernels for all survivors. Kernels that agree within the plots "
                 "can differ in the shaded tail, and so in survival."
             )
+            if "elsewhere" in result.tables:
+                caption += (
+                    " The marks along the foot are the moves that were seen elsewhere. Any that "
+                    "are off the scale are at its end."
+                )
             blocks.append(Figure("moves", caption))
         if "moves" not in result.tables or result.kernel["kernel"].nunique() > 2 or known.kernel_by:
             blocks.append(
@@ -56,6 +63,8 @@ class MultistateWording(ModelWording):
         caption = "Plots, habitat and the captures that the kernel moves, coloured by r."
         if "map_network" in self.result.tables:
             caption = spaces.network_caption(self.known.space)
+        if "elsewhere" in self.result.tables:
+            caption += " Lines join releases to the records from elsewhere that show their moves."
         return [
             "The residence probability r is the chance that a survivor is inside the plots after "
             "one move. Its mean over releases:",
@@ -69,6 +78,8 @@ class MultistateWording(ModelWording):
             "the moves support them. The band is the 95% interval for the family used. Where a "
             "curve flattens near 1, that kernel cannot explain the recaptures."
         )
+        if "elsewhere" in self.result.tables:
+            caption += " These refits use the captures alone, and not the records from elsewhere."
         return [Figure("sensitivity", caption)]
 
     def tests_of_fit(self) -> list[Any]:

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from truesurv.results.names import TWO_ENDS, class_name
+from truesurv.results.names import SOURCE_NAMES, TWO_ENDS, class_name
 from truesurv.results.outcome import Outcome, summary_of
 from truesurv.results.summaries import GroundSummary, RunSummary, SpaceSummary
 
@@ -13,12 +13,6 @@ from .blocks import Figure, Folded, shown, with_interval
 
 _SEEMS_CLOSED = 0.5  # a side's chance of turning settlers away
 _SIDES = ("north-east", "east", "south-east", "south-west", "west", "north-west")
-_SOURCES = {
-    "apparent": "apparent",
-    "plots": "from the plots alone",
-    "all": "from all the evidence",
-    "arrivals": "if as many leave as arrive",
-}
 
 
 def _kinds(result: Outcome) -> pd.Series:
@@ -78,8 +72,9 @@ def two_ends(result: Outcome, ground: GroundSummary | None, row: pd.Series) -> s
         return ""
     rows = result.evidence[result.evidence.apply(class_name, axis=1) == class_name(row)]
     by = rows.set_index("source")["estimate"]
+    closed = by["all" if "elsewhere" in result.tables else "plots"]
     return (
-        f" The edge looks closed, which gives {by['plots']:.2f}; but {_unmarked(ground):.0%} of "
+        f" The edge looks closed, which gives {closed:.2f}; but {_unmarked(ground):.0%} of "
         f"recruits were unmarked, and if as many young leave as that, it is {by['arrivals']:.2f}. "
         "--within or --marked-share would settle which."
     )
@@ -111,7 +106,7 @@ def section(result: Outcome, ground: GroundSummary | None) -> list[Any]:
         rows = rows[rows["age"].isin(rows["age"][rows["source"] == "arrivals"])]
         table = {
             "": rows.apply(class_name, axis=1) if len(rows) else [],
-            "source": rows["source"].map(_SOURCES),
+            "source": rows["source"].map(SOURCE_NAMES),
             "survival": rows.apply(with_interval, axis=1) if len(rows) else [],
         }
         blocks += [

@@ -11,7 +11,7 @@ from truesurv.results.names import PINNED, PINNED_CAUSES, class_name
 from truesurv.results.outcome import Outcome, summary_of
 from truesurv.results.summaries import RunSummary
 
-from . import outside
+from . import elsewhere, outside
 from .blocks import (
     CONVERGENCE,
     CURVES,
@@ -48,6 +48,7 @@ _ASSUMPTIONS = {
     "steady_detection": "Detection alike on all occasions",
     "no_trap_response": "No response to capture",
     "space": "Animals live on a plane",
+    "elsewhere": "Records from elsewhere agree",
     "grid": "The grid is fine enough",
 }
 
@@ -72,6 +73,7 @@ def run_page(result: Outcome) -> Page:
     sections: dict[str, list[Any]] = {
         "Survival": [brief, outside.belief(result, known.ground), _meaning(words)],
         "Assumptions": _assumptions(words),
+        "Evidence from elsewhere": elsewhere.section(result),
         "The ground outside": outside.section(result, known.ground),
         "Movement": [*words.movement(), *_candidates(result)],
         "Rates under each hypothesis": by_hypothesis,
@@ -83,11 +85,22 @@ def run_page(result: Outcome) -> Page:
             *words.tests_of_fit(),
         ],
         "Methods": [
-            " ".join([*words.methods(), outside.methods(result, known.ground), *_tests(result)])
+            " ".join(
+                filter(
+                    None,
+                    [
+                        *words.methods(),
+                        elsewhere.methods(result),
+                        outside.methods(result, known.ground),
+                        *_tests(result),
+                    ],
+                )
+            )
         ],
     }
     remarks = [
         words.remark(),
+        elsewhere.remark(result),
         outside.belief(result, known.ground),
         *([_weights(result), _verdicts(result.assumptions)] if pooled else []),
     ]

@@ -1,6 +1,6 @@
 """Synthetic captures from the options of `simulate`, by whichever search they name."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import pandas as pd
@@ -10,7 +10,7 @@ from truesurv.fieldwork.search.detectors import read_array
 from truesurv.fieldwork.space.layers import read_terrain
 from truesurv.messages import InputError
 from truesurv.options.commands import SimulateOptions
-from truesurv.options.shared import Reading, Spaces, comma_list, number_list
+from truesurv.options.shared import Reading, Reported, Spaces, comma_list, number_list
 from truesurv.options.usage import Uses, name_unused
 from truesurv.readers.detectors import read_detectors
 from truesurv.readers.kernels import kernels_by_group
@@ -22,7 +22,7 @@ from .plots import Population, simulate_study
 _ONLY_PLOTS = "plots juveniles adults juvenile_survival detection marked_in adult_kernel cutoff"
 _IN_PLOTS = Uses(
     f"{_ONLY_PLOTS} position_error kernel_by plot_field plot_occasions plots_layer plots_crs "
-    f"intervals {Uses.group(Spaces, '').options}",
+    f"intervals {Uses.group(Spaces, '').options} {Uses.group(Reported, '').options}",
     "that is for a simulation in --plots",
 )
 _AT_DETECTORS = Uses(
@@ -37,6 +37,7 @@ class Simulated:
     captures: Any  # a point layer
     truth: pd.DataFrame
     kernel: str
+    reports: dict[str, pd.DataFrame] = field(default_factory=dict)  # by the keywords of `run`
 
 
 def simulated(given: SimulateOptions) -> Simulated:
@@ -65,7 +66,8 @@ def _in_plots(given: SimulateOptions) -> Simulated:
     kernels = kernels_by_group(given.kernel, given, bool(given.kernel_by))
     terrain = read_terrain(given.plots, given.habitat, given)
     name = "; ".join(str(each.main) for each in kernels.values())
-    return Simulated(*simulate_study(terrain, kernels, population), name)
+    captures, truth, reports = simulate_study(terrain, kernels, population, given)
+    return Simulated(captures, truth, name, reports)
 
 
 def _at_detectors(given: SimulateOptions) -> Simulated:

@@ -17,8 +17,8 @@ def simulate_captures(
     survival: FloatArray,
     detection: FloatArray,
     rng: np.random.Generator,
-) -> BoolArray:
-    """Whether each animal is caught on each occasion.
+) -> tuple[BoolArray, BoolArray]:
+    """Whether each animal is caught on each occasion, and whether it is marked and alive.
 
     `survival` is [juvenile or adult, interval]. `detection` is [animal, occasion], and is 0
     where an animal is off the plots.
@@ -30,4 +30,4 @@ def simulate_captures(
         [np.ones(len(first), bool), np.logical_and.accumulate(survives, axis=1)]
     )
     caught = alive & (time > first[:, None]) & (rng.random(detection.shape) < detection)
-    return caught | (time == first[:, None])
+    return caught | (time == first[:, None]), alive & (time >= first[:, None])

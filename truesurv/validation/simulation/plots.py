@@ -15,11 +15,14 @@ from truesurv.fieldwork.space.kinds import space_on
 from truesurv.fieldwork.space.site_lists import NamedSites
 from truesurv.fieldwork.space.terrain import Terrain
 from truesurv.messages import InputError, listing
+from truesurv.options.shared import Reported
 from truesurv.readers.columns.intervals import DAYS_IN_A_YEAR
 from truesurv.readers.kernels import Kernels
 from truesurv.spatial.ground.plots import first_containing, union
+from truesurv.spatial.networks.network import MAPPED
 from truesurv.spatial.networks.river import River
 
+from .elsewhere import Paths, simulate_reports
 from .fates import simulate_captures, yearly
 
 _YEARS, _FIRST_YEAR = range(1800, 3000), 2001  # of the dates, unless the first occasion is a year
@@ -75,9 +78,12 @@ class Population:
 
 
 def simulate_study(
-    terrain: Terrain, kernels: dict[str, Kernels], population: Population
-) -> tuple[Any, pd.DataFrame]:
-    """The captures as a point layer, and the true values. `kernels` holds each group's."""
+    terrain: Terrain, kernels: dict[str, Kernels], population: Population, reported: Reported
+) -> tuple[Any, pd.DataFrame, dict[str, pd.DataFrame]]:
+    """The captures as a point layer, the true values, and any records from elsewhere.
+
+    `kernels` holds each group's.
+    """
     occasions, juveniles, adults = population.occasions, population.juveniles, population.adults
     detection, rng = population.detection, np.random.default_rng(population.seed)
     labels = population.first_occasion + np.arange(occasions)
@@ -95,28 +101,32 @@ def simulate_study(
     space = _exact_space(terrain)
     xy, on_plots = _wander(space, list(kernels.values()), group, first, young, population, rng)
     each_interval = survival**population.lengths
-    caught = simulate_captures(first, young, each_interval, detection * on_plots, rng)
-    animal, time = np.nonzero(caught)
-
-    recorded = space.on_map(xy[animal, time]) + rng.normal(
-        0, population.position_error, (len(time), 2)
+    caught, alive = simulate_captures(first, young, each_interval, detection * on_plots, rng)
+    ids = np.char.add(
+        "A", np.char.zfill(np.arange(1, len(first) + 1).astype(str), len(str(len(first))))
     )
-    x, y = terrain.ground.frame.from_ground(recorded, terrain.plots.crs).T
-    age = np.where(young[animal] & (time == first[animal]), "juvenile", "adult")
-    ids = np.char.zfill((animal + 1).astype(str), len(str(len(first))))
-    table = {"id": np.char.add("A", ids), "occasion": labels[time], "x": x, "y": y, "age": age}
-    table |= _recorded_as(terrain, xy[animal, time, 0], x)
+
+    def described(animal: IntArray, time: IntArray, placed: bool) -> pd.DataFrame:
+        table: dict[str, Any] = {"id": ids[animal], "occasion": labels[time]}
+        if placed:
+            error = rng.normal(0, population.position_error, (len(time), 2))
+            recorded = _ground_metres(space, xy[animal, time]) + error
+            table["x"], table["y"] = terrain.ground.frame.from_ground(recorded, terrain.plots.crs).T
+        table["age"] = np.where(young[animal] & (time == first[animal]), "juvenile", "adult")
+        table |= _recorded_as(terrain, xy[animal, time, 0], table["x"]) if placed else {}
+        return pd.DataFrame(table)
+
+    animal, time = np.nonzero(caught)
+    table = described(animal, time, True)
     if population.intervals:
         days = DAYS_IN_A_YEAR * np.append(0, np.cumsum(population.lengths))
         year = labels[0] if labels[0] in _YEARS else _FIRST_YEAR
-        table["date"] = (np.datetime64(f"{year}-03-01") + days.round().astype(int)).astype(str)[
-            time
-        ]
+        dates = np.datetime64(f"{year}-03-01") + days.round().astype(int)
+        table["date"] = dates.astype(str)[time]
     if population.kernel_by:
         table[population.kernel_by] = np.array(list(kernels))[group[animal]]
-    captures = geopandas.GeoDataFrame(
-        table, geometry=geopandas.points_from_xy(x, y), crs=terrain.plots.crs
-    )
+    points = geopandas.points_from_xy(table["x"], table["y"])
+    captures = geopandas.GeoDataFrame(table, geometry=points, crs=terrain.plots.crs)
     truth = [
         ("S", name, occasion, value)
         for name, rates in zip(("juvenile", "adult"), survival, strict=True)
@@ -127,7 +137,10 @@ def simulate_study(
     values = pd.DataFrame(truth, columns=["parameter", "age", "occasion", "value"]).astype(
         {"occasion": "Int64"}
     )
-    return captures, values
+    paths = Paths(xy, alive, first, young, labels, described)
+    # They have their own random numbers, so that asking for them changes no capture.
+    reports = simulate_reports(paths, space, reported, np.random.default_rng([population.seed, 1]))
+    return captures, values, reports
 
 
 def _exact_space(terrain: Terrain) -> Space:
@@ -137,6 +150,17 @@ def _exact_space(terrain: Terrain) -> Space:
             terrain, unrolled=replace(terrain.unrolled, network=River(river.channels))
         )
     return space_on(terrain.single_ground())
+
+
+def _ground_metres(space: Space, points: FloatArray) -> FloatArray:
+    """A stream with no map goes on, straight, past the ends that are drawn."""
+    drawn, terrain = space.on_map(points), space.ground.terrain
+    if terrain.network and terrain.plots.source == "--reach":
+        source, mouth = terrain.network.on_map(terrain.network.mapped[0])[:, 0]
+        down = terrain.network.separation(terrain.network.mapped[0, :1], points[:, 0])
+        beyond = terrain.network.sector(points[:, 0]) != MAPPED
+        drawn[beyond, 0] = source + np.sign(mouth - source) * down[beyond]
+    return drawn
 
 
 def _recorded_as(terrain: Terrain, along: FloatArray, x: FloatArray) -> dict[str, Any]:

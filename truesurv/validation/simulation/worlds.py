@@ -138,6 +138,29 @@ class Meadow:
     def maps(self) -> dict[str, Any]:
         return {"plots": shapely.box(0, 0, self.side, self.side), "crs": "local"}
 
+    def metres_outside(self, places: FloatArray) -> FloatArray:
+        return np.hypot(*(places - np.clip(places, 0, self.side)).T)
+
+
+@dataclass(frozen=True)
+class Island(Meadow):
+    """The land ends `shore` metres past the plot. A move into the sea is drawn again.
+
+    A share of the animals is `flying` instead, to a mainland some kilometres away.
+    """
+
+    shore: float = 0.0
+    flying: float = 0.0
+
+    def moved(self, places: FloatArray, years: float, rng: np.random.Generator) -> FloatArray:
+        ends, at_sea = places.copy(), np.ones(len(places), bool)
+        while at_sea.any():
+            ends[at_sea] = super().moved(places[at_sea], years, rng)
+            at_sea = np.abs(ends - self.side / 2).max(axis=1) > self.side / 2 + self.shore
+        mainland = Meadow(self.side, lambda rng, size: 3000 + rng.exponential(10_000, size), 0)
+        flies = rng.random((len(places), 1)) < self.flying
+        return np.where(flies, mainland.moved(places, years, rng), ends)
+
 
 @dataclass(frozen=True, eq=False)
 class Ponds:

@@ -1,0 +1,164 @@
+"""Do the records from elsewhere agree with the captures, and with the model of both?"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import logit, ndtr
+
+from truesurv.analysis.averaging import Average
+from truesurv.analysis.elsewhere.likelihood import REPORTED
+from truesurv.analysis.elsewhere.moves import TRACK, far_moves
+from truesurv.analysis.elsewhere.tables import reporting_chances
+from truesurv.analysis.grounds.surroundings import closures
+from truesurv.analysis.kernels.learning import Learner
+from truesurv.analysis.kernels.plan import STAYS, KernelPlan
+from truesurv.analysis.movement.setting import MovementFit
+from truesurv.analysis.verdicts import EVERY_CLASS, FAILED, LEVEL, OK, UNTESTABLE, Verdict
+from truesurv.models.formulas.structure import RECOVERY, SIGHTING
+from truesurv.models.multistate.probabilities import probabilities
+from truesurv.models.records import Event
+
+_FEWEST_RECORDS = 8
+_LEAST_GAIN = 0.3  # of the plots' variance; a smaller fall in it is mostly Monte Carlo noise
+_DRAWS = 20  # over which the expected reports are averaged
+_LEFT_HOME = 0.25  # extents; a tagged animal that went further did not stay
+_CAUSES = (
+    "That may mean that marks are lost, that the kernel's tail is wrong, or that the animals which "
+    "leave die more than those which stay. evidence.csv gives survival from the plots alone too."
+)
+
+
+@dataclass(frozen=True)
+class _Departure:
+    """A statistic that is standard normal if the sources agree, and what a large one shows."""
+
+    score: float
+    finding: str
+
+
+def sources_agree(
+    average: Average[Any], part: MovementFit, learner: Learner, asked: KernelPlan
+) -> Verdict:
+    """The greatest of several departures, with Bonferroni's correction."""
+    departures = [
+        *_between_answers(average),
+        *_in_distance(part, learner, asked),
+        *_in_time(part),
+    ]
+    if moved := _adults_that_left(part, learner):
+        return Verdict("elsewhere", FAILED, moved, bears=(EVERY_CLASS,))
+    if not departures:
+        detail = (
+            f"It takes {_FEWEST_RECORDS} records from elsewhere, or an answer from the plots alone."
+        )
+        return Verdict("elsewhere", UNTESTABLE, detail)
+    worst = max(departures, key=lambda one: abs(one.score))
+    p = min(2 * len(departures) * float(ndtr(-abs(worst.score))), 1.0)
+    if p >= LEVEL:
+        detail = "The records from elsewhere agree with the captures, in number, time and distance."
+        return Verdict("elsewhere", OK, detail, worst.score, p)
+    return Verdict(
+        "elsewhere", FAILED, f"{worst.finding} {_CAUSES}", worst.score, p, (EVERY_CLASS,)
+    )
+
+
+def _between_answers(average: Average[Any]) -> list[_Departure]:
+    """More evidence moves a posterior mean by a variance that is the fall in the posterior's own.
+
+    That is Hausman's test, here on the logit of each class's survival.
+    """
+    found = []
+    for one in average.classes:
+        if one.draws is None or one.from_plots is None or not len(one.from_plots):
+            continue
+        alone, whole = (
+            logit(np.clip(draws, 1e-6, 1 - 1e-6)) for draws in (one.from_plots, one.draws)
+        )
+        spread = np.sqrt(
+            max(alone.var() - whole.var(), _LEAST_GAIN * max(alone.var(), whole.var()))
+        )
+        finding = (
+            f"The plots alone put {one.name} at {np.median(one.from_plots):.2f}, and the records "
+            f"from elsewhere move it to {one.estimate:.2f}, which is further than chance would."
+        )
+        found.append(_Departure(float((whole.mean() - alone.mean()) / spread), finding))
+    return found
+
+
+def _in_distance(part: MovementFit, learner: Learner, asked: KernelPlan) -> list[_Departure]:
+    """The far moves' mean quantile, among the moves that could have been reported."""
+    quantiles, chances = [np.zeros(0)], reporting_chances(part)
+    belief = np.array([chances[source] for source in REPORTED])
+    for slot, own in learner.far_likelihoods(asked, part.by_habitat).items():
+        kernel, closure, flights = part.plan.kernels[slot], np.zeros(own.exact.sectors), 0.0
+        if drawn := part.estimated.get(slot):
+            kernel, ground, flights = drawn.middle()
+            closure = closures([ground], own.exact.sectors)[0]
+        quantiles.append(own.exact.quantiles(kernel, closure, flights, belief))
+    if len(every := np.concatenate(quantiles)) < _FEWEST_RECORDS:
+        return []
+    score = float((every.mean() - 0.5) * np.sqrt(12 * len(every)))
+    way = "longer" if score > 0 else "shorter"
+    return [
+        _Departure(score, f"The moves that were seen elsewhere are {way} than the kernel predicts.")
+    ]
+
+
+def _in_time(part: MovementFit) -> list[_Departure]:
+    """Whether reports from outside come sooner after release than they would if all survive alike.
+
+    Each release's score is the sum, over its reports, of their lag less the mean that is expected.
+    Two sightings of one animal lie on different occasions, which only lowers the variance.
+    """
+    fit, design = part.fit, part.fit.design
+    if design.events is None or not fit.draws or not (records := design.histories.records):
+        return []
+    f, (fragment, member) = design.histories.fragments, design.members
+    scores = fit.draws.values["kernel_z"].reshape(fit.points.shape[1], -1)
+    draws = np.linspace(0, len(scores) - 1, _DRAWS).astype(int)
+    each = [probabilities(design, fit.points[:, [draw]], scores[draw]).reported for draw in draws]
+    of_class, lag = design.node_class, design.step_time + 1 - design.class_time[design.node_class]
+    own_class = np.zeros(len(f.time), int)
+    own_class[fragment] = member
+    natal = np.zeros(len(design.class_time), bool)
+    natal[member] = f.juvenile[fragment] | part.plan.roams
+    # The young that die in their first interval have not left, and have a rate of their own.
+    first_lag = {RECOVERY: 2, SIGHTING: 1}
+    by_fragment, null_variance, number = np.zeros(len(f.time)), 0.0, 0
+    for rate, event in ((RECOVERY, Event.FOUND_DEAD), (SIGHTING, Event.SIGHTED)):
+        if rate not in each[0]:
+            continue
+        expected = np.mean([one[rate][:, 0] for one in each], axis=0)
+        expected *= natal[of_class] & (lag >= first_lag[rate])
+        total = np.maximum(np.bincount(of_class, expected), 1e-300)
+        mean = np.bincount(of_class, expected * lag) / total
+        variance = np.bincount(of_class, expected * (lag - mean[of_class]) ** 2) / total
+        seen_lag, classes = (
+            records.interval + 1 - f.time[records.fragment],
+            own_class[records.fragment],
+        )
+        used = records.are(event) & natal[classes] & (seen_lag >= first_lag[rate])
+        np.add.at(by_fragment, records.fragment[used], (seen_lag - mean[classes])[used])
+        null_variance, number = null_variance + variance[classes[used]].sum(), number + used.sum()
+    if number < _FEWEST_RECORDS or not null_variance:
+        return []
+    score = float(by_fragment.sum() / np.sqrt(null_variance))
+    way = "sooner after their release" if score < 0 else "longer after their release"
+    return [
+        _Departure(score, f"Animals that may have left are reported {way} than the model predicts.")
+    ]
+
+
+def _adults_that_left(part: MovementFit, learner: Learner) -> str:
+    """Tags on animals that are taken to stay may show that they do not."""
+    study, plan = learner.study, part.plan
+    moves = far_moves(study, plan.roams)
+    still = (plan.share(study, STAYS) == 1)[moves.fragment] & moves.of(TRACK)
+    far = np.hypot(*moves.steps(study)[still].T) > _LEFT_HOME * study.extent
+    if far.sum() < 2:
+        return ""
+    return (
+        f"Adults are taken to stay, but {far.sum()} of their {len(far)} tracked moves are over "
+        f"{_LEFT_HOME * study.extent:,.0f} m. Name a family to learn, as in --adult-kernel lognormal."
+    )

@@ -1,0 +1,1 @@
+"""Evidence from outside the searches: where its records lie, and how readily they are made."""

@@ -1,0 +1,1 @@
+"""Records from outside the searches: recoveries, sightings and tracks."""

@@ -1,0 +1,85 @@
+"""Animals found dead, as the histories hold them. Nothing here needs a map."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from truesurv import limits
+from truesurv.fieldwork.animals.building import Animals, uses_the_dead
+from truesurv.messages import InputError, note
+from truesurv.models.records import Records
+from truesurv.options.shared import Reading, Recovering
+from truesurv.options.usage import Uses, name_unused
+from truesurv.readers.captures import Captures
+from truesurv.readers.records import RECOVERIES, read_records
+
+from .matching import Marked, matched_recoveries
+
+DATED = Uses("survey_season", "it places records from elsewhere that have dates, and none has")
+
+
+def from_captures(captures: Captures, frame: pd.DataFrame, marked: Marked) -> Captures:
+    """Some rows that were set apart from the captures, as a table of records."""
+    days = np.nan if marked.table_days is None else marked.table_days[frame["source"]]
+    return replace(captures, frame=frame.assign(earliest=days, latest=days))
+
+
+def read_recoveries(marked: Marked, given: Recovering) -> Captures | None:
+    captures = marked.captures
+    if not uses_the_dead(captures, marked.options):
+        if given.recoveries is None:
+            return None
+        return read_records(given.recoveries, marked.options, RECOVERIES)
+    if captures.dead is None:
+        raise InputError(
+            f"No record in {captures.table.name} is of an animal found dead. Name their codes with "
+            "--found-dead, or give a table of them with --recoveries."
+        )
+    if "histories" not in captures.used and marked.table_days is None:
+        note(
+            f"The deaths in {captures.table.name} have no dates, so each is taken to be after the "
+            "occasion in its row, and before the next."
+        )
+    return from_captures(captures, captures.dead, marked)
+
+
+def with_records(animals: Animals, found: pd.DataFrame) -> Animals:
+    animal, interval, event = found[["animal", "interval", "event"]].to_numpy(int).T
+    records = Records(animals.histories.last_capture(animal, interval), interval, event)
+    return replace(animals, histories=replace(animals.histories, records=records))
+
+
+def require_some(found: pd.DataFrame, rows: Captures, flag: str) -> None:
+    if not len(found):
+        raise InputError(
+            f"None of the records in {rows.table.name} can be used: the messages above say why. "
+            f"Mend them, or leave out --{flag}."
+        )
+
+
+def with_recoveries(captures: Captures, animals: Animals, options: Reading) -> Animals:
+    """For a model without places. The histories go on to the end of the last death's interval."""
+    if not isinstance(options, Recovering):
+        return animals
+    marked = Marked(captures, animals, options, options.survey_season)
+    rows = read_recoveries(marked, options)
+    name_unused(options, {DATED: bool(rows and rows.frame["earliest"].notna().any())})
+    if rows is None:
+        return animals
+    histories = animals.histories
+    found = matched_recoveries(rows, marked, limits.OCCASIONS - 1)
+    require_some(found, rows, RECOVERIES)
+    if rows.frame["x"].notna().any():
+        note(f"The places in {rows.table.name} were not used. `truesurv run` uses them.")
+    if (more := found["interval"].max() + 1 - len(histories.intervals)) > 0:
+        length = captures.last_interval or histories.intervals[-1]
+        histories = histories.followed_for(np.full(more, length))
+    if more > 0 or captures.live_dead:
+        note(
+            f"The dead are taken to have been reported up to occasion {histories.occasions[-1]}, "
+            "and not after."
+            + f" Leave out the deaths of an interval that {rows.table.name} covers only in part."
+            * (not captures.live_dead)
+        )
+    return with_records(replace(animals, histories=histories), found)

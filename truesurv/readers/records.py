@@ -1,0 +1,190 @@
+"""Tables of recoveries, sightings and tracks, read as the captures are.
+
+Each becomes `Captures` whose frame also has `earliest` and `latest`: the days between which a dated
+record was made. They are NaN for one with no date, and infinite for a date that cannot be read.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from truesurv.arrays import FloatArray
+from truesurv.messages import InputError, count, listing, logger, note, warn
+from truesurv.options.shared import Reading
+
+from .captures import Captures, read_ages
+from .columns.coordinates import read_coordinates
+from .columns.identities import read_ids
+from .columns.intervals import date_column
+from .columns.occasions import ASK_ORDER, holds_dates, read_occasions, readings
+from .columns.sessions import with_whole_dates
+from .files.tables import Table, read_table
+from .spelling import names
+from .spelling.dates import day_range
+
+RECOVERIES, SIGHTINGS, TRACKS = "recoveries", "sightings", "tracks"
+_OF_THE_EVENT = {"recovered", "recovery", "found", "death", "dead", "died", "seen", "sighting"}
+# EURING's codes 0 to 7 for a date's accuracy, as days either way. With 8 or 9 the year is unknown.
+_EURING_DAYS = np.array([0, 1, 3, 7, 14, 42, 91, 183, np.inf, np.inf])
+_EURING_DEAD, _EURING_ALIVE = (1, 2, 3), (4, 5, 6, 7, 8, 9)  # codes of condition; 0 is unknown
+_TELLING = {"accuracy", "precision", "uncertainty", "condition", "fate", "status", "alive", "count"}
+
+
+def read_records(source: Any, options: Reading, role: str) -> Captures:
+    """The options that name the captures' columns apply where this table has such a column."""
+    table = read_table(source, replace(options, captures_layer=None), role)
+    named = ("id_column", "occasion_column", "x_column", "y_column", "age_column")
+    absent = [name for name in named if not table.matching(getattr(options, name) or "\0")]
+    unaged = options.age_column == "none"
+    options = replace(options, **dict.fromkeys(absent))  # type: ignore[arg-type]
+    table, filters = _usable_rows(table, role)
+    if not (id_column := table.column("id", options.id_column)):
+        raise InputError(
+            f"{table.name} has no id column; its columns are {listing(table.fields, 30)}. Call it "
+            "'id', or as it is called in the captures."
+        )
+    places = read_coordinates(table, options)
+    if places.fault:
+        raise places.fault
+    frame = pd.DataFrame({"source": np.arange(len(table)), "x": places.xy[0], "y": places.xy[1]})
+    frame = frame.assign(id=read_ids(table, id_column, options), count=1.0)
+    timing = _read_times(table, frame, options, role)
+    used = {"id": [id_column], "time": timing, "position": places.columns, "rows": filters}
+    if role == TRACKS and not unaged and (column := table.column("age", options.age_column)):
+        frame["juvenile"], used["age"] = _ages(table, column, options), [column]
+    found = Captures(table, frame, places.crs, used=used)
+    _doubt_unused(found)
+    if table.is_file:
+        logger.info(
+            "Read %s: %s. Columns: %s.", table.name, count(len(table), "row"), found.columns_used
+        )
+    return found
+
+
+def _ages(table: Table, column: str, options: Reading) -> Any:
+    """--juvenile holds the captures' codes, which this table need not share."""
+    codes = {code.casefold() for code in table.values(column)}
+    shared = codes & {code.strip().casefold() for code in str(options.juvenile).split(",")}
+    ages = read_ages(table, options if shared else replace(options, juvenile=None))
+    return np.nan if ages is None else ages
+
+
+def _euring_column(table: Table, word: str) -> str | None:
+    found = (
+        name for name in table.fields if word in (key := names.plain(name)) and "euring" in key
+    )
+    return next(found, None)
+
+
+def _usable_rows(table: Table, role: str) -> tuple[Table, list[str]]:
+    """Without the rows that the table itself marks as of another kind, and the column that did."""
+    if role == TRACKS and (column := next(iter(table.matching("visible")), None)):
+        kept, reason = table.mapped(column, str.casefold) != "false", "marked as an outlier"
+    elif role != TRACKS and (column := _euring_column(table, "condition")):
+        dead = role == RECOVERIES
+        kept = np.isin(table.numbers(column)[0], _EURING_DEAD if dead else _EURING_ALIVE)
+        reason = f"not known to be {'dead' if dead else 'alive'}"
+    else:
+        return table, []
+    if not kept.any():
+        raise InputError(f"By its {column}, every row of {table.name} is {reason}. Check the file.")
+    if not kept.all():
+        note(f"{table.where(~kept)}: {reason} by its {column}, and left out.")
+    return table.rows(kept), [column]
+
+
+def _date_of_the_event(table: Table, options: Reading) -> tuple[Table, str | None]:
+    given = options.occasion_column and table.named(options.occasion_column)
+    if given and holds_dates(table, given, replace(options, season_start=None)):
+        return table, given
+    dated = [name for name in table.fields if "date" in names.words(name)]
+    telling = [name for name in dated if _OF_THE_EVENT & set(names.words(name))]
+    if column := table.column("date") or (telling[0] if len(telling) == 1 else None):
+        return table, column
+    if len(dated) > 1:
+        raise InputError(
+            f"{table.name} has the dates {listing(dated)}. Call the one of the record 'date'."
+        )
+    year = next(iter(table.matching("year") or table.matching("yr")), "")
+    whole, column = with_whole_dates(table, year)
+    return (table, dated[0]) if dated else (whole, column if column != year else None)
+
+
+def _read_times(table: Table, frame: pd.DataFrame, options: Reading, role: str) -> list[str]:
+    """Add `occasion`, `earliest` and `latest` to the frame. Returns the columns that gave them."""
+    dated_table, dates = _date_of_the_event(table, options)
+    numbered = table.column("occasion", options.occasion_column)
+    numbered = None if numbered == dates else numbered
+    # A year of death does not say on which side of that year's surveys the animal died.
+    if role == RECOVERIES and numbered and names.plain(numbered) in ("year", "yr"):
+        if not dates:
+            raise InputError(
+                f"{table.name} gives only the {numbered} of each death, which may be before that "
+                "year's surveys or after them. Add a column 'date' or, if the year is that of the "
+                "occasion before the death, call it 'occasion'."
+            )
+        numbered = None
+    if not dates and not numbered:
+        raise InputError(
+            f"{table.name} has no column 'date' or 'occasion'; its columns are "
+            f"{listing(table.fields, 30)}. Add one."
+        )
+    frame[["occasion", "earliest", "latest"]] = np.nan
+    if numbered:
+        frame["occasion"] = read_occasions(table, numbered, replace(options, season_start=None))
+    if dates:
+        frame["earliest"], frame["latest"] = _day_ranges(dated_table, dates, options)
+    if dates and (accuracy := _euring_column(table, "accura")):
+        codes = np.nan_to_num(table.numbers(accuracy)[0]).clip(0, 9).astype(int)
+        frame["earliest"] -= _EURING_DAYS[codes]
+        frame["latest"] += _EURING_DAYS[codes]
+        return [*filter(None, (numbered, dates)), accuracy]
+    return list(filter(None, (numbered, dates)))
+
+
+def _whole_days(table: Table, column: str, options: Reading) -> FloatArray:
+    candidates = readings(table, column, options.date_order)
+    if (unclear := (candidates[0] != candidates[-1]) & np.isfinite(candidates[0])).any():
+        table.refuse(unclear, column, ASK_ORDER)
+    return candidates[0]
+
+
+def _day_ranges(table: Table, column: str, options: Reading) -> tuple[FloatArray, FloatArray]:
+    days = _whole_days(table, column, options)
+    earliest, latest = days.copy(), days.copy()
+    for row, text in zip(
+        np.flatnonzero(np.isinf(days)), table.text(column)[np.isinf(days)], strict=True
+    ):
+        first, last = day_range(text)
+        earliest[row], latest[row] = (-np.inf, np.inf) if np.isnan(first) else (first, last)
+    if (unread := np.isinf(latest)).sum() > max(len(days) / 2, 1):
+        table.refuse(unread, column, "is not a date. Write it as 2019-05-31.")
+    return earliest, latest
+
+
+def _doubt_unused(records: Captures) -> None:
+    table, used = records.table, {name for columns in records.used.values() for name in columns}
+    telling = [
+        name
+        for name in table.fields
+        if name not in used and _TELLING & set(names.words(name)) and len(table.values(name)) > 1
+    ]
+    if telling:
+        warn(
+            f"{table.name}: {listing(telling)} differs between rows, and was not used. Each row "
+            "counts as one sure record, so remove any that are not."
+        )
+
+
+def days_of(captures: Captures, options: Reading) -> FloatArray | None:
+    """The day of each row of the captures' table, if that has a row for each capture, and dates."""
+    if "histories" in captures.used:
+        return None
+    try:
+        table, column = date_column(captures.table, captures.used["occasion"][0], options)
+    except InputError:
+        return None
+    days = _whole_days(table, column, options)
+    return np.where(np.isfinite(days), days, np.nan) if np.isfinite(days).any() else None
