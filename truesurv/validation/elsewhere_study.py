@@ -81,7 +81,9 @@ SCENARIOS = {
         Island(_SIDE, _TRUTHS["lognormal"], 0, flying=0.4), {"placed recoveries": _DEAD}
     ),
     "elsewhere-leavers": ElsewhereScenario(
-        _USUAL, {"sightings": _SIGHTED, "all": _EVERY_SOURCE}, {"leavers": 0.5}
+        _USUAL,
+        {"all": _EVERY_SOURCE, "many": Reports(recovery=0.3, sighting=0.5)},
+        {"leavers": 0.5},
     ),
     "elsewhere-roaming": ElsewhereScenario(Meadow(600, exponential(200), 0), _BOTH, roam=True),
     "elsewhere-river": ElsewhereScenario(

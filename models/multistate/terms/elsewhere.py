@@ -10,6 +10,7 @@ animal that starts in place x and would move to y has the chances
     lives, and is not          S · (1 − p(y)) · (q · v(y) or 1 − q · v(y)) · (R or 1 − R)
 
 Here w and v are how readily a carcass and a sighting are reported there, and v is 0 in the plots.
+R and R' have such a factor too.
 An animal dies where it was on the last occasion, so a juvenile that dies in its first interval has
 not dispersed.
 """
@@ -140,18 +141,27 @@ def _living(design: Design, rows: RecordedRows, factors: _Factors) -> IntArray:
         design.reporting_rows(SIGHTING),
         sighted,
     )
-    interim = factors.report(_cell(design, rows, INTERIM), NO_CELL, _has(rows, Event.INTERIM))
+    interim = factors.report(
+        _cell(design, rows, INTERIM), design.reporting_rows(INTERIM), _has(rows, Event.INTERIM)
+    )
     return np.array(np.broadcast_arrays(capture, sighting, interim))
+
+
+def _with_release(design: Design, rate: str) -> IntArray:
+    """The rows of a report's reach, and again that of a place in the plots."""
+    rows = design.reporting_rows(rate)
+    return np.append(rows, rows[design.outside.argmin()])
 
 
 def _dying(design: Design, rows: RecordedRows, factors: _Factors) -> IntArray:
     """The factors [3, row, state, place] for one that dies. The last place is that of release."""
-    found, place = _has(rows, Event.FOUND_DEAD), design.reporting_rows(RECOVERY)
-    place = np.append(place, place[design.outside.argmin()])
+    found, place = _has(rows, Event.FOUND_DEAD), _with_release(design, RECOVERY)
     possible = np.pad(_on_its_side(design, rows), [(0, 0), (0, 0), (0, 1)], constant_values=True)
     survival = design.arc_survival[:, rows.step * design.states].T[..., None]
     death = np.where(possible & rows.may_die[:, None, None], factors.death(survival), rows.zero)
     recovery = factors.report(_cell(design, rows, RECOVERY), place, found)
     cell = np.where(found, NO_CELL, _cell(design, rows, INTERIM_DYING))
-    interim = factors.report(cell, NO_CELL, _has(rows, Event.INTERIM) & ~found)
+    interim = factors.report(
+        cell, _with_release(design, INTERIM), _has(rows, Event.INTERIM) & ~found
+    )
     return np.array(np.broadcast_arrays(death, recovery, interim))

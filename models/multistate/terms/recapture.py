@@ -3,7 +3,6 @@
 import numpy as np
 
 from truesurv.arrays import FloatArray, IntArray
-from truesurv.models.formulas.structure import RECOVERY, SIGHTING
 from truesurv.models.indexing import distinct
 from truesurv.models.inference.engines import Data
 from truesurv.models.inference.quadrature import gauss_rule
@@ -20,7 +19,7 @@ def recapture_data(design: Design) -> Data:
     seen, of_fragment = distinct([design.seen_node, told[design.seen]], len(design.seen))
     lost, entry = distinct([classes, told[fragment]], len(classes))
     searched = design.whereabouts.searched if design.whereabouts else np.zeros(0)
-    reach = design.reporting_rows(RECOVERY)[0], design.reporting_rows(SIGHTING)[0]
+    reach = tuple(design.whereabouts.reach) if design.whereabouts else ()
     if (key := (searched.shape, searched.tobytes(), reach)) not in design.memo:
         run, node = np.divmod(design.seen_node[seen], len(design.node_class))  # 0 is for any plot
         ends = design.node_time[node], design.node_state[node], run - 1

@@ -104,6 +104,7 @@ class Wanderers:
         self.step = rng.dirichlet(np.ones(4), 4) if roams else np.eye(4)
         self.roams = roams
         self.carcass, self.sight = np.append([[0.9, 0.9], [1, 1]], rng.random((2, 2)), axis=1)
+        self.between = np.append([0.8, 0.8], rng.random(2))
         self.searched = np.tile(~OUTSIDE, (T, 1))
         self.searched[3, 1] = False
 
@@ -111,7 +112,11 @@ class Wanderers:
         size = len(histories.fragments.time)
         later = (np.ones((1, T - 1)), self.step[None]) if self.roams else (None, None)
         motion = Motion(np.zeros(size, int), np.ones(size), self.first[None, None], -1, *later)
-        reach = {"recovery": Reach(self.carcass[None]), "sighting": Reach(self.sight[None])}
+        reach = {
+            "interim": Reach(self.between[None]),
+            "recovery": Reach(self.carcass[None]),
+            "sighting": Reach(self.sight[None]),
+        }
         same = np.zeros(size, int)
         searched = self.searched[..., None]
         return Whereabouts([motion], same, same, searched, same, outside=OUTSIDE, reach=reach)
@@ -130,14 +135,13 @@ class Wanderers:
             found = recovery[t] * floored(self.carcass)
             if Event.FOUND_DEAD in event:
                 return (1 - survival[t]) * alive @ (found * (side | at_release))
-            between = Event.INTERIM in event
-            dead *= not event
-            dead += (
-                (1 - survival[t]) * alive @ (1 - found) * (dying[t] if between else 1 - dying[t])
-            )
+            before, between = np.outer([dying[t], interim[t]], floored(self.between))
+            if Event.INTERIM not in event:
+                before, between = 1 - before, 1 - between
+            dead = dead * (not event) + (1 - survival[t]) * alive @ ((1 - found) * before)
             step = floored(self.step) if self.roams else self.step
             alive = alive.sum() * floored(self.first) if at_release else alive @ step
-            alive = alive * survival[t] * (interim[t] if between else 1 - interim[t])
+            alive = alive * survival[t] * between
             caught = p * self.searched[t + 1]
             sighted = q[t] * floored(self.sight) * OUTSIDE
             if at_release := bool(seen[t + 1]):

@@ -7,8 +7,7 @@ import numpy as np
 from scipy.special import logit, ndtr
 
 from truesurv.analysis.averaging import Average
-from truesurv.analysis.elsewhere.likelihood import REPORTED
-from truesurv.analysis.elsewhere.moves import TRACK, far_moves
+from truesurv.analysis.elsewhere.moves import REPORTED, TRACK, far_moves
 from truesurv.analysis.elsewhere.tables import reporting_chances
 from truesurv.analysis.grounds.surroundings import closures
 from truesurv.analysis.kernels.learning import Learner
@@ -21,6 +20,7 @@ from truesurv.models.records import Event
 
 _FEWEST_RECORDS = 8
 _LEAST_GAIN = 0.3  # of the plots' variance; a smaller fall in it is mostly Monte Carlo noise
+_FLIGHTS_SHOWN = 0.5  # their posterior chance
 _DRAWS = 20  # over which the expected reports are averaged
 _LEFT_HOME = 0.25  # extents; a tagged animal that went further did not stay
 _CAUSES = (
@@ -42,7 +42,7 @@ def sources_agree(
 ) -> Verdict:
     """The greatest of several departures, with Bonferroni's correction."""
     departures = [
-        *_between_answers(average),
+        *_between_answers(average, part),
         *_in_distance(part, learner, asked),
         *_in_time(part),
     ]
@@ -63,11 +63,15 @@ def sources_agree(
     )
 
 
-def _between_answers(average: Average[Any]) -> list[_Departure]:
+def _between_answers(average: Average[Any], part: MovementFit) -> list[_Departure]:
     """More evidence moves a posterior mean by a variance that is the fall in the posterior's own.
 
-    That is Hausman's test, here on the logit of each class's survival.
+    That is Hausman's test, here on the logit of each class's survival. The plots' own answer
+    allows no long flights, so it is not held against records that show some.
     """
+    for kernel in part.estimated.values():
+        if (kernel.posterior.kernels.flights[kernel.index] > 0).mean() > _FLIGHTS_SHOWN:
+            return []
     found = []
     for one in average.classes:
         if one.draws is None or one.from_plots is None or not len(one.from_plots):

@@ -19,16 +19,14 @@ import numpy as np
 from truesurv.analysis.kernels.displacements import MAP_ERROR
 from truesurv.analysis.kernels.release_sites import ReleaseSites
 from truesurv.arrays import FloatArray, IntArray
-from truesurv.models.formulas.structure import RECOVERY, SIGHTING
 from truesurv.models.indexing import distinct
 from truesurv.spatial.kernels.families import Distance
 from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.representatives import representatives
 
-from .moves import TRACK, FarMoves
+from .moves import REPORTED, TRACK, FarMoves
 from .reporting import Reporting
 
-REPORTED = RECOVERY, SIGHTING
 _STARTS = 80  # sites that stand for those of the moves
 _FLIGHT_EXTENTS, _FLIGHT_SIGMA = 5.0, 1.5  # the median of a long flight, and its lognormal spread
 _TINY = 1e-300

@@ -7,11 +7,12 @@ import numpy as np
 from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.fieldwork.study import Study
 from truesurv.messages import InputError, count, listing, note, rows, warn
-from truesurv.models.formulas.structure import RECOVERY, SIGHTING
+from truesurv.models.formulas.structure import INTERIM, RECOVERY, SIGHTING
 from truesurv.models.records import Event
 
 TRACK = "track"
-SOURCES = RECOVERY, SIGHTING, TRACK
+REPORTED = RECOVERY, SIGHTING, INTERIM  # each of these has its own way of being reported
+SOURCES = *REPORTED, TRACK
 _FAR_FROM_HOME = (
     1.0  # extents outside the plots, at which a resident's carcass is not where it lived
 )

@@ -14,8 +14,7 @@ from truesurv.fieldwork.study import Study
 from truesurv.models.formulas.structure import INTERIM, RECOVERY, SIGHTING
 from truesurv.models.records import Event
 
-from .likelihood import REPORTED
-from .moves import TRACK, far_moves
+from .moves import REPORTED, TRACK, far_moves
 
 
 def reporting_chances(part: MovementFit) -> dict[str, FloatArray]:

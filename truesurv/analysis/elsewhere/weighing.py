@@ -20,6 +20,7 @@ from truesurv.analysis.kernels.posterior import KernelPosterior, kernel_on
 from truesurv.analysis.kernels.release_sites import sites_of_role
 from truesurv.arrays import BoolArray, FloatArray
 from truesurv.fieldwork.study import Study
+from truesurv.models.formulas.structure import SIGHTING
 from truesurv.models.indexing import distinct
 from truesurv.models.multistate.dispersal import ANCHORS
 from truesurv.models.records import Event
@@ -27,8 +28,8 @@ from truesurv.spatial.kernels.families import Distance
 from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.representatives import evenly
 
-from .likelihood import REPORTED, FarLikelihood, KernelTerms
-from .moves import far_moves
+from .likelihood import FarLikelihood, KernelTerms
+from .moves import REPORTED, far_moves
 from .reporting import Reporting, reporting_of
 
 _MOST_MEMBERS, _AT_ONCE = 6000, 500
@@ -76,7 +77,9 @@ class FarEvidence:
     @cached_property
     def log_prior(self) -> FloatArray:
         """[source, hypothesis], before any kernel is thought of."""
-        found = np.log(self.reporting.prior) + np.outer([0, 1], self._resightings[0])
+        found = np.log(self.reporting.prior) + np.outer(
+            [source == SIGHTING for source in REPORTED], self._resightings[0]
+        )
         return found - logsumexp(found, axis=1, keepdims=True)
 
     def likelihood(

@@ -16,7 +16,8 @@ from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.representatives import evenly
 from truesurv.spatial.transitions.rings import RingKernels
 
-from .likelihood import REPORTED, flight, shell_profiles
+from .likelihood import flight, shell_profiles
+from .moves import REPORTED
 from .weighing import Belief
 
 _SITES = 40  # from which the shells' shares of the leavers are found

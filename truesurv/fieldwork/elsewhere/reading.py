@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from truesurv.arrays import BoolArray
+from truesurv.arrays import BoolArray, IntArray
 from truesurv.fieldwork.animals.building import Animals
 from truesurv.fieldwork.space.terrain import Terrain
 from truesurv.messages import InputError, count, note
@@ -144,7 +144,7 @@ def _with_places(
     if (between := found["event"] == Event.INTERIM).any():
         note(
             f"{count(between.sum(), 'sighting')} fell outside the season of the surveys "
-            f"({marked.seasons}). Each shows that the animal was alive then, wherever it lived."
+            f"({marked.seasons}). Each shows that the animal was alive then, and its place is no move."
         )
     elif (winter := ~found["placed"] & ~found["unplaced"]).any():
         note(
@@ -155,7 +155,7 @@ def _with_places(
     if (found["event"] != Event.FOUND_DEAD).all():  # far carcasses are judged by who they were
         _require_near(rows, every, used, terrain)
         require_livable(rows, every, used, terrain)
-    _require_reported(rows, every, used, reporting)
+    _require_reported(rows, every, found["row"].to_numpy(), reporting)
     places = every.take(found["row"].to_numpy())
     return found.assign(
         **dict(zip(_COLUMNS, np.hstack([places.drawn, places.points]).T, strict=False)),
@@ -179,15 +179,15 @@ def _require_near(rows: Captures, places: RecordPlaces, used: BoolArray, terrain
 
 
 def _require_reported(
-    rows: Captures, places: RecordPlaces, used: BoolArray, reporting: Landscape | None
+    rows: Captures, places: RecordPlaces, used: IntArray, reporting: Landscape | None
 ) -> None:
-    if reporting and (never := used & places.located).any():
-        never[never] = reporting.weight_at(places.drawn[never]) == 0
-        if never.any():
-            raise InputError(
-                f"{rows.where(never)}: at a place where, by --reporting, nothing is reported. "
-                "Correct the position, or give that place a weight above 0."
-            )
+    used = used[places.located[used]]
+    if reporting and len(never := used[reporting.weight_at(places.drawn[used]) == 0]):
+        raise InputError(
+            f"{rows.where(never)}: at a place where, by --reporting, nothing is reported. Correct "
+            "the position, or give that place a weight above 0. The map is not built for animals "
+            "that are reported far from where they live, as migrants are: for those, leave it out."
+        )
 
 
 def _tracks(rows: Captures, marked: Marked, terrain: Terrain, given: RunOptions) -> Tracks:
