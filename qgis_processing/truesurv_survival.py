@@ -38,7 +38,8 @@ class Survival(bridge.Algorithm, core.QgsProcessingAlgorithm):
             "opens in the Results Viewer.</p><p>Leave the kernel empty to learn movement from the "
             "captures. With an age field, the kernel moves juveniles once. Without one, every "
             "animal roams, and can leave the plots and come back.</p><p>Lines are a river, drawn "
-            "with the flow, and points are sites.</p><p>Records from outside the plots narrow the answer. Each needs the animal's id, and a date or an occasion.</p>"
+            "with the flow, and points are sites.</p><p>Records from outside the plots narrow the "
+            "answer. Each needs the animal's id, and a date or an occasion.</p>"
             + bridge.KERNEL_HELP
         )
 

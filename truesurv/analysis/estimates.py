@@ -26,8 +26,8 @@ class ClassSurvival:
 
     `status` is as in estimates.csv. `prior_influence` is how far reasonable priors on an estimated
     kernel, and on survival, move the median and the two limits; it is 0 without such a kernel.
-    `from_plots` are draws that owe nothing to the unmarked recruits or to records from elsewhere, if
-    these may. They are empty if the plots alone give no answer.
+    `from_plots` are draws that owe nothing to the unmarked recruits or to records from elsewhere,
+    if these may. They are empty if the plots alone give no answer.
     """
 
     keys: pd.Series  # with CLASS_KEYS

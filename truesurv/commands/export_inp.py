@@ -153,6 +153,7 @@ def _format(histories: Histories, ids: Any, covariates: pd.DataFrame, sessions: 
     codes = np.array(list(f"0{letters}."))[states]
     if histories.records is not None:
         codes, intervals = _live_dead_pairs(histories, codes, sessions)
+    occasions = len(intervals) + (histories.records is None)
     member, groups = pd.factorize(histories.groups(), sort=True)
     frequency = np.where(histories.lost, -histories.counts, histories.counts)[:, None] * (
         member[:, None] == np.arange(len(groups))
@@ -162,7 +163,7 @@ def _format(histories: Histories, ids: Any, covariates: pd.DataFrame, sessions: 
         return "/* " + " ".join(str(text).replace("*/", "* /").replace("=", ":").split()) + " */"
 
     lines = [
-        f"/* occasions={len(intervals) + (histories.records is None)} groups={len(groups)} covariates={covariates.shape[1]} */",
+        f"/* occasions={occasions} groups={len(groups)} covariates={covariates.shape[1]} */",
         "/* time intervals = "
         f"{' '.join(np.format_float_positional(i, trim='-') for i in intervals)} */",
         comment(f"The first column of a history is {histories.occasions[0]}."),

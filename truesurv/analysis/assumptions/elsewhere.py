@@ -164,5 +164,6 @@ def _adults_that_left(part: MovementFit, learner: Learner) -> str:
         return ""
     return (
         f"Adults are taken to stay, but {far.sum()} of their {len(far)} tracked moves are over "
-        f"{_LEFT_HOME * study.extent:,.0f} m. Name a family to learn, as in --adult-kernel lognormal."
+        f"{_LEFT_HOME * study.extent:,.0f} m. Name a family to learn, as in --adult-kernel "
+        "lognormal."
     )

@@ -93,9 +93,13 @@ class FarLikelihood:
             there = study.space.habitat_weight(moves.end[maps == number], number)
             self._habitat[maps == number] = np.where(there > 0, there, MAP_ERROR)
         self._sector = np.where(moves.inside, self.sectors, study.space.sector_of(moves.end))
-        unsighted = 1 - sighting[:, None] * reporting.weight
-        weight = reporting.weight[:, None] * unsighted[:, None] ** moves.missed[example, None]
-        self._weight_there = weight[:, self._cell, reporting.shell(moves.end)]  # [hypothesis, move]
+
+        def first_report(weight: FloatArray, missed: IntArray) -> FloatArray:
+            """[hypothesis, ...]: in proportion to the chance of a report after so many misses."""
+            return weight * (1 - sighting.reshape(-1, *[1] * (weight.ndim - 1)) * weight) ** missed
+
+        self._weight_there = first_report(reporting.weight_at(moves.end), moves.missed)
+        weight = first_report(reporting.weight[:, None], moves.missed[example, None])
         shells = shell_profiles(self._sites, reporting)
         self._outside = shells.sum(axis=2)
         self._reported = np.einsum("hcb,csbr->hcsr", weight, shells)
@@ -127,7 +131,7 @@ class FarLikelihood:
 
     @cached_property
     def _flight(self) -> tuple[FloatArray, FloatArray]:
-        """A flight's density by move, and the share [hypothesis, cell] of flights that is reported."""
+        """A flight's density by move, and the share [hypothesis, cell] that is reported."""
         terms = self.terms(flight(self._sites))
         leaving = np.maximum(terms.leaving[0].sum(axis=1), _TINY)
         density = terms.density[0] / leaving[self._cell] * ~self.moves.inside * ~self.near
@@ -163,8 +167,8 @@ class FarLikelihood:
     ) -> FloatArray:
         """Each move's distance among those that could have been reported; uniform if all is right.
 
-        `belief` [source, hypothesis] weighs the ways of reporting. A short move is put in the middle
-        of the short ones.
+        `belief` [source, hypothesis] weighs the ways of reporting. A short move is put in the
+        middle of the short ones.
         """
         rings, cell, is_open = self._sites.rings, self._cell, np.append(1 - closure, 1)
         tracks, outside = self.moves.of(TRACK), ~self.moves.inside | self.moves.of(TRACK)

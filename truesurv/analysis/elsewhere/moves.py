@@ -24,7 +24,7 @@ _MIGRANTS = (
 
 @dataclass(frozen=True, eq=False)
 class FarMoves:
-    """Parallel arrays. `fragment` is the release or, for a track, one of its age, group and time."""
+    """Parallel arrays. `fragment` is the release or, for a track, one that is like it."""
 
     row: IntArray  # among the records, and then the tracks
     source: IntArray  # among SOURCES
@@ -172,7 +172,7 @@ def with_sides(study: Study, roams: bool) -> Study:
 
 
 def _die_far_away(study: Study, at_home: BoolArray) -> bool:
-    """Whether the carcasses of animals that lived in the plots show that places of death mislead."""
+    """Whether the carcasses of animals from the plots show that places of death mislead."""
     assert study.elsewhere
     places, far = study.elsewhere.places, np.zeros(len(at_home), bool)
     known = at_home & places.in_the_space
@@ -183,8 +183,8 @@ def _die_far_away(study: Study, at_home: BoolArray) -> bool:
     if far.sum() < max(_MIGRANTS[0], _MIGRANTS[1] * at_home.sum()):
         return False
     warn(
-        f"{_named(study, far)}: found dead far from the plots in which it lived, as a migrant is in "
-        "winter. So no place of death was taken for a move. The deaths still count. With a date for "
-        "each, those in the season of the surveys would show where the animals lived."
+        f"{_named(study, far)}: found dead far from the plots in which it lived, as a migrant is "
+        "in winter. So no place of death was taken for a move. The deaths still count. With a date "
+        "for each, those in the season of the surveys would show where the animals lived."
     )
     return True

@@ -37,6 +37,11 @@ class Reporting:
     shell: Callable[[FloatArray], IntArray]  # of points outside the plots
     place: IntArray  # [shell]: its hidden place, counting from 0
     in_plots: float = 1.0
+    smooth: Callable[[FloatArray], FloatArray] | None = None  # the weights that the shells round
+
+    def weight_at(self, points: FloatArray) -> FloatArray:
+        """[hypothesis, point], outside the plots."""
+        return self.smooth(points) if self.smooth else self.weight[:, self.shell(points)]
 
     @property
     def shells(self) -> int:
@@ -60,18 +65,22 @@ def reporting_of(study: Study) -> Reporting:
     extent = study.extent
     edges, scales = _SHELL_EDGES * extent, FADING_SCALES * extent
     middle = np.append(edges[0] / 2, edges * 2**0.25)
-    fading = _BACKGROUND + (1 - _BACKGROUND) * np.exp(-middle / scales[:, None])
 
-    def shell(points: FloatArray) -> IntArray:
-        return np.searchsorted(edges, -study.space.depths([study.terrain.ground.area], points))
+    def weight(metres: FloatArray) -> FloatArray:
+        fading = _BACKGROUND + (1 - _BACKGROUND) * np.exp(-metres / scales[:, None])
+        return np.vstack([np.ones(len(metres)), fading])
+
+    def metres_outside(points: FloatArray) -> FloatArray:
+        return np.maximum(-study.space.depths([study.terrain.ground.area], points), 0)
 
     return Reporting(
         ["even", *["fading"] * len(scales)],
         np.append(np.nan, scales),
         np.append(_EVEN_PRIOR, np.full(len(scales), (1 - _EVEN_PRIOR) / len(scales))),
-        np.vstack([np.ones(len(middle)), fading]),
-        shell,
+        weight(middle),
+        lambda points: np.searchsorted(edges, metres_outside(points)),
         np.searchsorted(_PLACE_EDGES, middle / extent),
+        smooth=lambda points: weight(metres_outside(points)),
     )
 
 

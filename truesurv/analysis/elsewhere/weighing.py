@@ -64,7 +64,9 @@ class FarEvidence:
         seen = (records.by_fragment(len(study.by_main), intervals) & Event.SIGHTED) > 0
         rows = np.flatnonzero(records.are(Event.SIGHTED) & places.in_the_space)
         rows = rows[records.interval[rows] == seen.argmax(axis=1)[records.fragment[rows]]]
-        there = np.maximum(weight[:, self.reporting.shell(places.points[rows])], 1e-9)
+        if not len(rows):
+            return total, again / exposure
+        there = np.maximum(self.reporting.weight_at(places.points[rows]), 1e-9)
         for first in np.unique(records.interval[rows]):
             own = records.interval[rows] == first
             for later in range(first + 1, records.interval[records.are(Event.SIGHTED)].max() + 1):

@@ -36,7 +36,7 @@ class OutsidePlaces:
     def after_settling(
         self, where: Whereabouts, kernels: list[Kernel | RingKernels]
     ) -> Whereabouts:
-        """For natal dispersal. The first motion is that of the settled, and the rest have `kernels`."""
+        """For natal dispersal. The first motion is of the settled, and the rest have `kernels`."""
         reporting, areas = self.belief.reporting, where.searched.shape[1]
         members = reporting.place == np.unique(reporting.place)[:, None]  # [place, shell]
         leavers = [self._leavers(kernel) for kernel in kernels]

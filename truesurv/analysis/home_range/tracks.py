@@ -1,4 +1,4 @@
-"""Tagged animals' shifts, which show the kernel whole, and not only as far as the detectors reach."""
+"""Tagged animals' shifts, which show the kernel beyond the detectors' reach."""
 
 from dataclasses import dataclass
 
@@ -58,7 +58,8 @@ def tracked_shifts(study: Study, sigma: float) -> TrackedShifts | None:
     distance, resolution = np.hypot(*(tracks.end.drawn - tracks.start.drawn).T), _SHORT * sigma
     note(
         "A tracked animal's position on an occasion is taken as the centre of its range, so give "
-        f"several fixes, or their mean. Of {len(distance):,} shifts, {(distance < resolution).sum():,} "
-        f"were under {resolution:,.3g} m, and count only as short."
+        f"several fixes, or their mean. Of {len(distance):,} shifts, "
+        f"{(distance < resolution).sum():,} were under {resolution:,.3g} m, and count only as "
+        "short."
     )
     return TrackedShifts(distance, tracks.like, resolution)

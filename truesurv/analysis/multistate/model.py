@@ -74,8 +74,8 @@ def _with_usable_records(study: Study, plan: KernelPlan, given: RunOptions) -> S
             learnt |= slot.learnt_from
         if idle := int((~learnt[tracks.like]).sum()):
             note(
-                f"{idle:,} of the {len(tracks):,} tracked moves are of animals whose kernel is given, "
-                "or that are taken to stay. They only test that."
+                f"{idle:,} of the {len(tracks):,} tracked moves are of animals whose kernel is "
+                "given, or that are taken to stay. They only test that."
             )
     return with_sides(study, plan.roams)
 

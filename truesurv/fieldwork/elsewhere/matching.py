@@ -80,9 +80,9 @@ class Marked:
             return found.assign(dated=False)
         if (seasons := self.seasons) is None:
             raise InputError(
-                f"{rows.table.name} has dates and {self.captures.table.name} has none, so it is not "
-                "known on which side of a survey each record lies. Say when the surveys were, as "
-                "in --survey-season 05-01,07-31, or give each record its occasion."
+                f"{rows.table.name} has dates and {self.captures.table.name} has none, so it is "
+                "not known on which side of a survey each record lies. Say when the surveys were, "
+                "as in --survey-season 05-01,07-31, or give each record its occasion."
             )
         earliest, latest = frame.loc[dated, ["earliest", "latest"]].to_numpy().T
         occasion = seasons.occasion(earliest)
@@ -101,8 +101,9 @@ class _Sifting:
         unknown, captures = self.animal < 0, marked.captures.table.name
         if unknown.all():
             raise InputError(
-                f"No id in {rows.table.name}, such as {listing(rows.frame['id'].unique(), 3)}, is in "
-                f"{captures}, whose ids are like {listing(marked.animals.ids, 3)}. Spell them alike."
+                f"No id in {rows.table.name}, such as {listing(rows.frame['id'].unique(), 3)}, is "
+                f"in {captures}, whose ids are like {listing(marked.animals.ids, 3)}. Spell them "
+                "alike."
             )
         doubt = " That is most of them: check that the ids are spelt alike." * bool(
             unknown.mean() > _FEW_KNOWN
@@ -137,7 +138,7 @@ class _Sifting:
         )
 
     def finished(self, interval: FloatArray, event: Any, placed: Any) -> pd.DataFrame:
-        """`row`, `animal`, `interval`, `event`, and whether the record's place shows where it lived."""
+        """`row`, `animal`, `interval`, `event`, and `placed`: whether it is in a season."""
         if self.problems:
             lines = "".join(f"\n  - {problem}" for problem in self.problems)
             raise InputError(f"Some of the {self.noun}s cannot be true:{lines}")

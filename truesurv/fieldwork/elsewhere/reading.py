@@ -125,7 +125,7 @@ def _with_places(
 ) -> pd.DataFrame:
     """The records that count, each once, with the `_COLUMNS`."""
     every, used = locate(rows, terrain, given), np.zeros(len(rows.frame), bool)
-    sighted = found["event"] == Event.SIGHTED
+    sighted = found["event"] == Event.SIGHTED.value
     if (among := sighted & every.inside[found["row"]]).any():
         note(
             f"{rows.where(found['row'][among])}: inside the plots, where only captures count. Left "
@@ -137,22 +137,27 @@ def _with_places(
     )
     if repeats.any():
         note(
-            f"{count(repeats.sum(), 'sighting')} repeated an animal within an occasion or between two."
+            f"{count(repeats.sum(), 'sighting')} repeated an animal within an occasion or between "
+            "two."
         )
     found = found[~repeats.sort_index()]
     require_some(found, rows, SIGHTINGS)
-    if (between := found["event"] == Event.INTERIM).any():
+    if (between := found["event"] == Event.INTERIM.value).any():
         note(
             f"{count(between.sum(), 'sighting')} fell outside the season of the surveys "
-            f"({marked.seasons}). Each shows that the animal was alive then, and its place is no move."
+            f"({marked.seasons}). Each shows that the animal was alive then, and its place is no "
+            "move."
         )
     elif (winter := ~found["placed"] & ~found["unplaced"]).any():
         note(
             f"{count(winter.sum(), 'death')} fell outside the season of the surveys "
-            f"({marked.seasons}). They count, but their places do not. --survey-season changes that."
+            f"({marked.seasons}). They count, but their places do not. --survey-season changes "
+            "that."
         )
     used[found["row"][found["placed"]]] = True
-    if (found["event"] != Event.FOUND_DEAD).all():  # far carcasses are judged by who they were
+    if (
+        found["event"] != Event.FOUND_DEAD.value
+    ).all():  # far carcasses are judged by who they were
         _require_near(rows, every, used, terrain)
         require_livable(rows, every, used, terrain)
     _require_reported(rows, every, found["row"].to_numpy(), reporting)

@@ -65,7 +65,7 @@ def _is_a_year(days: float) -> bool:
 def find_seasons(
     occasions: IntArray, time: IntArray, days: FloatArray | None, given: Values | None
 ) -> Seasons | None:
-    """From --survey-season, or else from the `days` of captures at these times, if they have any."""
+    """From --survey-season, or else from any `days` of the captures at these times."""
     found = None
     if days is not None:
         middle = pd.Series(days).groupby(time).median().dropna()

@@ -135,7 +135,7 @@ class Terrain:
 
     @property
     def measures_everywhere(self) -> bool:
-        """Whether a move to anywhere has a known length, as it has not to water that is unmapped."""
+        """Whether a move to anywhere has a known length. One to unmapped water has not."""
         return not self.network or self.bounded or self.plots.source == "--reach"
 
     def require_livable(self, xy: FloatArray, name: Callable[[BoolArray], str]) -> None:

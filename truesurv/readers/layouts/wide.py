@@ -274,8 +274,8 @@ def apart_from_deaths(table: Table, wide: Wide) -> tuple[Wide, BoolArray]:
     second = wide.codes[:, 1::2]
     if (resighted := (second == "2").any(axis=1)).any():
         raise InputError(
-            f"{table.where(resighted)}: a 2 in the second place of a pair is a sighting in Barker's "
-            "model, which is not built. Write 0 there, to fit Burnham's."
+            f"{table.where(resighted)}: a 2 in the second place of a pair is a sighting in "
+            "Barker's model, which is not built. Write 0 there, to fit Burnham's."
         )
     live = wide.codes[:, ::2]
     return Wide(live, np.arange(live.shape[1]) + wide.occasions[0], wide.columns), second == "1"

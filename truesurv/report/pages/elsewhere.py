@@ -71,8 +71,8 @@ def section(result: Outcome) -> list[Any]:
         "survival": rows.apply(with_interval, axis=1),
     }
     blocks: list[Any] = [
-        f"{remark(result)} Of these records, {result.elsewhere['move'].sum():,} show one move, from "
-        "which the kernel learns its tail.",
+        f"{remark(result)} Of these records, {result.elsewhere['move'].sum():,} show one move, "
+        "from which the kernel learns its tail.",
         Figure("evidence", "Survival by each source of evidence, with 95% intervals."),
         Folded("The same, as a table", pd.DataFrame(table)),
     ]

@@ -58,7 +58,8 @@ def fit_page(result: Outcome) -> Page:
                 if mle
                 else "Posterior medians and 95% credible intervals."
             )
-            + f" Survival is {meaning}. A rate with no occasion is the constant, or the mean over occasions.",
+            + f" Survival is {meaning}. A rate with no occasion is the constant, or the mean over "
+            "occasions.",
             leading,
             Figure("survival", f"{title}, by the occasion on which each interval starts."),
             *[CURVES] * ("curves" in result.tables),
