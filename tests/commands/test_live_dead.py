@@ -123,7 +123,10 @@ def test_the_gyrfalcons_which_are_juveniles_for_two_years(data):
         **{"fix": "F=1", "recovery": "~1", "chains": 2},
     )
     survival = {("S", "0-1"): (0.396, 0.029), ("S", "2+"): (0.830, 0.020)}
-    agrees(result, survival | {("recovery", "all"): (0.139, 0.008), ("p", "all"): (0.020, 0.004)})
+    agrees(result, survival | {("recovery", "all"): (0.139, 0.008)})
+    # The authors' p is 0.020, as their code adds 1e-6 to every step, and so discounts the birds
+    # that were seen often. At their own survival, there were 2,166 chances for 59 resightings.
+    agrees(result, {("p", "all"): (59 / 2166, 0.004)})
 
 
 def test_marks_own_example_is_read_as_pairs(data):
