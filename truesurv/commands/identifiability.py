@@ -14,7 +14,7 @@ from truesurv.models.multistate.design import Design
 from truesurv.models.multistate.identifiability import assess
 from truesurv.models.multistate.reporting import NOT_IDENTIFIABLE, key_columns, reported
 from truesurv.options.commands import IdentifiabilityOptions
-from truesurv.options.shared import Reading, as_list
+from truesurv.options.shared import Reading, Recovering, as_list
 from truesurv.options.usage import Uses, name_unused
 from truesurv.results.outcome import Findings
 
@@ -24,6 +24,7 @@ _PLANNED = Uses(
     "groups states sessions", "that describes a planned study, and here there are --captures"
 )
 _READING = Uses.group(Reading, "that is for reading --captures, and this study is only planned")
+_RECOVERING = Uses.group(Recovering, "that goes with --captures. To plan, use --model live-dead")
 
 
 @command(IdentifiabilityOptions)
@@ -36,7 +37,8 @@ def identifiability(given: IdentifiabilityOptions) -> Findings:
     captures, occasions, groups = given.captures, given.occasions, given.groups
     if (captures is None) == (occasions is None):
         raise InputError("Give either --captures or, for a planned study, --occasions.")
-    name_unused(given, {_PLANNED: captures is None, _READING: captures is not None})
+    planned = captures is None
+    name_unused(given, {_PLANNED: planned, _READING: not planned, _RECOVERING: not planned})
     if occasions is None:
         histories = read_animals(captures, given, given)[1].histories
     else:

@@ -18,9 +18,9 @@ from .shared import (
     Options,
     Reading,
     Recovering,
-    Reported,
     Sampler,
     Spaces,
+    SyntheticRecords,
     Texts,
     Values,
     flag,
@@ -198,7 +198,7 @@ class SurfaceOptions(Command, Maps, Reading, Computing):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PlanOptions(Command, Maps, Spaces, Reported, Reading, Computing):
+class PlanOptions(Command, Maps, Spaces, SyntheticRecords, Reading, Computing):
     """mean r by plot, where emigrants settle, and the gain from wider plots or tags"""
 
     name = "plan"
@@ -240,7 +240,7 @@ class DesignOptions(Command):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SimulateOptions(Command, Maps, Spaces, Moving, Reported):
+class SimulateOptions(Command, Maps, Spaces, Moving, SyntheticRecords):
     """synthetic captures on your plots or at your traps, from known rates"""
 
     name = "simulate"

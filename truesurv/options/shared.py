@@ -228,7 +228,7 @@ class Recovering(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reported(Options):
+class SyntheticRecords(Options):
     """Synthetic records from outside the plots"""
 
     recovery_rate: float = option(

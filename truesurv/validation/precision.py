@@ -8,7 +8,7 @@ import pandas as pd
 
 from truesurv.messages import InputError, collect, progress
 from truesurv.options.commands import PlanOptions, SimulateOptions
-from truesurv.options.shared import Maps, Reported, Spaces
+from truesurv.options.shared import Maps, Spaces, SyntheticRecords
 
 from .simulation.captures import simulated
 from .trials import Keywords, Row, Trial, brief_sampling
@@ -22,7 +22,7 @@ _OF_THE_GROUND = [
 ALONE, ALL = "plots", "all"
 
 
-def asks_for_records(given: Reported) -> bool:
+def asks_for_records(given: SyntheticRecords) -> bool:
     return bool(
         given.recovery_rate or given.juvenile_recovery_rate or given.sighting_rate or given.tags
     )
@@ -55,24 +55,20 @@ def precision_by_source(given: PlanOptions) -> pd.DataFrame:
 
 def _one_study(given: PlanOptions, rng: np.random.Generator) -> list[Row]:
     ground: Keywords = {name: getattr(given, name) for name in _OF_THE_GROUND}
-    names = [*PLANNED, "kernel", *(item.name for item in fields(Reported))]
-    settings = {name: getattr(given, name) for name in names} | {"seed": int(rng.integers(2**31))}
+    names = [*PLANNED, "kernel", *(item.name for item in fields(SyntheticRecords))]
+    settings: dict[str, Any] = {name: getattr(given, name) for name in names}
     roam = not given.juveniles
+    settings |= {"seed": int(rng.integers(2**31)), "adult_kernel": given.kernel if roam else None}
     with collect(forward=False):
-        data = simulated(
-            SimulateOptions(**ground, **settings, adult_kernel=given.kernel if roam else None)
-        )
-        sources: dict[str, dict[str, Any]] = {
-            name: {name: table} for name, table in data.reports.items() if len(table)
-        }
-        sources |= (
-            {ALL: {k: v for one in sources.values() for k, v in one.items()}}
-            if len(sources) > 1
-            else {}
-        )
+        data = simulated(SimulateOptions(**ground, **settings))
+        together: Keywords = {name: table for name, table in data.reports.items() if len(table)}
+        sources: dict[str, Keywords] = {ALONE: {}}
+        sources |= {name: {name: table} for name, table in together.items()}
+        if len(together) > 1:
+            sources[ALL] = together
         inputs = ground | brief_sampling(rng) | {"captures": data.captures, "far": "keep"}
         inputs |= {"age_column": "none" if roam else None, "reporting": given.reporting}
-        fits = {("average", name): asked for name, asked in ({ALONE: {}} | sources).items()}
+        fits = {("average", name): asked for name, asked in sources.items()}
         rows = Trial(inputs, {"" if roam else "juvenile": np.nan}, fits).rows()
     sizes = {name: _size(name, table) for name, table in data.reports.items()}
     sizes |= {ALONE: 0, ALL: sum(sizes.values())}

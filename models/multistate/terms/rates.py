@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from truesurv.arrays import FloatArray
 from truesurv.models.inference.engines import Data
 from truesurv.models.multistate.design import Design
 
@@ -12,7 +13,7 @@ def rate_data(design: Design) -> Data:
     fixed = {name: part.cells.fixed for name, part in design.predictors.items()}
     free = np.isnan(np.concatenate(list(fixed.values())))
     fixed["survival"] = fixed["survival"] ** design.interval
-    unit_times = np.zeros(0)
+    unit_times: FloatArray = np.zeros(0)
     if "fidelity" in fixed:
         unit_times = design.fidelity_interval
         fixed["fidelity"] = fixed["fidelity"] ** unit_times

@@ -203,7 +203,8 @@ def _term_data(
     counts = counts & ((ending.plot[row] == NONE) | (ending.plot[row] == there))
     goes_on, zero = rows.onward[row] != NONE, 2 * len(pairs)
     in_level = (np.arange(len(level)) - np.searchsorted(level, level))[rows.onward[row]]
-    caught, missed, events = np.where(counts, arrival, zero), arrival + len(pairs), NO_EVENTS
+    caught, events = np.where(counts, arrival, zero), NO_EVENTS
+    missed: IntArray = arrival + len(pairs)
     if ending.events is not None:
         recorded = _recorded_rows(rows, ending, end_time - 1, caught, missed, zero)
         events, caught, missed, died = recorded_terms(design, recorded)

@@ -14,6 +14,7 @@ from truesurv.analysis.kernels.learning import Learner
 from truesurv.analysis.kernels.plan import STAYS, KernelPlan
 from truesurv.analysis.movement.setting import MovementFit
 from truesurv.analysis.verdicts import EVERY_CLASS, FAILED, LEVEL, OK, UNTESTABLE, Verdict
+from truesurv.arrays import FloatArray
 from truesurv.models.formulas.structure import RECOVERY, SIGHTING
 from truesurv.models.multistate.probabilities import probabilities
 from truesurv.models.records import Event
@@ -92,7 +93,8 @@ def _between_answers(average: Average[Any], part: MovementFit) -> list[_Departur
 
 def _in_distance(part: MovementFit, learner: Learner, asked: KernelPlan) -> list[_Departure]:
     """The far moves' mean quantile, among the moves that could have been reported."""
-    quantiles, chances = [np.zeros(0)], reporting_chances(part)
+    quantiles: list[FloatArray] = [np.zeros(0)]
+    chances = reporting_chances(part)
     belief = np.array([chances[source] for source in REPORTED])
     for slot, own in learner.far_likelihoods(asked, part.by_habitat).items():
         kernel, closure, flights = part.plan.kernels[slot], np.zeros(own.exact.sectors), 0.0

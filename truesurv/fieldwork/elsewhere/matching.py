@@ -21,7 +21,7 @@ _FEW_KNOWN = 0.5  # of the records; with fewer of their ids among the captures, 
 
 
 @dataclass(frozen=True, eq=False)
-class Marked:
+class MarkedAnimals:
     """The study's animals, as far as a record from elsewhere must agree with them."""
 
     captures: Captures
@@ -94,7 +94,7 @@ class Marked:
 class _Sifting:
     """A table's rows, from which some are left out and others found to be impossible."""
 
-    def __init__(self, rows: Captures, marked: Marked, noun: str) -> None:
+    def __init__(self, rows: Captures, marked: MarkedAnimals, noun: str) -> None:
         self.rows, self.noun, self.problems = rows, noun, []  # type: Captures, str, list[str]
         self.kept = np.ones(len(rows.frame), bool)
         self.animal = marked.animal_of(rows.frame["id"])
@@ -147,7 +147,7 @@ class _Sifting:
         return found[self.kept].reset_index(drop=True)
 
 
-def matched_recoveries(rows: Captures, marked: Marked, intervals: int) -> pd.DataFrame:
+def matched_recoveries(rows: Captures, marked: MarkedAnimals, intervals: int) -> pd.DataFrame:
     """Deaths after the first so many `intervals` are left out."""
     sift, frame = _Sifting(rows, marked, "death"), rows.frame
     (first, last), times = sift.life["time"].to_numpy().T, sift.times
@@ -171,7 +171,7 @@ def matched_recoveries(rows: Captures, marked: Marked, intervals: int) -> pd.Dat
     return sift.finished(early, int(Event.FOUND_DEAD), times["occasion"].notna())
 
 
-def _by_then(sift: _Sifting, side: str, marked: Marked) -> BoolArray:
+def _by_then(sift: _Sifting, side: str, marked: MarkedAnimals) -> BoolArray:
     """Whether one end of each date is within the season of the animal's last capture."""
     if marked.seasons is None or not sift.times["dated"].any():
         return np.zeros(len(sift.animal), bool)
@@ -180,7 +180,7 @@ def _by_then(sift: _Sifting, side: str, marked: Marked) -> BoolArray:
     return in_season | (day >= life["day", "max"].to_numpy())
 
 
-def matched_sightings(rows: Captures, marked: Marked, died_in: FloatArray) -> pd.DataFrame:
+def matched_sightings(rows: Captures, marked: MarkedAnimals, died_in: FloatArray) -> pd.DataFrame:
     """`died_in` is the interval in which each animal was found dead, or infinite."""
     sift, histories = _Sifting(rows, marked, "sighting"), marked.animals.histories
     (first, last), times = sift.life["time"].to_numpy().T, sift.times

@@ -21,7 +21,7 @@ from truesurv.readers.gis.reporting import read_reporting
 from truesurv.readers.records import RECOVERIES, SIGHTINGS, TRACKS, read_records
 from truesurv.spatial.integration.landscape import Landscape, landscape_of
 
-from .matching import Marked, matched_recoveries, matched_sightings
+from .matching import MarkedAnimals, matched_recoveries, matched_sightings
 from .places import RecordPlaces, locate, require_livable
 from .recoveries import DATED, from_captures, read_recoveries, require_some, with_records
 from .tracks import Tracks, tracked_moves
@@ -74,7 +74,7 @@ def read_elsewhere(
 ) -> tuple[Animals, Elsewhere | None]:
     """`outside` are the recaptures that were set apart to be the sightings."""
     marked, intervals = (
-        Marked(captures, animals, given, given.survey_season),
+        MarkedAnimals(captures, animals, given, given.survey_season),
         animals.histories.intervals,
     )
     parts: list[tuple[Captures, pd.DataFrame]] = []
@@ -118,7 +118,7 @@ _COLUMNS = "x y along across inside livable placed id file row".split()
 def _with_places(
     rows: Captures,
     found: pd.DataFrame,
-    marked: Marked,
+    marked: MarkedAnimals,
     terrain: Terrain,
     given: RunOptions,
     reporting: Landscape | None,
@@ -195,7 +195,7 @@ def _require_reported(
         )
 
 
-def _tracks(rows: Captures, marked: Marked, terrain: Terrain, given: RunOptions) -> Tracks:
+def _tracks(rows: Captures, marked: MarkedAnimals, terrain: Terrain, given: RunOptions) -> Tracks:
     places, every = locate(rows, terrain, given), np.ones(len(rows.frame), bool)
     if not places.located.any():
         raise InputError(

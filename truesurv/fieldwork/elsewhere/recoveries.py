@@ -14,18 +14,18 @@ from truesurv.options.usage import Uses, name_unused
 from truesurv.readers.captures import Captures
 from truesurv.readers.records import RECOVERIES, read_records
 
-from .matching import Marked, matched_recoveries
+from .matching import MarkedAnimals, matched_recoveries
 
 DATED = Uses("survey_season", "it places records from elsewhere that have dates, and none has")
 
 
-def from_captures(captures: Captures, frame: pd.DataFrame, marked: Marked) -> Captures:
+def from_captures(captures: Captures, frame: pd.DataFrame, marked: MarkedAnimals) -> Captures:
     """Some rows that were set apart from the captures, as a table of records."""
     days = np.nan if marked.table_days is None else marked.table_days[frame["source"]]
     return replace(captures, frame=frame.assign(earliest=days, latest=days))
 
 
-def read_recoveries(marked: Marked, given: Recovering) -> Captures | None:
+def read_recoveries(marked: MarkedAnimals, given: Recovering) -> Captures | None:
     captures = marked.captures
     if not uses_the_dead(captures, marked.options):
         if given.recoveries is None:
@@ -62,7 +62,7 @@ def with_recoveries(captures: Captures, animals: Animals, options: Reading) -> A
     """For a model without places. The histories go on to the end of the last death's interval."""
     if not isinstance(options, Recovering):
         return animals
-    marked = Marked(captures, animals, options, options.survey_season)
+    marked = MarkedAnimals(captures, animals, options, options.survey_season)
     rows = read_recoveries(marked, options)
     name_unused(options, {DATED: bool(rows and rows.frame["earliest"].notna().any())})
     if rows is None:

@@ -10,7 +10,7 @@ from truesurv.arrays import BoolArray, IntArray
 from truesurv.messages import InputError, count, listing, note, warn
 from truesurv.readers.captures import Captures, labels
 
-from .matching import Marked
+from .matching import MarkedAnimals
 from .places import RecordPlaces
 
 
@@ -34,7 +34,7 @@ class Tracks:
 
 
 def tracked_moves(
-    rows: Captures, places: RecordPlaces, marked: Marked, group_by: str | None
+    rows: Captures, places: RecordPlaces, marked: MarkedAnimals, group_by: str | None
 ) -> Tracks:
     """`group_by` is the column, if any, by whose values kernels differ."""
     stays, histories = _one_fix_an_occasion(rows, places, marked), marked.animals.histories
@@ -67,7 +67,9 @@ def tracked_moves(
     return Tracks(moves["id"].to_numpy(), time, places.take(start), places.take(end), like, own)
 
 
-def _one_fix_an_occasion(rows: Captures, places: RecordPlaces, marked: Marked) -> pd.DataFrame:
+def _one_fix_an_occasion(
+    rows: Captures, places: RecordPlaces, marked: MarkedAnimals
+) -> pd.DataFrame:
     """`id`, `time` and `row`, in order. The fix is the most central of its season.
 
     A juvenile's first is where it was born or tagged, and it may wander before the season ends.
@@ -93,7 +95,7 @@ def _one_fix_an_occasion(rows: Captures, places: RecordPlaces, marked: Marked) -
     return fixes[["id", "time", "row", "first"]].astype({"time": int}).reset_index(drop=True)
 
 
-def _juveniles(rows: Captures, moves: pd.DataFrame, marked: Marked) -> BoolArray:
+def _juveniles(rows: Captures, moves: pd.DataFrame, marked: MarkedAnimals) -> BoolArray:
     """Only an animal's first move can be a juvenile's. The captures know best who was one."""
     histories = marked.animals.histories
     if histories.juvenile is None:
@@ -111,7 +113,9 @@ def _juveniles(rows: Captures, moves: pd.DataFrame, marked: Marked) -> BoolArray
     return np.where(unknown, marked.options.unknown_age == "juvenile", age == 1)
 
 
-def _alike(rows: Captures, moves: pd.DataFrame, marked: Marked, group_by: str | None) -> IntArray:
+def _alike(
+    rows: Captures, moves: pd.DataFrame, marked: MarkedAnimals, group_by: str | None
+) -> IntArray:
     """A released fragment like each move; −1 if there is none."""
     f, captures = marked.animals.histories.fragments, marked.captures
     group, own_group = np.full(len(f.time), "", object), np.full(len(moves), "", object)

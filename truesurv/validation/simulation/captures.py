@@ -10,7 +10,7 @@ from truesurv.fieldwork.search.detectors import read_array
 from truesurv.fieldwork.space.layers import read_terrain
 from truesurv.messages import InputError
 from truesurv.options.commands import SimulateOptions
-from truesurv.options.shared import Reading, Reported, Spaces, comma_list, number_list
+from truesurv.options.shared import Reading, Spaces, SyntheticRecords, comma_list, number_list
 from truesurv.options.usage import Uses, name_unused
 from truesurv.readers.detectors import read_detectors
 from truesurv.readers.kernels import kernels_by_group
@@ -22,7 +22,7 @@ from .plots import Population, simulate_study
 _ONLY_PLOTS = "plots juveniles adults juvenile_survival detection marked_in adult_kernel cutoff"
 _IN_PLOTS = Uses(
     f"{_ONLY_PLOTS} position_error kernel_by plot_field plot_occasions plots_layer plots_crs "
-    f"intervals {Uses.group(Spaces, '').options} {Uses.group(Reported, '').options}",
+    f"intervals {Uses.group(Spaces, '').options} {Uses.group(SyntheticRecords, '').options}",
     "that is for a simulation in --plots",
 )
 _AT_DETECTORS = Uses(

@@ -10,7 +10,7 @@ from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.fieldwork.elsewhere.reading import reporting_map
 from truesurv.fieldwork.space.interface import Space
 from truesurv.messages import InputError, listing, note
-from truesurv.options.shared import Reported, number_list
+from truesurv.options.shared import SyntheticRecords, number_list
 from truesurv.options.usage import Uses, name_unused
 
 _REPORTS = Uses("fading reporting", "that goes with --recovery-rate or --sighting-rate")
@@ -28,9 +28,13 @@ class Paths:
     occasions: IntArray
     table: Callable[[IntArray, IntArray, bool], pd.DataFrame]  # with their places, or without
 
+    def records(self, happened: BoolArray, placed: bool) -> pd.DataFrame:
+        animal, time = np.nonzero(happened)
+        return self.table(animal, time, placed).drop(columns="age")
+
 
 def simulate_reports(
-    paths: Paths, space: Space, given: Reported, rng: np.random.Generator
+    paths: Paths, space: Space, given: SyntheticRecords, rng: np.random.Generator
 ) -> dict[str, pd.DataFrame]:
     """The tables that were asked for. An animal dies where it was on the last occasion."""
     adults, young = given.recovery_rate, given.juvenile_recovery_rate
@@ -49,20 +53,20 @@ def simulate_reports(
                 "The reports have no places. For those, give all the water or sites with --within."
             )
     if adults or young:
-        rate = np.where(paths.young[:, None] & (time == paths.first[:, None]), young, adults)
+        by_age = np.where(paths.young[:, None] & (time == paths.first[:, None]), young, adults)
         dies = paths.alive & ~np.roll(paths.alive, -1, axis=1) & (time < time[-1])
-        found = dies & (rng.random(dies.shape) < rate * reach)
-        tables["recoveries"] = paths.table(*np.nonzero(found), placed).drop(columns="age")
+        found = dies & (rng.random(dies.shape) < by_age * reach)
+        tables["recoveries"] = paths.records(found, placed)
     if given.sighting_rate:
         seen = paths.alive & outside & _sought(paths.occasions, given)
         seen &= rng.random(seen.shape) < given.sighting_rate * reach
-        tables["sightings"] = paths.table(*np.nonzero(seen), placed).drop(columns="age")
+        tables["sightings"] = paths.records(seen, placed)
     if given.tags:
         tables["tracks"] = _tracks(paths, given.tags, placed, rng)
     return tables
 
 
-def _reach(paths: Paths, space: Space, given: Reported) -> tuple[FloatArray, BoolArray]:
+def _reach(paths: Paths, space: Space, given: SyntheticRecords) -> tuple[FloatArray, BoolArray]:
     """How readily each living animal would be reported, and whether it is outside the plots."""
     if given.fading is not None and (given.reporting is not None or not given.fading > 0):
         raise InputError("Give --fading as metres above 0, or a map of --reporting, but not both.")
@@ -76,7 +80,7 @@ def _reach(paths: Paths, space: Space, given: Reported) -> tuple[FloatArray, Boo
     return reach, outside
 
 
-def _sought(occasions: IntArray, given: Reported) -> BoolArray:
+def _sought(occasions: IntArray, given: SyntheticRecords) -> BoolArray:
     wanted = number_list(given.sighting_occasions, "--sighting-occasions") or occasions[1:]
     if strange := [f"{one:g}" for one in wanted if one not in occasions[1:]]:
         raise InputError(
@@ -96,6 +100,6 @@ def _tracks(paths: Paths, tags: int, placed: bool, rng: np.random.Generator) -> 
             "A tagged animal can go anywhere. Give all the water or sites with --within."
         )
     tagged = np.sort(rng.permutation(eligible)[:tags])
-    animal, time = tagged.repeat(2), (paths.first[tagged, None] + [0, 1]).ravel()
+    animal, time = tagged.repeat(2), (paths.first[tagged, None] + np.arange(2)).ravel()
     living = paths.alive[animal, time]
     return paths.table(animal[living], time[living], True)

@@ -15,7 +15,7 @@ from truesurv.fieldwork.space.kinds import space_on
 from truesurv.fieldwork.space.site_lists import NamedSites
 from truesurv.fieldwork.space.terrain import Terrain
 from truesurv.messages import InputError, listing
-from truesurv.options.shared import Reported
+from truesurv.options.shared import SyntheticRecords
 from truesurv.readers.columns.intervals import DAYS_IN_A_YEAR
 from truesurv.readers.kernels import Kernels
 from truesurv.spatial.ground.plots import first_containing, union
@@ -78,7 +78,10 @@ class Population:
 
 
 def simulate_study(
-    terrain: Terrain, kernels: dict[str, Kernels], population: Population, reported: Reported
+    terrain: Terrain,
+    kernels: dict[str, Kernels],
+    population: Population,
+    reported: SyntheticRecords,
 ) -> tuple[Any, pd.DataFrame, dict[str, pd.DataFrame]]:
     """The captures as a point layer, the true values, and any records from elsewhere.
 

@@ -53,8 +53,12 @@ class Lives:
         table = {"id": animal + 1, "date": dates, "age": np.where(young, "juvenile", "adult")}
         return pd.DataFrame(table | self.world.columns(self.places[animal, time]))
 
+    def _rows_of(self, happened: BoolArray, days: Any = 0) -> pd.DataFrame:
+        animal, time = np.nonzero(happened)
+        return self._table(animal, time, days)
+
     def captures(self) -> pd.DataFrame:
-        return self._table(*np.nonzero(self.caught))
+        return self._rows_of(self.caught)
 
     def reported(self, reports: Reports, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
         """The keywords of `run`."""
@@ -69,9 +73,9 @@ class Lives:
         found = dies & (rng.random(dies.shape) < reports.recovery * rate * reach)
         sighted = self.alive & outside & (rng.random(dies.shape) < reports.sighting * reach)
         tables = {
-            "recoveries": self._table(*np.nonzero(found), rng.integers(*_SEASON, found.sum()))
+            "recoveries": self._rows_of(found, rng.integers(*_SEASON, found.sum())),
+            "sightings": self._rows_of(sighted),
         }
-        tables["sightings"] = self._table(*np.nonzero(sighted))
         if reports.in_winter:
             self._add_winter(tables, reports, dies, rng)
         if not reports.placed:
@@ -94,7 +98,7 @@ class Lives:
         wintering = self.alive & ~(dies & (rng.random(dies.shape) < 0.5))  # half die before it
         seen = wintering & (rng.random(dies.shape) < reports.sighting * reports.in_winter)
         seen[:, -1] = False
-        far = self._table(*np.nonzero(seen), _WINTER[0] - 1)
+        far = self._rows_of(seen, _WINTER[0] - 1)
         tables["sightings"] = pd.concat(
             [tables["sightings"], far.assign(y=-_WINTER_QUARTERS)], ignore_index=True
         )
@@ -103,7 +107,7 @@ class Lives:
         """Of the young, if there are any, through the interval after their marking."""
         survives = self.alive[np.arange(len(self.first)), self.first + 1]
         animal = rng.permutation(np.flatnonzero(survives & (self.young | ~self.young.any())))[:size]
-        return self._table(animal.repeat(2), (self.first[animal, None] + [0, 1]).ravel())
+        return self._table(animal.repeat(2), (self.first[animal, None] + np.arange(2)).ravel())
 
 
 def lives_in(
