@@ -92,6 +92,13 @@ class Rings:
 
 
 @dataclass(frozen=True, eq=False)
+class ShoreRings(Rings):
+    """Each sector is cut in two at a shore."""
+
+    sectors: ClassVar = 2 * Rings.sectors
+
+
+@dataclass(frozen=True, eq=False)
 class RingKernels:
     """Round kernels, each as a share that stays and the rest's mass in each ring.
 

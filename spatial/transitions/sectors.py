@@ -20,20 +20,31 @@ _FAR = 1e7  # metres, to which a sector reaches
 
 
 class Sectors:
-    """Equal wedges about the middle of the plots."""
+    """Equal wedges about the middle of the plots.
 
-    def __init__(self, area: Any) -> None:
+    With a `shore`, so many metres past the plots' convex hull, each wedge is two sectors. Those on
+    the land come first.
+    """
+
+    def __init__(self, area: Any, shore: float | None = None) -> None:
         self._area, self.middle = area, shapely.get_coordinates(area.centroid)[0]
+        self._land = None if shore is None else area.convex_hull.buffer(shore, quad_segs=32)
+        shapely.prepare(self._land)
 
     def containing(self, points: FloatArray) -> IntArray:
         east, north = np.moveaxis(points - self.middle, -1, 0)
-        return np.floor(np.arctan2(east, north) * SECTORS / (2 * np.pi)).astype(int) % SECTORS
+        wedge = np.floor(np.arctan2(east, north) * SECTORS / (2 * np.pi)).astype(int) % SECTORS
+        if self._land is None:
+            return wedge
+        return wedge + SECTORS * ~shapely.intersects_xy(self._land, points[..., 0], points[..., 1])
 
     def with_plots(self, is_open: BoolArray) -> Any:
         """The plots and the open sectors, as one shape."""
-        bearing = 2 * np.pi * (np.flatnonzero(is_open)[:, None] + [0, 1]) / SECTORS
+        bearing = 2 * np.pi * (np.flatnonzero(is_open[:SECTORS])[:, None] + [0, 1]) / SECTORS
         ends = self.middle + _FAR * np.stack([np.sin(bearing), np.cos(bearing)], axis=2)
-        return union([self._area, *(shapely.Polygon([self.middle, *pair]) for pair in ends)])
+        shape = union([self._area, *(shapely.Polygon([self.middle, *pair]) for pair in ends)])
+        ends_at_the_shore = len(is_open) > SECTORS and not is_open[SECTORS:].any()
+        return shape & self._land if ends_at_the_shore else shape
 
     def ring_shares(
         self,

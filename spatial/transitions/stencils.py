@@ -17,7 +17,7 @@ from truesurv.spatial.kernels.kernel import Kernel
 
 from .bands import Bands
 from .rings import WIDTH, RingKernels
-from .sectors import SECTORS, Sectors
+from .sectors import Sectors
 
 _SHARES = (np.arange(4096) + 0.5) / 4096
 _GOLDEN, _PLASTIC = (np.sqrt(5) - 1) / 2, 1.324717957244746
@@ -102,7 +102,7 @@ class Stencil:
         if self.closure is not None:
             sector = np.where(bands.area[band.ravel()] < 0, sectors.containing(ends), -1)
             refused = sum(
-                tally(habitat * (sector == i)) * self.closure[:, i] for i in range(SECTORS)
+                tally(habitat * (sector == i)) * shut for i, shut in enumerate(self.closure.T)
             )
             # No animal is on closed ground. A point there stands for one on the open side.
             shut_out = (bands.area[own, None] < 0) & (

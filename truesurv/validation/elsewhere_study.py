@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import shapely
 
 from .simulation.reports import Lives, Reports, lives_in
 from .simulation.worlds import Distances, Island, Meadow, Stream, World
@@ -43,6 +44,7 @@ class ElsewhereScenario:
     reports: dict[str, Reports]
     settings: Keywords = field(default_factory=dict)  # of `lives_in`
     roam: bool = False
+    told: dict[str, Keywords] = field(default_factory=dict)  # more fits, to the last reports
 
     def trial(self, rng: np.random.Generator) -> Trial:
         world = self.world(rng) if callable(self.world) else self.world
@@ -53,6 +55,8 @@ class ElsewhereScenario:
         inputs = world.maps() | {"captures": lives.captures()} | brief_sampling(rng)
         inputs |= {"age_column": "none"} if self.roam else {}
         fits = {("average", name): lives.reported(one, rng) for name, one in self.reports.items()}
+        last = list(fits.values())[-1]
+        fits |= {("average", name): last | said for name, said in self.told.items()}
         truth = {"": ADULT_SURVIVAL} if self.roam else {"juvenile": JUVENILE_SURVIVAL}
         return Trial(inputs, truth, fits, checks_elsewhere=True)
 
@@ -75,7 +79,9 @@ SCENARIOS = {
         },
     ),
     "elsewhere-island": ElsewhereScenario(
-        Island(_SIDE, _TRUTHS["lognormal"], 0, shore=300), {"sightings": _SIGHTED}
+        Island(_SIDE, _TRUTHS["lognormal"], 0, shore=300),
+        {"sightings": _SIGHTED},
+        told={"within": {"within": shapely.box(-300, -300, _SIDE + 300, _SIDE + 300)}},
     ),
     "elsewhere-flights": ElsewhereScenario(
         Island(_SIDE, _TRUTHS["lognormal"], 0, flying=0.4), {"placed recoveries": _DEAD}

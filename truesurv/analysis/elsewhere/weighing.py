@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import logsumexp, ndtr, softmax
 
-from truesurv.analysis.grounds.surroundings import closures
+from truesurv.analysis.grounds.surroundings import CLOSED, OPEN, SHORE, closures
 from truesurv.analysis.kernels.posterior import KernelPosterior, kernel_on
 from truesurv.analysis.kernels.release_sites import sites_of_role
 from truesurv.arrays import BoolArray, FloatArray
@@ -116,11 +116,13 @@ class RoughLikelihood:
 
     def of_terms(self, terms: KernelTerms) -> FloatArray:
         every, sectors = np.arange(len(terms.r)), self.exact.sectors
-        grounds = [(0.0, 0.0), *((1.0, share) for share in _ROUGH_FLIGHTS if self.may_close)]
+        grounds = [(OPEN, 0.0), *((CLOSED, share) for share in _ROUGH_FLIGHTS if self.may_close)]
+        if self.may_close and sectors == len(SHORE.closure):
+            grounds.append((SHORE, 0.0))
         found = []
-        for closure, share in grounds:
+        for ground, share in grounds:
             plain, reported = self.exact.on_ground(
-                terms, np.full(sectors, closure), every, share + 0 * every
+                terms, closures([ground], sectors)[0], every, share + 0 * every
             )
             found.append(plain + logsumexp(reported + self.log_prior, axis=2).sum(axis=1))
         return logsumexp(found, axis=0)

@@ -6,6 +6,7 @@ four times the bias on an island.
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import shapely
@@ -19,6 +20,7 @@ from truesurv.spatial.transitions.sectors import SECTORS
 POOR_WEIGHT = 0.2  # of poor ground, beside the plots'
 # Set by simulation. With less on closed ground, its near likenesses leave islands 0.01 higher.
 _PRIORS = {"open": 0.5, "closed": 0.2, "poor": 0.1, "partly closed": 0.2}
+_SHORE_PRIOR = 0.05  # of the one shore that the records from elsewhere suggest
 _ARCS = range(2, SECTORS)  # the numbers of neighbouring sectors that may be closed
 _COMPACT = 0.25  # of the plots' convex hull; if no one piece fills that, they have no sides
 
@@ -41,6 +43,7 @@ class Surroundings:
 OPEN = Surroundings("open")
 CLOSED = Surroundings("closed", (1.0,))
 POOR = Surroundings("poor", (1 - POOR_WEIGHT,))
+SHORE = Surroundings("shore", (0.0,) * SECTORS + (1.0,) * SECTORS)
 # A reach is seldom chosen between two barriers by someone who does not know of them.
 _OF_A_RIVER = {
     OPEN: 0.65,
@@ -63,7 +66,14 @@ def candidate_grounds(study: Study) -> dict[Surroundings, float]:
         if (network.span_sector == MAPPED).all():  # a shore that has no end
             return {OPEN: 1.0}
         return _OF_A_RIVER if study.terrain.kind == "river" else _OF_SITES
-    area = study.terrain.ground.area
+    found = _on_the_plane(study.terrain.ground.area)
+    if study.terrain.shore is None:
+        return found
+    rest = {ground: prior * (1 - _SHORE_PRIOR) for ground, prior in found.items()}
+    return rest | {SHORE: _SHORE_PRIOR}
+
+
+def _on_the_plane(area: Any) -> dict[Surroundings, float]:
     largest = shapely.area(shapely.get_parts(area)).max()
     if largest < _COMPACT * area.convex_hull.area:
         rest = (1 - _PRIORS["open"]) / 2

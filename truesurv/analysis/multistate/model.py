@@ -17,11 +17,12 @@ from truesurv.analysis.assumptions.sharing import one_kernel_for_groups, one_ker
 from truesurv.analysis.averaging import DEPENDENT, Average
 from truesurv.analysis.drawings import describe_space, network_layer, outlines
 from truesurv.analysis.elsewhere.moves import with_sides
+from truesurv.analysis.elsewhere.shore import with_any_shore
 from truesurv.analysis.elsewhere.tables import elsewhere_tables
 from truesurv.analysis.estimates import ModelFit
 from truesurv.analysis.fitting import Fitting, doubt_models, one_structure, read_sampler
 from truesurv.analysis.grounds.arrivals import arrivals_of
-from truesurv.analysis.grounds.surroundings import OPEN, candidate_grounds
+from truesurv.analysis.grounds.surroundings import OPEN, SHORE, candidate_grounds
 from truesurv.analysis.kernels.displacements import Precision
 from truesurv.analysis.kernels.learning import Learner
 from truesurv.analysis.kernels.plan import ADULT, MAIN, KernelPlan
@@ -77,7 +78,7 @@ def _with_usable_records(study: Study, plan: KernelPlan, given: RunOptions) -> S
                 f"{idle:,} of the {len(tracks):,} tracked moves are of animals whose kernel is "
                 "given, or that are taken to stay. They only test that."
             )
-    return with_sides(study, plan.roams)
+    return with_any_shore(with_sides(study, plan.roams))
 
 
 class MultistateModel(SurvivalModel[MultistateFit]):
@@ -173,8 +174,10 @@ class MultistateModel(SurvivalModel[MultistateFit]):
         if not (counted or self.learner.elsewhere):
             return None
         if outside:
-            outside = replace(
-                outside, arrivals=None if counted else outside.arrivals, elsewhere=False
+            grounds = {one: prior for one, prior in outside.grounds.items() if one != SHORE}
+            outside = Outside(
+                grounds,
+                None if counted else outside.arrivals,
             )
         learner = replace(self.learner, outside=outside, elsewhere=False)
         try:

@@ -14,7 +14,13 @@ from truesurv.spatial.integration.landscape import Landscape
 from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.residence import disperse, residence_in, scatter, unmapped_share
 from truesurv.spatial.transitions.bands import Bands, depths
-from truesurv.spatial.transitions.rings import RingKernels, Rings, ring_edges, ring_profiles
+from truesurv.spatial.transitions.rings import (
+    RingKernels,
+    Rings,
+    ShoreRings,
+    ring_edges,
+    ring_profiles,
+)
 from truesurv.spatial.transitions.sectors import Sectors
 from truesurv.spatial.transitions.stencils import Stencil
 
@@ -35,7 +41,7 @@ class Plane(Space):
 
     @cached_property
     def sectors(self) -> Sectors:
-        return Sectors(self.ground.area)
+        return Sectors(self.ground.area, self.ground.terrain.shore)
 
     def on_map(self, points: FloatArray) -> FloatArray:
         return points
@@ -107,7 +113,8 @@ class Plane(Space):
         """They cover the study or, on a map, all the habitat in reach."""
         corners = np.reshape(self.ground.area.bounds, (2, 2))
         span = np.hypot(*np.ptp(np.vstack([points, corners]), axis=0))
-        return Rings(ring_edges(_INNER_RING * extent, span * (_MAP_SPANS if mapped else 1)))
+        kind = Rings if self.ground.terrain.shore is None else ShoreRings
+        return kind(ring_edges(_INNER_RING * extent, span * (_MAP_SPANS if mapped else 1)))
 
     def ring_profiles(
         self, areas: Sequence[Any], points: FloatArray, rings: Rings, map: int

@@ -119,6 +119,7 @@ class Terrain:
     bounds: Bounds | None = None
     unrolled: Unrolled | None = None  # None on the plane
     landscapes: dict[Any, MappedLandscape] = field(default_factory=dict)  # shared with its copies
+    shore: float | None = None  # metres past the plots' hull at which the land may end
 
     @property
     def network(self) -> Network | None:
