@@ -78,6 +78,14 @@ def test_models_are_ranked_and_their_lost_parameters_named(study):
     assert "average" in set(result.estimates["model"])
 
 
+def test_a_planned_study_loses_the_same_parameters():
+    timed = {"survival": "~time", "detection": "~time", "transition": "~time"}
+    planned = truesurv.identifiability(
+        occasions=5, model="live-dead", **timed, recovery=["~1", "~time"]
+    )
+    assert planned.models["rank"].tolist() == [13, 16]
+
+
 def test_recoveries_are_refused_by_the_other_models(study):
     with pytest.raises(InputError, match="not built for the model 'cjs'"):
         truesurv.fit(**study, model="cjs")

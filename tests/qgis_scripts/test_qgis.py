@@ -117,12 +117,22 @@ def test_survival_gives_the_same_numbers(environment, sample, sample_run, tmp_pa
 
 
 @needs_qgis
-def test_survival_needs_no_kernel_and_shows_the_verdicts(environment, sample, tmp_path):
-    inputs = {name: sample[name] for name in ("plots", "captures")}
-    extra = "--survival ~age --detection ~1"
-    log = process(environment, "survival", inputs, OUTPUT=tmp_path, POSITION_ERROR=2, EXTRA=extra)
-    result = truesurv.load(tmp_path)
+def test_survival_needs_no_kernel_takes_far_records_and_shows_the_verdicts(
+    environment, sample, tmp_path
+):
+    rates = {"recovery_rate": 0.1, "sighting_rate": 0.2, "tags": 30}
+    made = truesurv.simulate(sample["plots"], sample["kernel"], adults=20, **rates)
+    folder = made.save(tmp_path / "made")
+    tables = ("captures", "recoveries", "sightings", "tracks")
+    inputs = {"plots": sample["plots"]} | {name: folder / f"{name}.csv" for name in tables}
+    extra = "--survival ~age --detection ~1 --chains 2 --reporting even"
+    log = process(
+        environment, "survival", inputs, OUTPUT=tmp_path / "out", POSITION_ERROR=2, EXTRA=extra
+    )
+    result = truesurv.load(tmp_path / "out")
     assert len(result.movement) == 5 and result.provenance.options["position_error"] == 2
+    assert set(result.elsewhere["source"]) == {"recovery", "sighting", "track"}
+    assert "evidence.csv" in log
     assert "untestable" in log and "adults_stay" in log and "assumptions.csv" in log
 
 

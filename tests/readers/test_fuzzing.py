@@ -9,10 +9,14 @@ import warnings
 
 import numpy as np
 import pytest
+import shapely
 from layout_writers import LAYOUTS, Study, random_study, read
 
 from truesurv import InputError
+from truesurv.analysis.elsewhere.moves import far_moves, with_sides
+from truesurv.fieldwork.study import read_in_plots
 from truesurv.messages import collect
+from truesurv.options.commands import RunOptions
 from truesurv.options.shared import Reading
 from truesurv.readers.captures import read_captures
 
@@ -155,3 +159,44 @@ def test_a_damaged_file_gives_a_study_or_a_clear_error(tmp_path, kind):
             faults.setdefault(repr(error)[:60], (number, options, content[:150]))
     assert not faults, "\n".join(f"{error}: {case}" for error, case in faults.items())
     assert studies > FILES / 20
+
+
+MARKED = (
+    "id,date,age,x,y\na,2001-06-01,J,5,5\nb,2001-06-03,J,20,50\nb,2002-06-01,A,70,50\n"
+    "c,2002-06-09,J,40,10\nd,2002-06-02,A,9,90\nd,2003-06-04,A,9,90\nd,2004-06-01,A,9,90\n"
+)
+RECORDS = [
+    "id,date,x,y,age\na,2002-06-05,300,20,J\na,2003-06-05,310,25,A\nc,2003-12-24,,,A\n",
+    "id;occasion;x;y\na;2002;-200,5;30\nc;2003;50;400\nc;2004;50;420\n",
+    "ring,day,month,year,euring_condition,euring_accuracy\na,13,6,2002,1,0\nc,14,6,2003,7,4\n",
+    "id,date\na,2002-11\nc,2003\nb,13/06/2003\n",
+]
+TRACKS = [
+    "id,occasion,x,y\na,2001,5,5\na,2002,300,20\nc,2002,40,10\nc,2003,50,400\nc,2004,50,420\n",
+    "individual-local-identifier,timestamp,x,y,visible,age\nz,2001-06-01 10:00:00.000,1,1,true,J\n"
+    "z,2002-06-01 10:00:00.000,500,9,true,A\nz,2002-06-02 10:00:00.000,9000,9,false,A\n",
+]
+
+
+@pytest.mark.parametrize("source", ["recoveries", "sightings", "tracks"])
+def test_damaged_records_from_elsewhere_give_a_study_or_a_clear_error(tmp_path, source):
+    (captures := tmp_path / "captures.csv").write_text(MARKED)
+    plot, studies, faults = shapely.box(0, 0, 100, 100), 0, {}
+    for number in range(FILES // 3):
+        rng = np.random.default_rng([SEED, number])
+        whole = RECORDS[:1] + TRACKS if source == "tracks" else RECORDS
+        content = whole[number % len(whole)]
+        content = damaged(content, rng) if number >= len(whole) else content
+        (path := tmp_path / "records.csv").write_text(content, "utf-8")
+        try:
+            with warnings.catch_warnings(), collect(forward=False):
+                warnings.simplefilter("error")
+                study = read_in_plots(RunOptions(plot, captures, crs="local", **{source: path}))
+                far_moves(with_sides(study, roams := bool(number % 2)), roams)
+                studies += 1
+        except InputError:
+            pass
+        except Exception as error:
+            faults.setdefault(repr(error)[:60], (number, content[:200]))
+    assert not faults, "\n".join(f"{error}: {case}" for error, case in faults.items())
+    assert studies > FILES / 60

@@ -8,11 +8,12 @@ from truesurv.analysis.fitting import structures
 from truesurv.analysis.review import stacked, two_occasions
 from truesurv.fieldwork.animals.reading import read_animals, with_ages
 from truesurv.messages import InputError, warn
-from truesurv.models.formulas.structure import Structure
+from truesurv.models.formulas.structure import LIVE_DEAD, Structure
 from truesurv.models.histories import Histories, Sessions
 from truesurv.models.multistate.design import Design
 from truesurv.models.multistate.identifiability import assess
 from truesurv.models.multistate.reporting import NOT_IDENTIFIABLE, key_columns, reported
+from truesurv.models.records import Event, Records
 from truesurv.options.commands import IdentifiabilityOptions
 from truesurv.options.shared import Reading, Recovering, as_list
 from truesurv.options.usage import Uses, name_unused
@@ -42,7 +43,12 @@ def identifiability(given: IdentifiabilityOptions) -> Findings:
     if occasions is None:
         histories = read_animals(captures, given, given)[1].histories
     else:
-        formulas = as_list(given.survival) + as_list(given.detection) + as_list(given.transition)
+        formulas = (
+            as_list(given.survival)
+            + as_list(given.detection)
+            + as_list(given.transition)
+            + as_list(given.recovery)
+        )
         ages = (
             2
             if given.ages
@@ -50,6 +56,8 @@ def identifiability(given: IdentifiabilityOptions) -> Findings:
         )
         histories = _planned(occasions, groups, given.states, given.sessions, ages)
         histories = with_ages(histories, given.ages)
+        if LIVE_DEAD in as_list(given.model):
+            histories = _with_the_dead(histories)
     if reason := two_occasions(histories):
         warn(reason)
     rates, models = {}, []
@@ -71,6 +79,13 @@ def identifiability(given: IdentifiabilityOptions) -> Findings:
         models, columns=["model", "coefficients", "rank", "survival_identifiable"]
     )
     return Findings({"identifiability": stacked(rates), "models": summary})
+
+
+def _with_the_dead(histories: Histories) -> Histories:
+    """As in MARK, deaths are reported for one interval after the last occasion too."""
+    first = np.zeros(1, int)
+    records = Records(first, first, first + Event.FOUND_DEAD)
+    return replace(histories.followed_for(np.ones(1)), records=records)
 
 
 def _planned(occasions: int, groups: int, states: int, sessions: int, ages: int) -> Histories:
