@@ -17,6 +17,12 @@ SHORT_CHAINS = """
 import functools, truesurv
 truesurv.run = functools.partial(truesurv.run, chains=2, draws=300)
 """
+# Sensitivity takes twenty refits, so only a notebook that shows it has any, in its first fit.
+FEW_REFITS = """
+from truesurv.analysis.multistate import model
+spare = [model.sensitivity] * {shown}
+model.sensitivity = lambda *given: spare.pop()(*given) if spare else []
+"""
 
 
 def test_the_api_reference_is_complete_and_its_examples_hold(monkeypatch):
@@ -71,7 +77,9 @@ def test_each_notebook_runs_and_draws(path):
     stored = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in stored)
     assert not any(output.get("name") == "stderr" for output in stored)  # it would hold a path
-    notebook.cells.insert(0, nbformat.v4.new_code_cell(SHORT_CHAINS))
+    shown = any('plot("sensitivity")' in cell.source for cell in notebook.cells)
+    brief = SHORT_CHAINS + FEW_REFITS.format(shown=2 * shown)  # one for each habitat hypothesis
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(brief))
     nbclient.NotebookClient(
         notebook, timeout=300, resources={"metadata": {"path": path.parent}}
     ).execute()

@@ -80,13 +80,13 @@ panel, context = dialog.mainWidget(), core.QgsProcessingContext()
 context.setProject(project)
 while panel.batchRowCount() < 2:
     panel.addRow()
-for row, sigma in enumerate((300, 400)):
-    values = {**COMMON, "CAPTURES": captures.id(), "KERNEL": f"gaussian:sigma={sigma}"}
+for row, median in enumerate((450, 500)):
+    values = {**COMMON, "CAPTURES": captures.id(), "KERNEL": f"lognormal:median={median},sigma=1.1"}
     values["EXTRA"] = "--survival ~age --detection ~1 --chains 2 --draws 500"
     for name, value in values.items():
         panel.wrappers[row][panel.parameter_to_column[name]].setParameterValue(value, context)
     cell = panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column["OUTPUT"])
-    cell.setValue(str(work / f"batch{sigma}"))
+    cell.setValue(str(work / f"batch{median}"))
 dialog.runAlgorithm()
 seen["reports"] = [result.filename for result in resultsList.getResults()]
 

@@ -172,7 +172,7 @@ def test_open_layers_styles_errors_models_batches_and_cancelling(environment, sa
         truesurv.residence(**sample)["r_independent"],
     )
     assert sorted(seen["selection"]) == sorted(r[[2, 4, 6]]) and seen["model"] == r[:20].tolist()
-    assert seen["reports"] == [str(tmp_path / f"batch{n}" / "report.html") for n in (300, 400)]
+    assert seen["reports"] == [str(tmp_path / f"batch{n}" / "report.html") for n in (450, 500)]
     assert seen["ids"] == ["007", "7", "1911.50", "1911.5"]
     assert seen["error"].startswith("Kernel '--help; echo': no such family")
     assert {"graduatedSymbol", "singlebandpseudocolor"} <= set(seen["renderers"])

@@ -125,6 +125,11 @@ def _with_places(
 ) -> pd.DataFrame:
     """The records that count, each once, with the `_COLUMNS`."""
     every, used = locate(rows, terrain, given), np.zeros(len(rows.frame), bool)
+    if not every.located.any() and "histories" not in rows.used:
+        note(
+            f"{rows.table.name} has no positions, so only the times of its records are used. If "
+            "you have them, give them as in the captures."
+        )
     sighted = found["event"] == Event.SIGHTED.value
     if (among := sighted & every.inside[found["row"]]).any():
         note(
