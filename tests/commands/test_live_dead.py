@@ -78,6 +78,25 @@ def test_models_are_ranked_and_their_lost_parameters_named(study):
     assert "average" in set(result.estimates["model"])
 
 
+def test_a_death_in_a_mistyped_year_is_named_and_changes_nothing(study, by_mle):
+    unreported = min(set(study["captures"]["id"]) - set(study["recoveries"]["id"]))
+    dead = pd.concat([study["recoveries"], pd.DataFrame({"id": [unreported], "occasion": [21]})])
+    result = truesurv.fit(**study | {"recoveries": dead}, mle=True)
+    assert "Left out 1 death" in said(result, "warning")
+    assert result.models["neg2loglik"][0] == pytest.approx(by_mle.models["neg2loglik"][0])
+
+
+def test_the_gyrfalcons_own_files(data):
+    folder, ages = data / "gyrfalcon", {"age_column": "EurAgeText", "juvenile": "Pullus"}
+    result = truesurv.fit(
+        folder / "Gyrs_ringed.csv",
+        recoveries=folder / "Gyrs_recovered.csv",
+        **{"occasion_column": "Ringed_date", "recovery": "~1", "mle": True} | ages,
+    )
+    assert result.summary.data.animals == 1653 and "F and p mean nothing" in said(result, "warning")
+    assert covers(result.estimates, 0.83, 3, parameter="S", age="adult")  # the authors' own
+
+
 def test_a_planned_study_loses_the_same_parameters():
     timed = {"survival": "~time", "detection": "~time", "transition": "~time"}
     planned = truesurv.identifiability(

@@ -69,8 +69,8 @@ def test_eurings_codes_leave_out_the_living_and_widen_the_dates():
     assert list(found.frame["latest"] - found.frame["earliest"]) == [14, np.inf]
 
 
-def test_an_unread_column_that_may_tell_the_living_from_the_dead_is_named():
-    assert "status differs" in read(id=list("AB"), occasion=[1, 2], status=["dead", "alive"])[1]
+def test_an_unread_column_that_may_grade_the_records_is_named():
+    assert "status differs" in read(id=list("AB"), occasion=[1, 2], status=["sure", "likely"])[1]
     assert not read(id=list("AB"), occasion=[1, 2], status=["dead"] * 2, finder=list("xy"))[1]
 
 
@@ -109,3 +109,32 @@ def test_a_file_reads_alike_however_it_was_saved(tmp_path, text, encoding):
     (path := tmp_path / "dead.csv").write_bytes(text.encode(encoding))
     frame = read_records(path, Reading(), "recoveries").frame
     assert frame[["id", "earliest", "x", "y"]].values.tolist() == [["A", day("2005-03-24"), 1.5, 2]]
+
+
+@pytest.mark.parametrize(
+    ("role", "column", "sound", "other"),
+    [
+        ("recoveries", "dead", "1", "0"),
+        ("recoveries", "alive", "no", "yes"),
+        ("recoveries", "Notes", "released, then found dead", "alive and released"),
+        ("sightings", "status", "seen", "found dead"),
+        ("sightings", "dead", "FALSE", "TRUE"),
+    ],
+)
+def test_a_row_of_the_other_kind_is_refused(role, column, sound, other):
+    rows = {"id": ["a", "b"], "occasion": [1, 2]}
+    assert len(read(role, **rows, **{column: [sound, sound]})[0].frame) == 2
+    with pytest.raises(InputError, match=f"row 1: {column} = '{other}' says that"):
+        read(role, **rows, **{column: [sound, other]})
+    assert len(read(role, Reading(died_column="none"), **rows, **{column: [sound, other]})[0].frame)
+
+
+def test_the_date_of_finding_goes_before_that_of_marking():
+    found = read(id=["a"], Date=["2011-06-02"], Found=["2012-11-03"])[0]
+    assert found.frame["earliest"][0] == day("2012-11-03")
+
+
+def test_a_remark_with_the_names_of_columns_does_not_make_spaces_the_delimiter(tmp_path):
+    rows = "".join(f"{n},6/16/2000,9,Bird found dead long ago,,x\n" for n in range(30))
+    (path := tmp_path / "dead.csv").write_text("Ring_No,Date_recovered,a,b,When dead,c\n" + rows)
+    assert len(read_records(path, Reading(), "recoveries").frame) == 30

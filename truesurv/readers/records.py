@@ -4,18 +4,20 @@ Each becomes `Captures` whose frame also has `earliest` and `latest`: the days b
 record was made. They are NaN for one with no date, and infinite for a date that cannot be read.
 """
 
+import re
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from truesurv.arrays import FloatArray
+from truesurv.arrays import BoolArray, FloatArray
 from truesurv.messages import InputError, count, listing, logger, note, warn
 from truesurv.options.shared import Reading
 
 from .captures import Captures, read_ages
 from .columns.coordinates import read_coordinates
+from .columns.fates import DEAD
 from .columns.identities import read_ids
 from .columns.intervals import date_column
 from .columns.occasions import ASK_ORDER, holds_dates, read_occasions, readings
@@ -29,6 +31,8 @@ _OF_THE_EVENT = {"recovered", "recovery", "found", "death", "dead", "died", "see
 # EURING's codes 0 to 7 for a date's accuracy, as days either way. With 8 or 9 the year is unknown.
 _EURING_DAYS = np.array([0, 1, 3, 7, 14, 42, 91, 183, np.inf, np.inf])
 _EURING_DEAD, _EURING_ALIVE = (1, 2, 3), (4, 5, 6, 7, 8, 9)  # codes of condition; 0 is unknown
+_IS_DEAD, _IS_ALIVE = ("dead", "died", "founddead", "mortality"), ("alive", "live", "released")
+_ALIVE = re.compile(r"(?i)((found|seen|caught)\W+)?(alive|live|living|released|re-?sighted)\b")
 _TELLING = {"accuracy", "precision", "uncertainty", "condition", "fate", "status", "alive", "count"}
 
 
@@ -55,6 +59,7 @@ def read_records(source: Any, options: Reading, role: str) -> Captures:
     if role == TRACKS and not unaged and (column := table.column("age", options.age_column)):
         frame["juvenile"], used["age"] = _ages(table, column, options), [column]
     found = Captures(table, frame, places.crs, used=used)
+    _require_of_its_kind(found, options, role)
     _doubt_unused(found)
     if table.is_file:
         logger.info(
@@ -91,7 +96,11 @@ def _usable_rows(table: Table, role: str) -> tuple[Table, list[str]]:
     if not kept.any():
         raise InputError(f"By its {column}, every row of {table.name} is {reason}. Check the file.")
     if not kept.all():
-        note(f"{table.where(~kept)}: {reason} by its {column}, and left out.")
+        note(
+            f"{table.where(~kept)}: {reason} by its {column}, and left out."
+            + " Those that were alive belong among the captures, or in --sightings of `run`."
+            * (role == RECOVERIES)
+        )
     return table.rows(kept), [column]
 
 
@@ -101,7 +110,13 @@ def _date_of_the_event(table: Table, options: Reading) -> tuple[Table, str | Non
         return table, given
     dated = [name for name in table.fields if "date" in names.words(name)]
     telling = [name for name in dated if _OF_THE_EVENT & set(names.words(name))]
-    if column := table.column("date") or (telling[0] if len(telling) == 1 else None):
+    named = [name for name in table.fields if names.plain(name) in _OF_THE_EVENT]
+    telling += [
+        name
+        for name in named
+        if np.isfinite(readings(table, name, options.date_order)[0]).mean() > 0.5
+    ]
+    if column := (telling[0] if len(telling) == 1 else None) or table.column("date"):
         return table, column
     if len(dated) > 1:
         raise InputError(
@@ -162,6 +177,42 @@ def _day_ranges(table: Table, column: str, options: Reading) -> tuple[FloatArray
     if (unread := np.isinf(latest)).sum() > max(len(days) / 2, 1):
         table.refuse(unread, column, "is not a date. Write it as 2019-05-31.")
     return earliest, latest
+
+
+def _other_kind(table: Table, column: str, role: str) -> BoolArray:
+    """The rows in which a column calls a recovery alive, or another record dead."""
+    codes, texts = table.levels(column)
+    held, name = {text.casefold() for text in texts} - {""}, names.plain(column)
+    if name in (*_IS_DEAD, *_IS_ALIVE) and held <= names.YES | names.NO:
+        yes = names.YES - {"dead", "died"} | ({"alive"} if name in _IS_ALIVE else {"dead", "died"})
+        wrong = (name in _IS_DEAD) != (role == RECOVERIES)
+        other = [bool(text) and (text.casefold() in yes) == wrong for text in texts]
+    elif role == RECOVERIES:
+        other = [bool(_ALIVE.match(text)) and not DEAD.search(text) for text in texts]
+    else:
+        other = [bool(DEAD.fullmatch(text)) for text in texts]
+    return np.array(other)[codes]
+
+
+def _require_of_its_kind(records: Captures, options: Reading, role: str) -> None:
+    table, used = records.table, {name for columns in records.used.values() for name in columns}
+    if options.died_column == "none" or records.used["rows"] and role != TRACKS:
+        return
+    for column in (name for name in table.fields if name not in used):
+        if (other := _other_kind(table, column, role)).any() and role == TRACKS:
+            warn(
+                f"{table.where(other)}: {column} speaks of a death. Every position counts as one "
+                "of a living animal, so remove any from after it."
+            )
+        elif other.any():
+            said, taken = ("alive", "dead") if role == RECOVERIES else ("dead", "alive")
+            table.refuse(
+                other,
+                column,
+                f"says that the animal was {said}, and every row of --{role} counts as {taken}. "
+                f"Move those rows to {'--sightings' if said == 'alive' else '--recoveries'}, or "
+                "remove them. --died-column none ignores the column.",
+            )
 
 
 def _doubt_unused(records: Captures) -> None:

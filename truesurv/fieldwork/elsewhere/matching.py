@@ -159,16 +159,31 @@ def matched_recoveries(rows: Captures, marked: MarkedAnimals, intervals: int) ->
     )
     early = np.where(late >= last, np.maximum(early, last), early)  # it was alive until then
     twice = pd.Series(sift.animal).where(sift.kept).duplicated(keep=False)
-    sift.refuse(twice, "found dead twice. Keep one death, or correct the id.")
+    sift.refuse(
+        twice, "found dead twice. Keep one death, or correct the id. Live reports are --sightings."
+    )
     lost = marked.animals.histories.lost[sift.animal]
     sift.refuse(lost, "found dead, though it was not released. Keep one death, or correct the id.")
     before = (late < first) | (frame["latest"] < first_day)
+    before &= ~(frame["latest"] >= first_day)
     sift.refuse(before, "found dead before it was marked. Correct the id or the date.")
     after = (late < last) | (frame["latest"] < last_day)
     sift.refuse(after, "caught after it was found dead. Correct the id or the date.")
     sift.leave_out(early >= intervals, "found dead after the last occasion")
     sift.leave_out_vague(early, late)
+    _note_deaths_in_season(sift, marked)
     return sift.finished(early, int(Event.FOUND_DEAD), times["occasion"].notna())
+
+
+def _note_deaths_in_season(sift: _Sifting, marked: MarkedAnimals) -> None:
+    """The model has each occasion at one moment, and such a death may be on either side of it."""
+    during = sift.kept & sift.times["dated"] & sift.times["occasion"].notna()
+    if during.any():
+        note(
+            f"{count(during.sum(), 'death')} of {sift.kept.sum():,} fell in the season of the "
+            f"surveys ({marked.seasons}). Survival runs from the middle of one season to that of "
+            "the next, so each counts on its own side of the middle, but never before a capture."
+        )
 
 
 def _by_then(sift: _Sifting, side: str, marked: MarkedAnimals) -> BoolArray:

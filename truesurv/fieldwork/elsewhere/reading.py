@@ -10,7 +10,7 @@ import shapely
 from truesurv.arrays import BoolArray, IntArray
 from truesurv.fieldwork.animals.building import Animals
 from truesurv.fieldwork.space.terrain import Terrain
-from truesurv.messages import InputError, count, note
+from truesurv.messages import InputError, count, note, warn
 from truesurv.models.records import Event
 from truesurv.options.commands import RunOptions
 from truesurv.options.shared import is_word
@@ -160,10 +160,9 @@ def _with_places(
             "that."
         )
     used[found["row"][found["placed"]]] = True
-    if (
-        found["event"] != Event.FOUND_DEAD.value
-    ).all():  # far carcasses are judged by who they were
-        _require_near(rows, every, used, terrain)
+    dead = (found["event"] == Event.FOUND_DEAD.value).any()
+    _require_near(rows, every, used, terrain, dead)
+    if not dead:  # far carcasses are judged by who they were
         require_livable(rows, every, used, terrain)
     _require_reported(rows, every, found["row"].to_numpy(), reporting)
     places = every.take(found["row"].to_numpy())
@@ -177,15 +176,22 @@ def _with_places(
     )
 
 
-def _require_near(rows: Captures, places: RecordPlaces, used: BoolArray, terrain: Terrain) -> None:
+def _require_near(
+    rows: Captures, places: RecordPlaces, used: BoolArray, terrain: Terrain, dead: bool = False
+) -> None:
+    """Most of a migrant's dead may lie far away, but hardly all of those from its season."""
     spots = shapely.points(places.drawn[used & places.located])
     metres = shapely.distance(shapely.union_all(shapely.envelope(terrain.ground.drawn)), spots)
-    if len(metres) and np.median(metres) > _ASTRAY:
-        raise InputError(
-            f"Half of the places in {rows.table.name} are over {np.median(metres) / 1000:,.0f} km "
-            "from the study. Give them in the CRS of the captures, or in columns longitude and "
-            "latitude. If they are winter quarters, give each record its date."
+    if len(metres) and (typical := metres.min() if dead else np.median(metres)) > _ASTRAY:
+        text = (
+            f"{'All' if dead else 'Half'} of the places in {rows.table.name} are over "
+            f"{typical / 1000:,.0f} km from the study. Check for swapped columns or a lost minus. "
+            "Give them in the CRS of the captures, or in columns longitude and latitude. If they "
+            "are winter quarters, give each record its date."
         )
+        if not dead:
+            raise InputError(text)
+        warn(text)
 
 
 def _require_reported(

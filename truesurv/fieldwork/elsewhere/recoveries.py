@@ -7,7 +7,7 @@ import pandas as pd
 
 from truesurv import limits
 from truesurv.fieldwork.animals.building import Animals, uses_the_dead
-from truesurv.messages import InputError, note
+from truesurv.messages import InputError, count, note, warn
 from truesurv.models.records import Records
 from truesurv.options.shared import Reading, Recovering
 from truesurv.options.usage import Uses, name_unused
@@ -16,6 +16,7 @@ from truesurv.readers.records import RECOVERIES, read_records
 
 from .matching import MarkedAnimals, matched_recoveries
 
+_LONGEST_SILENCE = 3  # intervals
 DATED = Uses("survey_season", "it places records from elsewhere that have dates, and none has")
 
 
@@ -58,6 +59,22 @@ def require_some(found: pd.DataFrame, rows: Captures, flag: str) -> None:
         )
 
 
+def _without_stragglers(found: pd.DataFrame, rows: Captures, intervals: int) -> pd.DataFrame:
+    """After the study, a long silence would count as years in which nobody died and was found."""
+    held = np.unique(np.append(found["interval"][found["interval"] >= intervals], intervals - 1))
+    if not (gaps := np.flatnonzero(np.diff(held) > _LONGEST_SILENCE + 1)).size:
+        return found
+    late = found["interval"] > held[gaps[0]]
+    warn(
+        f"{rows.where(found['row'][late])}: found dead {held[gaps[0] + 1] - intervals + 1} or more "
+        f"intervals after the last occasion, and after over {_LONGEST_SILENCE} with no death. "
+        f"Check the date. Left out {count(late.sum(), 'death')}, as reports are taken to have "
+        "ended before."
+    )
+    require_some(found[~late], rows, RECOVERIES)
+    return found[~late]
+
+
 def with_recoveries(captures: Captures, animals: Animals, options: Reading) -> Animals:
     """For a model without places. The histories go on to the end of the last death's interval."""
     if not isinstance(options, Recovering):
@@ -70,6 +87,12 @@ def with_recoveries(captures: Captures, animals: Animals, options: Reading) -> A
     histories = animals.histories
     found = matched_recoveries(rows, marked, limits.OCCASIONS - 1)
     require_some(found, rows, RECOVERIES)
+    if not histories.fragments.recaptured.any() and not getattr(options, "fix", True):
+        warn(
+            "No animal was recaptured, so F and p mean nothing here, whatever is shown for them. "
+            "Survival comes from the deaths alone. --fix F=1 --fix p=0 says so."
+        )
+    found = _without_stragglers(found, rows, len(histories.intervals))
     if rows.frame["x"].notna().any():
         note(f"The places in {rows.table.name} were not used. `truesurv run` uses them.")
     if (more := found["interval"].max() + 1 - len(histories.intervals)) > 0:
@@ -79,7 +102,11 @@ def with_recoveries(captures: Captures, animals: Animals, options: Reading) -> A
         note(
             f"The dead are taken to have been reported up to occasion {histories.occasions[-1]}, "
             "and not after."
-            + f" Leave out the deaths of an interval that {rows.table.name} covers only in part."
+            + (
+                " If reports were gathered for only part of the interval before that, leave out "
+                "its deaths: "
+                f"{rows.where(found['row'][found['interval'] == found['interval'].max()])}."
+            )
             * (not captures.live_dead)
         )
     return with_records(replace(animals, histories=histories), found)

@@ -19,6 +19,7 @@ def read_reporting(source: Any) -> Habitat:
         return read_habitat(source, Maps(weights=True))
     frame, name = read_geometries(source, None, "reporting")
     if field := next((field for field in frame.columns if plain(field) in _FIELDS), None):
+        note(f"Reports are taken to come in proportion to the field {field} of {name}.")
         return read_habitat(source, Maps(weights=True, habitat_field=field))
     note(
         f"Reports are taken to come evenly from the polygons of {name}, and from nowhere else. A "

@@ -1,5 +1,7 @@
 """Files, sheets and objects of captures, in any layout, as one table with named columns."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -24,6 +26,7 @@ from .bugs import is_r_data, read_r_data
 from .inp import is_inp, parse_inp
 from .stacking import Source, stacked
 
+_ELSEWHERE = re.compile("recover|dead|death|sighting|track", re.IGNORECASE)
 _MARK_FILE = Uses("inp_groups", "the captures are not in MARK's .inp format")
 
 
@@ -155,7 +158,7 @@ def _from_workbook(path: Path, options: Reading, positions_only: bool) -> Source
             raise InputError(
                 f"{path.name} has the sheets {listing(found or sheets, 30)}, and each could hold "
                 "captures. Name those that make up the study with --captures-layer, as in "
-                f'--captures-layer "{",".join(found or sheets)}".'
+                f'--captures-layer "{",".join(_of_the_living(found or sheets))}".'
             )
         left = [title for title in sheets if title != best]
         # A sheet that names animals, or that we can make nothing of, may hold more captures.
@@ -172,6 +175,11 @@ def _from_workbook(path: Path, options: Reading, positions_only: bool) -> Source
             "--captures-layer names the sheets to read."
         )
         return whole
+
+
+def _of_the_living(titles: Iterable[str]) -> list[str]:
+    """The sheets that are not named for records from elsewhere."""
+    return [title for title in titles if not _ELSEWHERE.search(title)] or list(titles)
 
 
 def _adds_nothing(read: Any, title: str, table: Table, options: Reading) -> bool:
