@@ -39,6 +39,7 @@ def test_the_api_reference_is_complete_and_its_examples_hold(monkeypatch):
     "page",
     [
         "README.md",
+        "docs/inputs.md",
         "docs/kernels.md",
         "docs/models.md",
         "docs/planning.md",

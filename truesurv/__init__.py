@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from .messages import InputError, TruesurvWarning
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "InputError",
     "Result",
@@ -21,6 +21,7 @@ __all__ = [
     "fit",
     "fit_kernel",
     "identifiability",
+    "inspect",
     "kernel",
     "load",
     "plan",
@@ -46,6 +47,7 @@ if TYPE_CHECKING:
     from .commands.fit import fit
     from .commands.fit_kernel import fit_kernel
     from .commands.identifiability import identifiability
+    from .commands.inspect import inspect
     from .commands.kernel import kernel
     from .commands.plan import plan
     from .commands.qgis_install import qgis_install

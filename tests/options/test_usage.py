@@ -50,6 +50,8 @@ def calls(tmp_path_factory):
         ),
         "fit": ("fit", {"captures": in_plots} | BRIEF),
         "fit by likelihood": ("fit", {"captures": in_plots, "mle": True}),
+        "inspect": ("inspect", study),
+        "inspect with no map": ("inspect", {"captures": in_plots}),
         "check": ("check", {"captures": in_plots}),
         "residence": ("residence", study),
         "identifiability": ("identifiability", {"captures": in_plots}),
@@ -103,7 +105,7 @@ class Named(Exception):
 
 KINDS = (
     "run in plots,run with a map,run at traps,run on a reach,residence at sites,"
-    "fit,fit by likelihood,check,residence,"
+    "fit,fit by likelihood,inspect,inspect with no map,check,residence,"
     "identifiability,identifiability of a plan,fit-kernel,surface,surface of captures,plan,"
     "plan from captures,simulate in plots,simulate at traps,export-inp,export-inp with r,design"
 ).split(",")

@@ -7,7 +7,7 @@ import pytest
 
 from truesurv import InputError
 from truesurv.options.shared import Reading
-from truesurv.readers.detectors import read_detectors
+from truesurv.readers.traps.reading import read_detectors
 
 TRAPS = pd.DataFrame({"trap": ["A1", "007", "B2"], "x": [0.0, 30, 60], "y": [5.0, 5, 35.5]})
 

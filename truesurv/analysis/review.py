@@ -8,6 +8,7 @@ from truesurv.models.multistate.design import Design
 from truesurv.models.multistate.fits import Fit
 from truesurv.models.multistate.identifiability import assess
 from truesurv.models.multistate.reporting import NOT_IDENTIFIABLE
+from truesurv.models.records import Event
 from truesurv.results.posteriors import Posterior
 from truesurv.results.summaries import DataSummary
 
@@ -113,7 +114,7 @@ def describe_data(histories: Histories, with_recoveries: bool = False) -> DataSu
         occasions=[int(occasions[0]), int(occasions[-1])],
         surveyed=int(histories.surveyed.sum()),
         equal_intervals=bool((histories.intervals == 1).all()),
-        recoveries=int(f.count[records.fragment].sum()) if records else 0,
+        recoveries=int(f.count[records.fragment] @ records.are(Event.FOUND_DEAD)) if records else 0,
     )
 
 

@@ -1,5 +1,6 @@
 """The one path of `run`, from its options to an average and the verdicts on it."""
 
+from dataclasses import replace
 from typing import Any
 
 from truesurv.fieldwork.study import SEARCHES, Study
@@ -7,6 +8,7 @@ from truesurv.messages import InputError, progress
 from truesurv.options.commands import RunOptions
 from truesurv.options.shared import as_list
 from truesurv.options.usage import SAMPLING, name_unused
+from truesurv.readers.traps.reading import holds_detectors
 
 from .assumptions.ages import juveniles_survive_less
 from .assumptions.habitat import habitat_steers
@@ -24,7 +26,7 @@ MODELS: tuple[type[SurvivalModel[Any]], ...] = (MultistateModel, HomeRangeModel)
 _REFUSED = (
     "mle detector_type cell_size buffer prior prior.residence adult_kernel cutoff resolution "
     "position_error method transition emigration state ages secondary_count "
-    "plot_field plot_occasions plots_layer plots_crs far space reach section_length distances "
+    "plot_field plot_occasions plots_layer plots_crs space reach section_length distances "
     "site_column recoveries sightings reporting recovery"
 )
 
@@ -44,8 +46,25 @@ def choose_model(given: RunOptions) -> type[SurvivalModel[Any]]:
     return MultistateModel
 
 
+def has_a_search(given: RunOptions) -> bool:
+    """Whether it is known where animals were sought."""
+    given = _with_own_detectors(given)
+    return given.plots is not None or given.has_no_map or given.detectors is not None
+
+
+def _with_own_detectors(given: RunOptions) -> RunOptions:
+    """The file of captures may hold their detectors too."""
+    searched = given.plots is not None or given.has_no_map or given.detectors is not None
+    return (
+        given
+        if searched or not holds_detectors(given.captures)
+        else replace(given, detectors=given.captures)
+    )
+
+
 def prepare(given: RunOptions, study: Study | None = None) -> SurvivalModel[Any]:
     """Read the study, unless it is given, and set up its model. Unused options are named."""
+    given = _with_own_detectors(given)
     chosen = choose_model(given)
     parts = {model.uses: model is chosen for model in MODELS}
     parts |= {search.uses: search is chosen.search for search in SEARCHES}

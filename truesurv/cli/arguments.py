@@ -13,7 +13,12 @@ from truesurv.options.commands import COMMANDS, QgisInstallOptions
 from truesurv.options.shared import as_list
 
 _FROM_OUT = ("checkpoints",)  # in the shell, these follow from --out
-_GATHERED = ("captures", "nodata", "captures_layer")  # given twice, these take both values
+_GATHERED = (
+    "captures",
+    "detectors",
+    "nodata",
+    "captures_layer",
+)  # given twice, these take both values
 REPEATED = "repeated"  # the parsed options' entry for the warnings about flags given twice
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.cluster.hierarchy import complete, fcluster
 
 from truesurv.arrays import BoolArray, FloatArray, IntArray
-from truesurv.messages import InputError, note, warn
+from truesurv.messages import InputError, collect, count, note, warn
 from truesurv.models.formulas.structure import Structure
 from truesurv.models.histories import Histories
 from truesurv.options.commands import RunOptions
@@ -26,6 +26,8 @@ from .animals.reading import animals_of
 from .elsewhere.reading import Elsewhere, apart_from_outside, read_elsewhere
 from .search.arrays import on_arrays
 from .search.detectors import (
+    CaughtWhileClosed,
+    DetectorArray,
     DetectorSearch,
     detector_search,
     detectors_as_sites,
@@ -33,6 +35,7 @@ from .search.detectors import (
     warn_of_traps,
 )
 from .search.plots import PlotSearch, Searched, plot_shapes, searched_ground
+from .search.sense import checked_at_detectors, without
 from .space.addresses import placed
 from .space.interface import NO_MAP, Space
 from .space.kinds import space_on
@@ -337,16 +340,37 @@ def read_at_detectors(given: RunOptions) -> Study:
     if given.kernel_by not in (None, "occasion", given.group):
         formulas.append(f"`{given.kernel_by}`")
     array = read_array(rows.detectors, given.habitat, given, rows.crs)
-    rows, grids, names = on_arrays(rows, rows.detectors, array.points)
+    rows = checked_at_detectors(rows, array.points, given)
+    rows, grids, names = on_arrays(rows, array.detectors, array.points)
     array = replace(array, grid=grids, names=names)
-    # A trap is not where an animal lives, so the histories get no positions.
-    unplaced = replace(rows, frame=rows.frame.assign(x=np.nan, y=np.nan))
-    animals = build_histories(unplaced, given, formulas)
+    if given.closed_captures == "drop":
+        rows = _while_open(rows, array, given)
+    animals = build_histories(_unplaced(rows), given, formulas)
     search = detector_search(rows, animals, array, given.detector_type)
     if found := detectors_as_sites(search):
         warn(found.text)
     animals, elsewhere = read_elsewhere(rows, animals, array.terrain, given)
-    return Study(array.terrain, rows, unplaced.xy, animals, search, found, elsewhere=elsewhere)
+    return Study(
+        array.terrain, rows, _unplaced(rows).xy, animals, search, found, elsewhere=elsewhere
+    )
+
+
+def _unplaced(rows: Captures) -> Captures:
+    """A trap is not where an animal lives, so the histories get no positions."""
+    return replace(rows, frame=rows.frame.assign(x=np.nan, y=np.nan))
+
+
+def _while_open(rows: Captures, array: DetectorArray, given: RunOptions) -> Captures:
+    """Without the captures that the effort does not allow. The model then knows of neither."""
+    try:
+        with collect(forward=False):
+            detector_search(
+                rows, build_histories(_unplaced(rows), given), array, given.detector_type
+            )
+    except CaughtWhileClosed as closed:
+        warn(f"{closed.finding}. Left out {count(len(closed.rows), 'capture')}.")
+        return without(rows, closed.rows)
+    return rows
 
 
 # Each kind of search, and how `run` reads a study of that kind.

@@ -90,6 +90,10 @@ class RunOptions(Command, Maps, Spaces, Moving, Recovering, Modelling, Sampler, 
         "share of the young born in the plots that are marked; arrivals then count as evidence",
         **_REAL,
     )
+    closed_captures: str | None = option(
+        "for captures at a detector that was closed: drop them, which biases nothing (stop)",
+        choices=("stop", "drop"),
+    )
     sightings: Rows | None = option(
         "live reports from outside the plots: id, occasion or date, and any x and y; or "
         "'captures', for the recaptures that lie outside",
@@ -126,6 +130,14 @@ class ResidenceOptions(Command, Maps, Spaces, Moving, Reading, Computing):
     captures: Rows | None = field(default=None, metadata=_CAPTURES)
     kernel: KernelSpecs | None = field(default=None, metadata=_KERNEL)
     habitat: HabitatMaps | None = field(default=None, metadata=_HABITAT)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class InspectOptions(RunOptions):
+    """what `run` understands of your files, in seconds and with no fit"""
+
+    name = "inspect"
+    needs = "--captures FILE [--plots FILE | --detectors FILE]"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -328,6 +340,7 @@ COMMANDS: dict[str, type[Command]] = {
     command.name: command
     for command in (
         *(
+            InspectOptions,
             RunOptions,
             ResidenceOptions,
             CheckOptions,

@@ -93,7 +93,10 @@ class Reading(Options):
     season_start: str | None = option(
         "day on which each occasion begins, for dates", metavar="MM-DD"
     )
-    date_order: str | None = option("order of day and month in dates", choices=("dmy", "mdy"))
+    date_order: str | None = option(
+        "order of day and month in dates; yd is a year and its day, as in 15161",
+        choices=("dmy", "mdy", "yd"),
+    )
     decimal: str | None = option("decimal mark, if it is ambiguous", choices=("point", "comma"))
     encoding: str | None = option("code page of a text file that is not Unicode", metavar="NAME")
     inp_groups: int | None = option(
@@ -105,7 +108,18 @@ class Reading(Options):
         metavar="1,0.5,1",
     )
     occasion_table: Rows | None = option("table of covariates, one row an occasion", metavar="FILE")
-    detectors: Rows | None = option("table of traps and their positions", metavar="FILE")
+    detectors: Rows | Sequence[Rows] | Mapping[Any, Rows] | None = option(
+        "table of traps, their positions and any effort; repeat as 2006=FILE for each occasion",
+        metavar="FILE",
+    )
+    detector_columns: Texts | Mapping[str, str] | None = option(
+        "its columns for trap, x, y, occasion, secondary, effort (or 'none'), first, last or array",
+        metavar="trap=A,x=B",
+    )
+    ids_within: str | None = option(
+        "column, or the detectors' 'array', in each of whose values the ids start again",
+        metavar="COLUMN",
+    )
     columns: Texts | None = option("names for the columns of a file with none", metavar="ch,sex")
     history_column: str | None = option(
         "column of histories, or the first of y1, y2, ...", metavar="COLUMN"
@@ -117,7 +131,8 @@ class Reading(Options):
         "use only the rows with these values", action="append", metavar="COLUMN=A,B"
     )
     occasion_unit: str | None = option(
-        "length of an occasion, for dates (year)", choices=("year", "month", "week", "day")
+        "length of an occasion, for dates; a survey is a run of them (year)",
+        choices=("year", "month", "week", "day", "survey"),
     )
     unseen: Values | None = option("codes in histories that mean not seen (0)", metavar="CODE")
     found_dead: Values | None = option("codes that mean found dead, or 'none'", metavar="D,2")
@@ -164,7 +179,8 @@ class Maps(Options):
         "CRS of the habitat, whatever its file says", metavar="EPSG:N"
     )
     far: str | None = option(
-        "keep or blank positions far from every plot", choices=("keep", "blank")
+        "keep or blank positions far from every plot or, at detectors, from the animal's others",
+        choices=("keep", "blank"),
     )
 
 

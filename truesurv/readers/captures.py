@@ -7,28 +7,32 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from truesurv import limits
 from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.messages import InputError, count, listing, logger, note, warn
 from truesurv.options.shared import Modelling, Reading, as_list, comma_list, number_list
 from truesurv.options.usage import Uses, name_unused
 
 from .columns.fates import apart_from_the_dead, codes_of, died_column, read_fates
-from .columns.identities import read_ids
-from .columns.intervals import with_dates
-from .columns.occasions import Origin, days_in_order, from_origin, in_short_periods
-from .columns.sessions import DATES, dated, occasion_column, read_times, without_empty_sessions
-from .detectors import Detectors, read_detectors
+from .columns.identities import ids_within, read_ids
+from .columns.intervals import date_column, with_dates
+from .columns.occasions import Origin, days_in_order, from_origin, in_short_periods, whole_days
+from .columns.sessions import DATES, Times, dated, empty_sessions, occasion_column, read_times
+from .columns.surveys import Surveys
 from .files.tables import Table
 from .layouts.sources import read_sources
 from .layouts.stacking import Source
 from .layouts.unfolding import count_column, live_codes, unfold
 from .layouts.wide import Wide, apart_from_deaths, is_known_fate, is_live_dead, read_wide
-from .placing import read_positions
+from .placing import at_their_detectors, needs_days, read_positions
 from .spelling import names
+from .traps.detectors import Detectors
+from .traps.reading import read_detectors
 
 AGES = Uses(
     "juvenile unknown_age age_at_marking", "no column of ages was read; --age-column names it"
 )
+_DETECTORS = Uses("detector_columns", "that goes with --detectors")
 HISTORIES = Uses(
     "died_column secondary_column secondary_count shares group state unknown_age age_at_marking "
     "intervals occasion_table history_column count_column unseen found_dead lost unmarked",
@@ -59,6 +63,7 @@ class Captures:
     origin: Origin | None = None  # of occasions that are months, weeks or days
     no_positions: InputError | None = None  # what to say to a command that needs them
     session_occasions: IntArray | None = None  # as `Unfolded` has them
+    held: dict[int, int] = field(default_factory=dict)  # the sessions of occasions that ended empty
 
     @property
     def xy(self) -> FloatArray:
@@ -99,8 +104,47 @@ def read_captures(
     With `states`, a column named state is read without being asked for.
     """
     found = read_sources(source, options, positions_only=locations_only)
-    table = without_empty_sessions(found.table)
+    empty = empty_sessions(found.table)
+    name_unused(options, {_DETECTORS: options.detectors is not None})
     detectors = None if options.detectors is None else read_detectors(options.detectors, options)
+    captures = _read_rows(found, empty, detectors, options, locations_only, states)
+    if detectors is None:
+        return captures
+    frame, days = captures.frame, days_of(captures, options) if needs_days(detectors) else None
+    frame, detectors = at_their_detectors(
+        captures.table,
+        frame,
+        captures.detectors or detectors,
+        None if days is None else days[frame["source"]],
+        captures.held,
+        options,
+    )
+    dates = None if days is None else captures.table.column("date")
+    return replace(captures, frame=frame, detectors=detectors).using(date=dates)
+
+
+def days_of(captures: Captures, options: Reading) -> FloatArray | None:
+    """The day of each row of the captures' table, if that has a row for each capture, and dates."""
+    if "histories" in captures.used or "occasion" not in captures.used:
+        return None
+    try:
+        table, column = date_column(captures.table, captures.used["occasion"][0], options)
+    except InputError:
+        return None
+    days = whole_days(table, column, options)
+    return np.where(np.isfinite(days), days, np.nan) if np.isfinite(days).any() else None
+
+
+def _read_rows(
+    found: Source,
+    empty: BoolArray,
+    detectors: Detectors | None,
+    options: Reading,
+    locations_only: bool,
+    states: bool,
+) -> Captures:
+    """The `empty` rows only mark sessions."""
+    table = found.table.rows(~empty)
     places = read_positions(table, options, detectors, required=locations_only)
     frame = pd.DataFrame(
         {"source": np.arange(len(table)), "x": places.xy[0], "y": places.xy[1], "count": 1.0}
@@ -109,6 +153,8 @@ def read_captures(
     frame["id"] = read_ids(table, id_column, options, as_labels=locations_only) if id_column else ""
     if detectors is not None:
         frame["trap"] = places.trap
+    if options.ids_within and (table.matching(options.ids_within) or options.ids_within != "array"):
+        frame["id"] = ids_within(frame["id"], table.text(table.named(options.ids_within)))
     captures = Captures(
         table,
         frame,
@@ -151,7 +197,33 @@ def read_captures(
             "animal's whole history, name that with --history-column, or all the columns with "
             "--columns, as in --columns id,2001-2006,sex."
         )
-    return _one_row_a_capture(captures, occasion, options, states)
+    times = _times(found.table, empty, occasion, frame["id"].to_numpy(), options)
+    return _one_row_a_capture(replace(captures, held=times[1]), times[0], options, states)
+
+
+def _times(
+    table: Table, empty: BoolArray, column: str, ids: Any, options: Reading
+) -> tuple[Times, dict[int, int]]:
+    """Those of the captures; and each occasion that an `empty` row marks, with its last session."""
+    for flag in ("unseen", "count_column"):
+        if getattr(options, flag) is not None:
+            raise InputError(
+                f"{table.name} has one row a capture, and --{flag.replace('_', '-')} is about "
+                "histories. Leave it out. --select keeps only some rows."
+            )
+    every = np.full(len(table), "", object)
+    every[~empty] = ids
+    times = read_times(table, column, every, options)
+    if not empty.any():
+        return times, {}
+    last = np.ones(len(table)) if times.secondary is None else times.secondary
+    marks = np.column_stack([times.occasion, last])[empty]
+    held = {
+        int(one): int(night)
+        for one, night in marks
+        if np.isfinite(one) and 0 < night <= limits.OCCASIONS
+    }
+    return times.take(~empty), held
 
 
 def _as_locations(captures: Captures, options: Reading) -> Captures:
@@ -174,15 +246,10 @@ def _as_locations(captures: Captures, options: Reading) -> Captures:
     return captures
 
 
-def _one_row_a_capture(captures: Captures, column: str, options: Reading, states: bool) -> Captures:
+def _one_row_a_capture(
+    captures: Captures, times: Times, options: Reading, states: bool
+) -> Captures:
     table, frame, roles = captures.table, captures.frame, captures.roles
-    for flag in ("unseen", "count_column"):
-        if getattr(options, flag) is not None:
-            raise InputError(
-                f"{table.name} has one row a capture, and --{flag.replace('_', '-')} is about "
-                "histories. Leave it out. --select keeps only some rows."
-            )
-    times = read_times(table, column, frame["id"].to_numpy(), options)
     if dated(options):
         times, intervals, dated_by = with_dates(table, times, options)
         captures = replace(captures, intervals=intervals).using(date=dated_by)
@@ -213,6 +280,8 @@ def _one_row_a_capture(captures: Captures, column: str, options: Reading, states
     ):
         effort: Any = detectors.effort
         occasions = from_origin(effort["occasion"].to_numpy(), times.origin)
+        if isinstance(times.origin, Surveys) and (occasions != effort["occasion"]).any():
+            effort = effort.assign(secondary=effort.get("secondary", effort["occasion"]))
         effort = effort.assign(occasion=occasions).dropna(subset="occasion")
         detectors = replace(detectors, effort=effort)
     return replace(captures, frame=frame, origin=times.origin, detectors=detectors).using(

@@ -4,16 +4,31 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from truesurv.arrays import FloatArray
 from truesurv.messages import InputError, listing, warn
 from truesurv.options.shared import Reading
 
 from .columns.coordinates import Positions, read_coordinates
-from .detectors import Detectors
 from .files.tables import Table
 from .spelling.names import ROLES, plain
+from .traps.calendar import on_occasions
+from .traps.detectors import Detectors
+from .traps.layouts import effort_on, layouts_of, united
 
-_PLACES = ("site", "location", "locality", "locid", "plot", "nest", "nestid")
+_PLACES = (
+    "site",
+    "location",
+    "locality",
+    "locid",
+    "plot",
+    "nest",
+    "nestid",
+    "locationid",
+    "locationname",
+    "siteid",
+)
 
 
 def read_positions(
@@ -21,6 +36,9 @@ def read_positions(
 ) -> Positions:
     """If positions are `required` and there are none, that is the `fault` of what is returned."""
     own = read_coordinates(table, options)
+    if detectors is not None and detectors.parts:  # `at_their_detectors` places them later
+        columns = [*filter(None, [_trap_column(table, detectors)]), *own.columns]
+        return Positions(own.xy, detectors.crs, columns, "")
     if detectors is not None:
         return _at_detectors(table, own, detectors)
     traps = [name for name in table.fields if plain(name) in " ".join(ROLES["trap"]).split()]
@@ -32,6 +50,55 @@ def read_positions(
         + (f", or give the position of each {traps[0]} with --detectors." if traps else ".")
     )
     return replace(own, fault=fault)
+
+
+def needs_days(detectors: Detectors) -> bool:
+    return detectors.dated or any(part.dated for _, part in detectors.parts)
+
+
+def at_their_detectors(
+    table: Table,
+    frame: pd.DataFrame,
+    detectors: Detectors,
+    days: FloatArray | None,
+    held: dict[int, int],
+    options: Reading,
+) -> tuple[pd.DataFrame, Detectors]:
+    """The captures and the detectors, in what depends on the captures' times.
+
+    That is which layout each was caught in, and any effort from a first time to a last. `held` has
+    the last session of each occasion that ended with no capture.
+    """
+    timed = pd.to_numeric(frame["occasion"], errors="coerce")
+    if not detectors.parts:
+        return frame, on_occasions(
+            detectors, frame, days, options
+        ) if timed.notna().any() else detectors
+    if timed.isna().any():
+        raise InputError(
+            f"{table.where(frame['source'][timed.isna()])}: no occasion, so it is not known which "
+            "file of --detectors holds its detector. Fill it in."
+        )
+    occasions = np.unique([*timed, *held])
+    among = united([part for _, part in detectors.parts])[1]
+    frame, efforts = frame.copy(), []
+    for occasion, number in zip(occasions, layouts_of(detectors, occasions), strict=True):
+        own = (timed == occasion).to_numpy()
+        layout, sessions = detectors.parts[number][1], np.zeros(0)
+        if own.any():
+            layout = on_occasions(layout, frame[own], None if days is None else days[own], options)
+            rows = replace(table, frame=table.frame.iloc[frame["source"][own]])
+            found = _at_detectors(rows, read_coordinates(rows, options), layout)
+            names = np.append(detectors.names[among[number]], "")
+            frame.loc[own, "trap"] = names[layout.index(found.trap)]
+            frame.loc[own, ["x", "y"]] = found.xy.T
+        if "secondary" in frame:
+            sessions = np.union1d(
+                frame["secondary"][own].dropna(), np.arange(held.get(occasion, 0)) + 1.0
+            )
+        effort = effort_on(layout, occasion, sessions)
+        efforts.append(effort.assign(trap=among[number][effort["trap"]]))
+    return frame, replace(detectors, parts=(), effort=pd.concat(efforts, ignore_index=True))
 
 
 def _trap_column(table: Table, detectors: Detectors) -> str | None:

@@ -6,6 +6,7 @@ record was made. They are NaN for one with no date, and infinite for a date that
 
 import re
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,14 @@ from truesurv.arrays import BoolArray, FloatArray
 from truesurv.messages import InputError, count, listing, logger, note, warn
 from truesurv.options.shared import Reading
 
+from .archives import euring
 from .captures import Captures, read_ages
 from .columns.coordinates import read_coordinates
 from .columns.fates import DEAD
 from .columns.identities import read_ids
-from .columns.intervals import date_column
-from .columns.occasions import ASK_ORDER, holds_dates, read_occasions, readings
+from .columns.occasions import holds_dates, read_occasions, readings, whole_days
 from .columns.sessions import with_whole_dates
+from .files.opening import is_path, read_text
 from .files.tables import Table, read_table
 from .spelling import names
 from .spelling.dates import day_range
@@ -38,7 +40,9 @@ _TELLING = {"accuracy", "precision", "uncertainty", "condition", "fate", "status
 
 def read_records(source: Any, options: Reading, role: str) -> Captures:
     """The options that name the captures' columns apply where this table has such a column."""
-    table = read_table(source, replace(options, captures_layer=None), role)
+    table = _of_euring(source, options) or read_table(
+        source, replace(options, captures_layer=None), role
+    )
     named = ("id_column", "occasion_column", "x_column", "y_column", "age_column")
     absent = [name for name in named if not table.matching(getattr(options, name) or "\0")]
     unaged = options.age_column == "none"
@@ -66,6 +70,15 @@ def read_records(source: Any, options: Reading, role: str) -> Captures:
             "Read %s: %s. Columns: %s.", table.name, count(len(table), "row"), found.columns_used
         )
     return found
+
+
+def _of_euring(source: Any, options: Reading) -> Table | None:
+    if not is_path(source) or not (path := Path(source).expanduser()).is_file():
+        return None
+    with path.open("rb") as stream:
+        if not euring.is_euring(stream.read(500).decode("utf-8-sig", "replace")):
+            return None
+    return Table(euring.records(read_text(path, options.encoding), path.name), path.name)
 
 
 def _ages(table: Table, column: str, options: Reading) -> Any:
@@ -159,15 +172,8 @@ def _read_times(table: Table, frame: pd.DataFrame, options: Reading, role: str) 
     return list(filter(None, (numbered, dates)))
 
 
-def _whole_days(table: Table, column: str, options: Reading) -> FloatArray:
-    candidates = readings(table, column, options.date_order)
-    if (unclear := (candidates[0] != candidates[-1]) & np.isfinite(candidates[0])).any():
-        table.refuse(unclear, column, ASK_ORDER)
-    return candidates[0]
-
-
 def _day_ranges(table: Table, column: str, options: Reading) -> tuple[FloatArray, FloatArray]:
-    days = _whole_days(table, column, options)
+    days = whole_days(table, column, options)
     earliest, latest = days.copy(), days.copy()
     for row, text in zip(
         np.flatnonzero(np.isinf(days)), table.text(column)[np.isinf(days)], strict=True
@@ -227,15 +233,3 @@ def _doubt_unused(records: Captures) -> None:
             f"{table.name}: {listing(telling)} differs between rows, and was not used. Each row "
             "counts as one sure record, so remove any that are not."
         )
-
-
-def days_of(captures: Captures, options: Reading) -> FloatArray | None:
-    """The day of each row of the captures' table, if that has a row for each capture, and dates."""
-    if "histories" in captures.used:
-        return None
-    try:
-        table, column = date_column(captures.table, captures.used["occasion"][0], options)
-    except InputError:
-        return None
-    days = _whole_days(table, column, options)
-    return np.where(np.isfinite(days), days, np.nan) if np.isfinite(days).any() else None

@@ -155,6 +155,12 @@ class FitSummary(Summary):
 
 
 @dataclass(frozen=True)
+class InspectSummary(Summary):
+    data: DataSummary
+    command: str  # to type next
+
+
+@dataclass(frozen=True)
 class CheckSummary(Summary):
     data: DataSummary
     advice: list[str]
@@ -201,6 +207,7 @@ class ExportSummary(Summary):
 BY_COMMAND: dict[str, type[Summary]] = {
     "run": RunSummary,
     "fit": FitSummary,
+    "inspect": InspectSummary,
     "check": CheckSummary,
     "fit-kernel": KernelFitSummary,
     "plan": PlanSummary,

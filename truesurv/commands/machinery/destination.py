@@ -16,6 +16,7 @@ _FILES = {
     "posterior_cjs.nc posterior_habitat_independent.nc report.html",
     "residence": "residence.csv residence.gpkg",
     "fit": "estimates.csv models.csv coefficients.csv report.html",
+    "inspect": "columns.csv occasions.csv report.html",
     "check": "gof.csv gof_components.csv m_array.csv closed_form.csv report.html",
     "identifiability": "identifiability.csv models.csv report.html",
     "fit-kernel": "kernels.csv kernel_estimates.csv distances.csv report.html",

@@ -14,8 +14,9 @@ import pandas as pd
 from truesurv import __version__
 from truesurv.options.commands import Command
 from truesurv.options.shared import is_word
-from truesurv.readers.files.opening import companions, is_path
+from truesurv.readers.files.opening import companions, is_path, with_object
 from truesurv.readers.layouts.sources import several
+from truesurv.readers.traps.reading import detector_files
 from truesurv.readers.yearly import by_occasion
 from truesurv.results.outcome import Input, Provenance
 from truesurv.results.records import plain
@@ -95,12 +96,20 @@ def _items(role: str, source: Any) -> list[Any]:
         return []
     if role in ("within", "distances", "reporting"):
         return [source]
+    if role == "detectors":
+        return [item for _, item in detector_files(source)]
     return list(by_occasion(source).values()) if role == "habitat" else several(source)
 
 
 def _files(role: str, item: Any) -> list[Path]:
     """An input's own path, and those of its parts and sources."""
-    name = item if is_path(item) else item.name if hasattr(item, "read_masks") else None
+    name = (
+        with_object(item)[0]
+        if is_path(item)
+        else item.name
+        if hasattr(item, "read_masks")
+        else None
+    )
     if not name or not (path := Path(name).expanduser()).exists():
         return []
     found = [path]

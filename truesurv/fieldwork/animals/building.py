@@ -22,6 +22,7 @@ from truesurv.readers.spelling.names import plain
 from .biology import check_biology
 from .covariates import read_covariates
 from .plausibility import doubt_histories, doubt_table, say_what_was_read
+from .sense import require_sense
 
 _HIDDEN_CLASS = Uses("shares", "no class in the model was learnt only from animals that came back")
 
@@ -47,6 +48,7 @@ def build_histories(captures: Captures, options: Reading, formulas: Iterable[str
                 "place."
             )
     frame = _identified(captures, options)
+    require_sense(captures, frame, options)
     doubt_table(captures, frame, wanted, options)
     recovered = uses_the_dead(captures, options) or getattr(options, "recoveries", None) is not None
     check_biology(captures, frame, options, "sex" in map(plain, wanted), recovered)
@@ -98,7 +100,7 @@ def build_histories(captures: Captures, options: Reading, formulas: Iterable[str
         juvenile,
         individual,
         temporal,
-        _sessions(frame, len(occasions)),
+        _sessions(frame, np.array([captures.held.get(one, 1) for one in occasions])),
         hidden,
     )
     say_what_was_read(captures, histories, wanted, options)
@@ -152,7 +154,7 @@ def _identified(captures: Captures, options: Reading) -> pd.DataFrame:
 
 
 def _occasions(captures: Captures, frame: pd.DataFrame) -> tuple[IntArray, Any]:
-    caught = frame["occasion"].unique().astype(int)
+    caught = np.union1d(frame["occasion"], list(captures.held)).astype(int)
     listed = caught if captures.occasions is None else captures.occasions
     occasions = np.arange(listed.min(), listed.max() + 1)
     surveyed = np.isin(occasions, caught)
@@ -195,16 +197,17 @@ def _juveniles(frame: pd.DataFrame, options: Reading) -> Any:
     return ages["max"].fillna(float(options.unknown_age == "juvenile")).to_numpy() == 1
 
 
-def _sessions(frame: pd.DataFrame, occasions: int) -> Sessions | None:
-    """An occasion's sessions are those on which anything was caught."""
+def _sessions(frame: pd.DataFrame, least: IntArray) -> Sessions | None:
+    """An occasion's sessions are those on which anything was caught, and are at `least` so many."""
     if "secondary" not in frame or not np.isfinite(frame["secondary"]).all():
         return None
     session = frame.groupby("time")["secondary"].rank(method="dense").astype(int) - 1
     number = (
         (session.groupby(frame["time"]).max() + 1)
-        .reindex(range(occasions), fill_value=1)
+        .reindex(range(len(least)), fill_value=1)
         .to_numpy()
     )
+    number = np.maximum(number, least)
     limits.enforce(
         number.max(),
         limits.OCCASIONS,

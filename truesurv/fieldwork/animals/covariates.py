@@ -171,7 +171,7 @@ def _occasion_table(
     column = table.column("occasion") or table.named("occasion")
     listed = read_occasions(table, column, plainly)
     listed = listed if origin is None else from_origin(listed, origin)
-    if isinstance(origin, list):
+    if not isinstance(origin, float | None):
         table, listed = table.rows(np.isfinite(listed)), listed[np.isfinite(listed)]
     time = pd.Index(listed - occasions[0])
     if time.has_duplicates:

@@ -12,8 +12,7 @@ from truesurv.fieldwork.animals.building import Animals
 from truesurv.messages import InputError, count, listing, note, warn
 from truesurv.models.records import Event
 from truesurv.options.shared import Reading, Values
-from truesurv.readers.captures import Captures
-from truesurv.readers.records import days_of
+from truesurv.readers.captures import Captures, days_of
 
 from .seasons import Seasons, find_seasons
 

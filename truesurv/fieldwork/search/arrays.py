@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from truesurv.arrays import FloatArray, IntArray
 from truesurv.messages import count, listing, note, warn
 from truesurv.readers.captures import Captures
-from truesurv.readers.detectors import Detectors
+from truesurv.readers.traps.detectors import Detectors
 
 ARRAY = "array"  # its name in formulas
 # A gap of this many spacings parts two arrays. With this many long moves too, it parts their grids.
@@ -21,7 +21,7 @@ _SPACINGS, _LONG_MOVES, _LONG = 10, 5, 0.95
 _WITHIN_REACH = 3  # times that gap; two arrays this close are one, if an animal was on both
 
 
-def _steps(captures: Captures, trap: IntArray) -> tuple[IntArray, IntArray]:
+def steps_between(captures: Captures, trap: IntArray) -> tuple[IntArray, IntArray]:
     """The detectors at the start and the end of each animal's moves from capture to capture."""
     rows = captures.frame.assign(at=trap)[(trap >= 0) & (captures.frame["id"] != "")]
     rows = rows.sort_values([key for key in ("id", "occasion", "secondary") if key in rows])
@@ -29,7 +29,7 @@ def _steps(captures: Captures, trap: IntArray) -> tuple[IntArray, IntArray]:
     return at[:-1][same], at[1:][same]
 
 
-def _spacing(points: FloatArray) -> float:
+def spacing_of(points: FloatArray) -> float:
     spots = np.unique(points, axis=0)
     return float(np.median(KDTree(spots).query(spots, 2)[0][:, 1]))
 
@@ -47,15 +47,15 @@ def grids_of(points: FloatArray, start: IntArray, end: IntArray) -> IntArray:
     """Each detector's grid, from their ground metres and the moves that were seen among them."""
     moved = np.hypot(*(points[end] - points[start]).T)
     long = np.quantile(moved[moved > 0], _LONG, method="lower") if moved.any() else np.inf
-    gap = max(_SPACINGS * _spacing(points), _LONG_MOVES * long)
+    gap = max(_SPACINGS * spacing_of(points), _LONG_MOVES * long)
     return _clusters(points, gap, np.column_stack([start, end])[moved <= _WITHIN_REACH * gap])
 
 
-def _names(detectors: Detectors, points: FloatArray) -> Any:
+def array_names(detectors: Detectors, points: FloatArray) -> Any:
     """Each detector's label, or else what its array's names begin with, or else a number."""
     if detectors.labels is not None:
         return detectors.labels
-    array = _clusters(points, _SPACINGS * _spacing(points), np.zeros((0, 2), int))
+    array = _clusters(points, _SPACINGS * spacing_of(points), np.zeros((0, 2), int))
     each = [detectors.names[array == number].tolist() for number in range(array.max() + 1)]
     stems = [os.path.commonprefix(names).rstrip("_-. /") for names in each]
     if not all(stems) or len(set(stems)) < len(stems):
@@ -72,8 +72,8 @@ def on_arrays(
     the first, as those do that nobody finds, so that adds no bias.
     """
     trap, frame, table = detectors.index(captures.frame["trap"]), captures.frame, captures.table
-    array = grids_of(points, *_steps(captures, trap))
-    names = _names(detectors, points)
+    array = grids_of(points, *steps_between(captures, trap))
+    names = array_names(detectors, points)
     if len(set(names)) > 1 and not table.matching(ARRAY):
         column = np.full(len(table), "", object)
         column[frame["source"][trap >= 0]] = names[trap[trap >= 0]]

@@ -20,10 +20,10 @@ from truesurv.options.shared import Maps
 from truesurv.options.usage import Uses
 from truesurv.readers.captures import Captures
 from truesurv.readers.columns.grids import Zone
-from truesurv.readers.detectors import Detectors
 from truesurv.readers.gis.bounds import read_bounds
 from truesurv.readers.gis.habitat import stated_crs, with_crs
 from truesurv.readers.gis.shapes import LOCAL, check_coordinates, crs_name, read_crs
+from truesurv.readers.traps.detectors import Detectors
 from truesurv.readers.yearly import Yearly
 from truesurv.spatial.ground.plots import Plots
 from truesurv.spatial.transitions.mask import Mask
@@ -32,6 +32,18 @@ from .effort import sessions_and_effort
 
 _FEWEST_RETURNS, _FAITHFUL = 30, 0.6  # and the share of those at the same detector, as at sites
 _RARE = 0.1  # of the sessions in which an animal was caught; cameras would see more at several
+
+
+class CaughtWhileClosed(InputError):
+    """`rows` are those captures, and `finding` describes them."""
+
+    def __init__(self, finding: str, rows: Any = ()) -> None:
+        super().__init__(
+            f"{finding}. Correct the capture or the effort, or pass --closed-captures drop. Do not "
+            "open a detector just when it caught something, which overstates detection. If a "
+            "column says when each was set up, name it as in --detector-columns first=year."
+        )
+        self.finding, self.rows = finding, rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +70,8 @@ class DetectorSearch:
     kind: str  # multi, single or proximity
 
     uses: ClassVar = Uses(
-        "detector_type", "that goes with the home-range model: --detectors and no --plots"
+        "detector_type closed_captures far",
+        "that goes with the home-range model: --detectors and no --plots",
     )
 
     @property
@@ -135,6 +148,12 @@ def read_array(
 
 def _traps(captures: Captures, detectors: Detectors, named: Any) -> IntArray:
     trap = detectors.index(captures.frame["trap"])
+    if "histories" in captures.used:
+        raise InputError(
+            f"{captures.table.name} has one row an animal, and so one detector for all its "
+            "captures. The home-range model needs that of each capture: give one row a capture. "
+            "Without that, `truesurv fit` gives apparent survival."
+        )
     if (blank := named & (trap < 0)).any():
         raise InputError(
             f"{captures.where(blank)}: no detector. The home-range model needs the detector of "
@@ -209,16 +228,21 @@ def detector_search(
                 f"{captures.where(blank)}: no secondary session. Give every capture one."
             )
         secondary = captures.frame["secondary"].to_numpy(float)[named]
-    rows["session"], effort = sessions_and_effort(detectors, histories, time, secondary)
-    if (
-        closed := (
-            (rows["session"] < 0) | (effort[time, rows["session"], rows["trap"]] == 0)
-        ).to_numpy()
-    ).any():
-        raise InputError(
+    empty = np.array(list(captures.held.items()), int).reshape(-1, 2).T
+    session, effort = sessions_and_effort(
+        detectors,
+        histories,
+        np.append(time, empty[0] - histories.occasions[0]),
+        None if secondary is None else np.append(secondary, empty[1]),
+    )
+    rows["session"] = session[: len(rows)]
+    closed = ((rows["session"] < 0) | (effort[time, rows["session"], rows["trap"]] == 0)).to_numpy()
+    if closed.any():
+        raise CaughtWhileClosed(
             f"{captures.where(rows.index[closed])}: caught at "
             f"{listing(pd.unique(detectors.names[rows['trap'][closed]]))} when {detectors.source} "
-            f"has that detector closed. Correct the capture or the effort."
+            "has that detector closed",
+            rows.index[closed],
         )
     if (again := rows.duplicated()).any():
         note(
@@ -241,7 +265,7 @@ def detector_search(
             f"No animal in {captures.table.name} was caught on two occasions, so survival cannot "
             f"be estimated. Check the ids and --occasion-column."
         )
-    detector, rows = _detector(detector, captures, rows, secondary is not None)
+    detector, rows = _detector(detector or detectors.kind, captures, rows, secondary is not None)
     fragment, session, trap = (rows[name].to_numpy() for name in ("fragment", "session", "trap"))
     trapping = Trapping(histories, fragment, session, trap, effort, detector == "proximity")
     return DetectorSearch(array, trapping, detector)

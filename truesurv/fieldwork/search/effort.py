@@ -7,7 +7,7 @@ from truesurv import limits
 from truesurv.arrays import FloatArray, IntArray
 from truesurv.messages import InputError, listing, note, warn
 from truesurv.models.histories import Histories
-from truesurv.readers.detectors import Detectors
+from truesurv.readers.traps.detectors import Detectors
 
 _BY_NAME = "Give the effort in columns such as effort_2019 or, by session, effort_2019_1."
 

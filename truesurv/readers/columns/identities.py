@@ -41,14 +41,24 @@ def read_ids(table: Table, column: str, options: Reading, *, as_labels: bool = F
     return folded
 
 
+def ids_within(ids: pd.Series, places: Any) -> pd.Series:
+    """Ids that start again in each place, made to differ between them."""
+    return ids.where((ids == "") | (places == ""), ids + " (" + places + ")")
+
+
 def _blank_placeholders(table: Table, column: str, codes: Any, ids: Any, options: Reading) -> None:
     distinct = list(ids)
-    if rounded := [text for text in distinct if "+" in text and _ROUNDED.fullmatch(text)]:
+    listed = {code.casefold() for code in comma_list(options.unmarked)}
+    rounded = [text for text in distinct if "+" in text and _ROUNDED.fullmatch(text)]
+    if rounded := [
+        text for text in rounded if "rounded" not in listed and text.casefold() not in listed
+    ]:
         table.refuse(
             np.isin(ids, rounded)[codes],
             column,
             "is a long tag number that a spreadsheet has rounded, so different animals may share "
-            "it. Export the ids again from their source, as text.",
+            "it. Export the ids again from their source, as text. Failing that, choose another "
+            "--id-column, or leave out those rows with --unmarked rounded.",
         )
     unmarked = _unmarked(distinct, options)
     if options.unmarked is None and unmarked:  # on one row, any id is one animal
@@ -67,7 +77,8 @@ def _blank_placeholders(table: Table, column: str, codes: Any, ids: Any, options
 def _unmarked(ids: list[str], options: Reading) -> list[str]:
     if options.unmarked is not None:
         given = {code.casefold() for code in comma_list(options.unmarked)}
-        return [text for text in dict.fromkeys(ids) if text and text.casefold() in given]
+        rounded = [text for text in ids if "rounded" in given and _ROUNDED.fullmatch(text)]
+        return [text for text in dict.fromkeys(ids) if text and text.casefold() in given] + rounded
     words = [text for text in dict.fromkeys(ids) if _PLACEHOLDER.fullmatch(text)]
     zeros = [text for text in ids if text and not text.strip("0")]
     if zeros:  # 0 is an animal where the ids count up from it

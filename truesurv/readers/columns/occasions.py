@@ -17,19 +17,47 @@ from truesurv.readers.files.tables import Table
 from truesurv.readers.spelling.dates import MONTHS, day_number, season_label
 from truesurv.readers.spelling.names import ROLES, plain
 
+from .surveys import Surveys
+
 ASK_ORDER = "could be day/month or month/day. Pass --date-order dmy or mdy."
 
 # How months, weeks or days are numbered: from the period before the first or, where only some
-# count, by a list of those. The others are then NaN.
-Origin = float | list[float]
+# count, by a list of those or by the surveys. The others are then NaN.
+Origin = float | list[float] | Surveys
 
 
 def readings(table: Table, column: str, order: str | None) -> list[FloatArray]:
     """The column as ordinals, in each order of day and month that reads the most rows."""
-    orders = [order] if order else ["dmy", "mdy"]
+    orders = [order] if order else ["yd"] if _year_and_day(table, column) else ["dmy", "mdy"]
     found = [table.mapped(column, partial(day_number, order=each)).astype(float) for each in orders]
     fewest = min(np.isinf(days).sum() for days in found)
     return [days for days in found if np.isinf(days).sum() == fewest]
+
+
+def _year_and_day(table: Table, column: str) -> bool:
+    """Whether dates are like 15161, for day 161 of 2015, and not a spreadsheet's day numbers.
+
+    Those too have five digits, but from 1974 to 2091 they begin with 27 to 69.
+    """
+    texts = table.values(column)
+    if not texts or not all(re.fullmatch(r"[0-9]{4,5}", text) for text in texts):
+        return False
+    year, day = np.divmod([int(text) for text in texts], 1000)
+    if day.min() < 1 or day.max() > 366 or ((year > 26) & (year < 70)).any() or year.max() < 3:
+        return False
+    warn(
+        f"{table.name}: a {column} such as {max(texts)} was read as a year and a day of that year. "
+        "--date-order yd confirms that, and dmy reads it as a spreadsheet's day number."
+    )
+    return True
+
+
+def whole_days(table: Table, column: str, options: Reading) -> FloatArray:
+    """Dates in which the day and the month both matter."""
+    candidates = readings(table, column, options.date_order)
+    if (unclear := (candidates[0] != candidates[-1]) & np.isfinite(candidates[0])).any():
+        table.refuse(unclear, column, ASK_ORDER)
+    return candidates[0]
 
 
 def days_in_order(table: Table, column: str, options: Reading, within: list[Any]) -> FloatArray:
@@ -60,10 +88,16 @@ def _seasons(days: FloatArray, start: tuple[int, int]) -> FloatArray:
     return np.array([d.year - ((d.month, d.day) < start) if d else np.nan for d in dates])[index]
 
 
+def first_days(years: FloatArray, options: Reading) -> FloatArray:
+    """Of the seasons that begin in these years."""
+    month, day = _season_start(options.season_start)
+    return np.array([date(int(year), month, day).toordinal() for year in years], float)
+
+
 def _periods(days: FloatArray, unit: str) -> FloatArray:
     """Days, weeks from Monday, or calendar months, counted from the start of the calendar."""
     if unit != "month":
-        return days if unit == "day" else (days - 1) // 7
+        return (days - 1) // 7 if unit == "week" else days
     distinct, index = np.unique(days, return_inverse=True)
     dates = [date.fromordinal(int(day)) if np.isfinite(day) else None for day in distinct]
     return np.array([12 * d.year + d.month - 1 if d else np.nan for d in dates])[index]
@@ -84,6 +118,8 @@ def from_origin(occasions: FloatArray, origin: Origin) -> FloatArray:
     """Calendar periods as occasions 1, 2, ... Numbers that are occasions already are kept."""
     if isinstance(origin, float):
         numbers = occasions - origin
+    elif isinstance(origin, Surveys):
+        numbers = origin.number(occasions)
     else:
         numbers = pd.Series(np.arange(1.0, len(origin) + 1), origin).reindex(occasions).to_numpy()
     return np.where(occasions > 10 * limits.OCCASIONS, numbers, occasions)
@@ -135,7 +171,7 @@ def _doubt_split_visits(
     held, first = np.unique(days, return_index=True)
     period = periods[first][np.isfinite(held)]
     held = held[np.isfinite(held)]
-    length = {"month": 30, "week": 7, "day": 0}[unit]
+    length = {"month": 30, "week": 7}.get(unit, 0)
     visit = np.cumsum(np.diff(held, prepend=-np.inf) > max(length / 10, 1))
     for number in np.unique(visit):
         run, within = held[visit == number], period[visit == number]
@@ -143,8 +179,8 @@ def _doubt_split_visits(
             warn(
                 f"{table.name}: the visit from {period_name(run[0], 'day')} to "
                 f"{period_name(run[-1], 'day')} spans two {unit}s of '{column}', and so counts as "
-                "two occasions. To keep it whole, number the visits in a column, and name that "
-                "with --occasion-column."
+                "two occasions. To keep it whole, pass --occasion-unit survey, or number the "
+                "visits in a column for --occasion-column."
             )
             return
 

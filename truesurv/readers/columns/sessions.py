@@ -23,10 +23,12 @@ from .occasions import (
     period_name,
     read_occasions,
 )
+from .surveys import find_surveys
 
 DATES = Uses("date_order", "the captures have no dates")
 
-_SESSION, _NIGHT = ("session", "sess", "sessionid"), ("occasion", "occ", "so")
+_SESSION, _NIGHT = ("session", "sess", "sessionid", "xsession"), ("occasion", "occ", "so")
+_DAY_OF_THE_YEAR = "doy yday dayofyear julian julianday juliandate jday ordinalday".split()
 _LONGER = (
     *_SESSION,
     "primary",
@@ -50,6 +52,11 @@ class Times:
     lost: BoolArray | bool = False
     origin: Origin | None = None
 
+    def take(self, rows: BoolArray) -> "Times":
+        secondary = None if self.secondary is None else self.secondary[rows]
+        lost = np.broadcast_to(self.lost, len(rows))[rows]
+        return replace(self, occasion=self.occasion[rows], secondary=secondary, lost=lost)
+
 
 def dated(options: Reading) -> bool:
     """Whether the intervals are to come from the captures' dates."""
@@ -62,15 +69,17 @@ def is_secr(table: Table) -> bool:
     return len(names) > 2 and names[0] in _SESSION and names[2] in _NIGHT
 
 
-def without_empty_sessions(table: Table) -> Table:
-    """secr lists a session that caught nothing under the id NONE."""
+def empty_sessions(table: Table) -> BoolArray:
+    """secr lists a session that ended with no capture under the id NONE, with its last night."""
     if not is_secr(table) or not (column := table.column("id")) or column not in table.fields:
-        return table
+        return np.zeros(len(table), bool)
     empty = table.text(column, set()) == "NONE"
-    if empty.all() or not empty.any():
-        return table
-    note(f"{table.where(empty)}: the id NONE marks a session without captures, and is no animal.")
-    return table.rows(~empty)
+    if empty.any() and not empty.all():
+        note(
+            f"{table.where(empty)}: the id NONE is no animal. It marks a session that was held, "
+            "and that caught nothing or ended so."
+        )
+    return empty & (not empty.all())
 
 
 def occasion_column(table: Table, options: Reading) -> str | None:
@@ -117,9 +126,17 @@ def _secr_session(table: Table) -> str | None:
     return next(filter(None, table.frame.columns)) if is_secr(table) else None
 
 
+def _day_of_the_year(table: Table) -> str | None:
+    return next((name for name in table.fields if plain(name) in _DAY_OF_THE_YEAR), None)
+
+
 def with_whole_dates(table: Table, column: str) -> tuple[Table, str]:
-    """If the column is a year, beside a month and perhaps a day: those as one column of dates."""
+    """If the column is a year, beside a month and any day or a day of the year: those as dates."""
     month, day = (next(iter(table.matching(name)), None) for name in ("month", "day"))
+    if plain(column) in ("year", "yr") and (count := _day_of_the_year(table)):
+        dates = table.text(column) + "-" + table.mapped(count, lambda text: text.zfill(3))
+        column = f"{column}, {count}"
+        return replace(table, frame=table.frame.assign(**{column: dates})), column
     if plain(column) not in ("year", "yr") or not month:
         return table, column
     dates = table.text(column) + "-" + table.text(month) + "-" + (table.text(day) if day else "15")
@@ -130,7 +147,7 @@ def with_whole_dates(table: Table, column: str) -> tuple[Table, str]:
 def _periods(table: Table, column: str, options: Reading) -> Times:
     """Months, weeks or days, numbered from the first that has a capture."""
     unit, named = str(options.occasion_unit), column
-    if table.matching("day") or unit == "month":
+    if table.matching("day") or unit == "month" or _day_of_the_year(table):
         table, column = with_whole_dates(table, column)
     periods = read_occasions(table, column, options)
     if np.isnan(periods).all():
@@ -142,12 +159,29 @@ def _periods(table: Table, column: str, options: Reading) -> Times:
             f"--occasion-unit {unit} needs dates, but {column} in {table.name} holds numbers. Name "
             "the dates with --occasion-column, or leave the unit out."
         )
+    if unit == "survey":
+        return _surveys(table, named, periods, options)
     if not dated(options):
         note(
             f"Occasions are the {unit}s of '{column}', and survival is for one {unit}. Occasion 1 "
             f"is {period_name(origin + 1, unit)}."
         )
     return Times(named, occasions, origin=origin)
+
+
+def _surveys(table: Table, column: str, days: FloatArray, options: Reading) -> Times:
+    """Their days are their sessions, unless a column numbers those."""
+    surveys = find_surveys(days, table.name)
+    note(f"The occasions are the surveys in '{column}': {surveys}.")
+    if options.intervals is None and surveys.uneven:
+        warn(
+            f"The surveys in {table.name} are from {surveys.intervals.min():.0f} to "
+            f"{surveys.intervals.max():.0f} days apart, and were taken as equally far. Pass "
+            "--intervals dates, for survival over a year."
+        )
+    if table.column("secondary", options.secondary_column):
+        return Times(column, surveys.number(days), origin=surveys)
+    return Times(column, surveys.number(days), column, days, origin=surveys)
 
 
 def _session_numbers(table: Table, column: str, options: Reading) -> FloatArray:

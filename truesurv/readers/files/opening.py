@@ -32,6 +32,13 @@ def existing(source: Any, role: str) -> Path:
     return path
 
 
+def with_object(source: Any) -> tuple[Any, str | None]:
+    """The file and the object or sheet in 'study.RData:traps'. A plain path names none."""
+    file, _, name = str(source).rpartition(":")
+    named = file and not Path(source).exists() and Path(file).expanduser().is_file()
+    return (file, name) if named else (source, None)
+
+
 def companions(path: Path, suffixes: Collection[str]) -> dict[str, Path]:
     """The files beside a path that share its stem, in any letter case, by lower-case suffix."""
     files = sorted(path.parent.iterdir(), key=lambda file: file.stem == path.stem)  # the exact last

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
@@ -18,7 +19,8 @@ from truesurv.readers.spelling.names import KNOWN, MISSING, ROLES, plain
 
 from .delimited import text_sheet
 from .headers import known_names
-from .opening import existing, is_path, read_text
+from .opening import existing, is_path, read_text, with_object
+from .r_objects import as_frame, chosen, is_r_file, read_objects
 from .recognition import read_headed_table
 from .sheets import CELL_ERROR, UNSTORED, Sheet, as_text, check_width
 from .workbooks import is_workbook, open_workbook
@@ -252,7 +254,11 @@ def read_table(source: Any, options: Reading, role: str = "captures") -> Table:
     """A table whose columns have names. `sources.read_sources` also reads the other layouts."""
     if not is_path(source):
         return frame_table(source, options, role)
+    source, wanted = with_object(source)
     path = existing(source, role)
+    options = replace(options, captures_layer=wanted or options.captures_layer)
+    if is_r_file(path):
+        return Table(_r_table(path, options.captures_layer, role), path.name, options.decimal)
     if path.suffix.lower() in VECTOR_SUFFIXES:
         from .vectors import read_layer
 
@@ -266,6 +272,15 @@ def read_table(source: Any, options: Reading, role: str = "captures") -> Table:
         return Table(read_headed_table(sheet, named), path.name, options.decimal)
 
 
+def _r_table(path: Path, wanted: str | None, role: str) -> pd.DataFrame:
+    """The data frame that is asked for, the only one, or the one named for its role."""
+    frames = {name: as_frame(one) for name, one in read_objects(path).items()}
+    tables = {name: frame for name, frame in frames.items() if frame is not None and len(frame)}
+    word = "detector|trap|tdf|camera" if role == "detectors" else role[:5]
+    likely = [name for name in tables if re.search(word, name.lower())] or list(tables)
+    return tables[chosen(tables, likely, wanted, path.name, role)]
+
+
 def _only_sheet(sheets: dict[str, Sheet], wanted: str | None, role: str, name: str) -> Sheet:
     """The sheet that is asked for, the only one with a table, or the one named for its role."""
     tables = [title for title, sheet in sheets.items() if sheet.width > 1] or list(sheets)
@@ -273,14 +288,14 @@ def _only_sheet(sheets: dict[str, Sheet], wanted: str | None, role: str, name: s
         tables = [wanted] * (wanted in sheets)
     elif len(tables) > 1:
         word = "detector|trap" if role == "detectors" else role
-        chosen = [title for title in tables if re.search(word, title.lower())] or [
+        likely = [title for title in tables if re.search(word, title.lower())] or [
             title
             for title in tables
             if any(_lists(role, cells) for cells in sheets[title].content.values())
         ]
-        if len(chosen) == 1:
-            note(f"The {role} table is the sheet '{chosen[0]}' of {name}.")
-        tables = chosen
+        if len(likely) == 1:
+            note(f"The {role} table is the sheet '{likely[0]}' of {name}.")
+        tables = likely
     if len(tables) != 1:
         raise InputError(
             f"{name} has the sheets {listing(sheets)}, and it is not clear which is the {role} "

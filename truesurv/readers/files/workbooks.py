@@ -13,6 +13,7 @@ from typing import Any
 
 from truesurv import limits
 from truesurv.messages import InputError
+from truesurv.readers.spelling.names import KNOWN, plain
 
 from .opening import checked_archive
 from .sheets import HEAD, UNSTORED, Record, Sheet, Shown, check_width, filled
@@ -20,6 +21,7 @@ from .sheets import HEAD, UNSTORED, Record, Sheet, Shown, check_width, filled
 _SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 _OLE, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
 Pages = dict[str, Callable[[], Iterable[Record]]]  # a sheet's title: its rows, read afresh
+Merge = tuple[int, int, int]  # of one column: its first row, the row after its last, and the column
 
 
 def _signature(path: Path) -> bytes:
@@ -85,6 +87,24 @@ def open_workbook(path: Path) -> Iterator[dict[str, Sheet]]:
         yield sheets
 
 
+def _filled_down(rows: Callable[[], Iterable[Record]], merges: list[Merge]) -> Iterator[Record]:
+    """A cell that is merged down several rows belongs to each of them, unless it is a heading."""
+    starting: dict[int, list[Merge]] = {}
+    for merge in merges:
+        starting.setdefault(merge[0], []).append(merge)
+    held: dict[int, tuple[int, Any]] = {}  # by column: the row at which it ends, and its value
+    below_the_first = False
+    for number, record in enumerate(rows()):
+        for _, end, column in starting.get(number, ()) if below_the_first else ():
+            if column < len(record) and plain(record[column]) not in KNOWN:
+                held[column] = end, record[column]
+        below_the_first |= filled(record) > 1
+        if held := {column: one for column, one in held.items() if one[0] > number}:
+            cells = [*record, *[""] * (max(held) + 1 - len(record))]
+            record = [held[i][1] if i in held else cell for i, cell in enumerate(cells)]
+        yield record
+
+
 def _number(value: float, style: str | None) -> float:
     if padded := re.fullmatch(r"(0+)(?:\.(0+))?", style or ""):
         shown = Shown(value)
@@ -117,6 +137,7 @@ def _formulas(path: Path) -> tuple[bool, bool]:
 
 def _xlsx(path: Path, stack: ExitStack) -> Pages:
     import openpyxl
+    from openpyxl.utils import column_index_from_string
 
     def book(data_only: bool) -> Any:
         stream = stack.enter_context(path.open("rb"))  # by name, openpyxl would trust the suffix
@@ -143,7 +164,21 @@ def _xlsx(path: Path, stack: ExitStack) -> Pages:
                 UNSTORED if unstored(a, b) else _xlsx_cell(a) for a, b in zip(*pair, strict=True)
             ]
 
-    return {page.title: partial(rows, page.title) for page in stored.worksheets}
+    def merges(page: Any) -> list[Merge]:
+        with zipfile.ZipFile(path) as archive:
+            found = re.findall(
+                rb'mergeCell ref="([A-Z]+)(\d+):([A-Z]+)(\d+)"', archive.read(page._worksheet_path)
+            )
+        return [
+            (int(top) - 1, int(bottom), column_index_from_string(left.decode()) - 1)
+            for left, top, right, bottom in found
+            if left == right
+        ]
+
+    return {
+        page.title: partial(_filled_down, partial(rows, page.title), merges(page))
+        for page in stored.worksheets
+    }
 
 
 def _xls(path: Path) -> Pages:
@@ -170,7 +205,15 @@ def _xls(path: Path) -> Pages:
     def rows(page: Any) -> Iterator[Record]:
         return ([value(cell) for cell in row] for row in page.get_rows())
 
-    return {page.name: partial(rows, page) for page in book.sheets()}
+    def merges(page: Any) -> list[Merge]:
+        return [
+            (top, end, left) for top, end, left, right in page.merged_cells if right == left + 1
+        ]
+
+    return {
+        page.name: partial(_filled_down, partial(rows, page), merges(page))
+        for page in book.sheets()
+    }
 
 
 def _ods_cell(match: re.Match[str]) -> str:
@@ -205,7 +248,29 @@ def _ods(path: Path) -> Pages:
         for row in book.get_sheet_by_name(title).to_python(skip_empty_area=False):
             yield [cell if type(cell) in (int, float) else str(cell) for cell in row]
 
-    return {title: partial(rows, title) for title in book.sheet_names}
+    merges = dict(
+        zip(book.sheet_names, map(_ods_merges, content.split("<table:table ")[1:]), strict=False)
+    )
+    return {
+        title: partial(_filled_down, partial(rows, title), merges.get(title, []))
+        for title in book.sheet_names
+    }
+
+
+def _ods_merges(table: str) -> list[Merge]:
+    found, top = [], 0
+    for row in table.split("<table:table-row")[1:] if "rows-spanned" in table else ():
+        opening, *cells = re.split(r"<table:(?:covered-)?table-cell", row)
+        column = 0
+        for cell in cells:
+            down, across = (
+                re.search(rf'{axis}-spanned="(\d{{1,9}})', cell) for axis in ("rows", "columns")
+            )
+            if down and not (across and int(across[1]) > 1):
+                found.append((top, top + int(down[1]), column))
+            column += _repeats(cell, "columns")
+        top += _repeats(opening, "rows")
+    return found
 
 
 def _check_repeats(content: str, name: str) -> None:

@@ -1,6 +1,8 @@
 """Data files of BUGS, JAGS and Stan: a matrix of histories in R's notation, with its vectors."""
 
+import json
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,12 +17,34 @@ _MATRIX = re.compile(
     rf"(?:{_NAME})?structure\(\s*(\.Data\s*=\s*)?{_ITEMS}\s*,\s*(?:\.Dim|dim)\s*=\s*"
     r"(?:c\(([^()]*)\)|(\d{1,9}):(\d{1,9}))"
 )
+_LABEL = re.compile(r"\A\s*[A-Za-z ]{1,40}:?[ \t]*\n(?=\s*list\s*\()")  # a line such as Data
+_ATTRIBUTES = ("dim", "Data", "Dim", "row.names", "class", "Names")
 _VECTOR = re.compile(rf"(?<![\w.]){_NAME}{_ITEMS}")
 
 
 def is_r_data(text: str) -> bool:
-    opening = re.sub(r"#.*", "", text[:5000]).lstrip()
+    opening = _LABEL.sub("", re.sub(r"#.*", "", text[:5000])).lstrip()
     return bool(re.match(r"list\s*\(|structure\(|[\"'`]?[\w.]+[\"'`]?\s*<-", opening))
+
+
+def is_stan_json(path: Path) -> bool:
+    """JSON that opens as Stan's data do, with a number or an array, and is not GeoJSON."""
+    if path.suffix.lower() != ".json" or not path.is_file():
+        return False
+    with path.open("rb") as stream:
+        opening = stream.read(5000)
+    return bool(re.match(rb'\W*\{\s*"\w+"\s*:\s*[\[\d]', opening)) and b'"type"' not in opening
+
+
+def read_stan_json(text: str, name: str, wanted: str | None) -> pd.DataFrame:
+    try:
+        arrays = {key: np.array(value, object) for key, value in json.loads(text).items()}
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"Cannot read {name} as JSON ({error}). Write it again.") from None
+    tidy = np.vectorize(lambda item: _tidy(str(item)), otypes=[object])
+    matrices = {key: tidy(one) for key, one in arrays.items() if one.ndim == 2 and one.size}
+    vectors = [(key, list(tidy(one))) for key, one in arrays.items() if one.ndim == 1]
+    return _table(matrices, vectors, name, wanted)
 
 
 def _items(text: str) -> list[str]:
@@ -40,7 +64,10 @@ def _tidy(item: str) -> str:
 
 def read_r_data(text: str, name: str, wanted: str | None) -> pd.DataFrame:
     """One row an animal, with a column for each occasion and for each vector of that length."""
-    text = re.sub(r"#.*", "", text)
+    text = _LABEL.sub("", re.sub(r"#.*", "", text))
+    vectors = [(label, _items(values)) for label, values in _VECTOR.findall(text)]
+    if re.match(rf"\s*(?:{_NAME})?structure\(\s*list\(", text) and "data.frame" in text:
+        return _data_frame(text, vectors, name)
     matrices = {}
     for match in _MATRIX.finditer(text):
         sizes = _items(match[4]) if match[4] is not None else [match[5], match[6]]
@@ -55,16 +82,55 @@ def read_r_data(text: str, name: str, wanted: str | None) -> pd.DataFrame:
         # BUGS fills a matrix by rows. R, and the dumps that JAGS and Stan read, fill it by columns.
         by_rows = bool(match[2]) and bool(re.match(r"\s*list\s*\(", text))
         cells = np.array(items, object)
+        if match[2] and re.match(rf"\s*{_NAME}list\s*\(", text):
+            by_rows = _looks_filled_by_rows(cells, shape, match[1] or "y", name)
         matrices[match[1] or "y"] = (
             cells.reshape(shape) if by_rows else cells.reshape(shape[::-1]).T
         )
+    return _table(matrices, vectors, name, wanted)
+
+
+def _looks_filled_by_rows(cells: np.ndarray, shape: tuple[int, int], label: str, name: str) -> bool:
+    """`data <- list(...)` may be for BUGS or for R. In the right order, every animal was seen."""
+    if not all(len(cell) == 1 or cell == "NA" for cell in set(cells)):
+        return False  # it holds no histories
+    seen = ~np.isin(cells, ("0", "NA"))
+    by_rows, by_columns = seen.reshape(shape).any(axis=1), seen.reshape(shape[::-1]).any(axis=0)
+    if by_rows.all() == by_columns.all() and 1 not in shape:
+        raise InputError(
+            f"{name}: BUGS would fill {label} by rows, and R by columns. If the file is for BUGS, "
+            "remove what stands before 'list('. If it is for R, remove '.Data ='."
+        )
+    way = "rows, as BUGS does" if by_rows.all() else "columns, as R does"
+    note(f"{name}: {label} was filled by {way}, since then no animal goes unseen.")
+    return bool(by_rows.all())
+
+
+def _data_frame(text: str, vectors: list[tuple[str, list[str]]], name: str) -> pd.DataFrame:
+    """From dput, which writes a factor as its codes and a run of numbers as 1:9."""
+    columns = {label: items for label, items in vectors if label not in _ATTRIBUTES}
+    plainly = not re.search(r"levels\s*=|\.Label|=\s*structure\(|\w(?<!names)\s*=\s*\d+:\d", text)
+    if not plainly or len({len(items) for items in columns.values()}) != 1:
+        raise InputError(
+            f"{name} is a data frame as R's dput writes it, with columns that are not plain lists "
+            "of values. In R, save it with saveRDS or write.csv."
+        )
+    return pd.DataFrame(columns, dtype=object).rename(index=lambda row: row + 1)
+
+
+def _table(
+    matrices: dict[str, np.ndarray],
+    vectors: list[tuple[str, list[str]]],
+    name: str,
+    wanted: str | None,
+) -> pd.DataFrame:
     chosen = _choose(matrices, wanted, name)
     matrix = matrices[chosen]
     limits.enforce(matrix.shape[1], limits.OCCASIONS, f"Occasions in {name}", "Pool the occasions.")
     columns = [str(number + 1) for number in range(matrix.shape[1])]
     frame = pd.DataFrame(matrix, range(1, len(matrix) + 1), columns, dtype=object)
-    for label, values in _VECTOR.findall(text):
-        if len(items := _items(values)) == len(frame) and label not in ("dim", "Data", "Dim"):
+    for label, items in vectors:
+        if len(items) == len(frame) and label not in _ATTRIBUTES:
             frame[label] = items
     others = [label for label in matrices if label != chosen]
     alike = any(matrices[label].shape[0] == len(matrix) for label in others)

@@ -12,6 +12,8 @@ from truesurv.messages import InputError, listing, note, warn
 from truesurv.messages import count as counted
 from truesurv.readers.files.tables import Table
 
+_FEWEST_HISTORIES = 6  # from which a frequency can be told from a covariate
+
 
 @dataclass(frozen=True, eq=False)
 class Inp:
@@ -88,6 +90,15 @@ def _records(text: str, name: str) -> tuple[list[int], list[str], FloatArray]:
     return lines, histories, np.array(values)
 
 
+def _has_a_measurement(values: FloatArray) -> bool:
+    """Some histories are rare and others common, in any group. A mass is much the same for all."""
+    if len(values) < _FEWEST_HISTORIES or values.shape[1] < 2:
+        return False
+    sizes = np.abs(values)
+    spread = sizes.std(axis=0) / np.maximum(sizes.mean(axis=0), 1e-9)
+    return bool(((sizes.min(axis=0) > 1) & (spread < spread[0] / 3)).any())
+
+
 def _group_count(values: FloatArray, histories: list[str], declared: int | None, name: str) -> int:
     """How many of the columns are frequencies. The format does not say."""
     whole = int(np.cumprod((values == np.round(values)).all(axis=0)).sum())
@@ -104,7 +115,8 @@ def _group_count(values: FloatArray, histories: list[str], declared: int | None,
     if single.any():
         return int(single.sum() + single.argmax())
     repeats = len(set(zip(histories, values.min(axis=1) < 0, strict=True))) < len(histories)
-    if whole == 1 or (whole == values.shape[1] and not (repeats and (values[:, 0] != 0).all())):
+    unclear = (repeats and (values[:, 0] != 0).all()) or _has_a_measurement(values)
+    if whole == 1 or (whole == values.shape[1] and not unclear):
         return whole
     raise InputError(
         f"{name}: cannot tell which of the {values.shape[1]} numbers on a line are group "

@@ -12,17 +12,21 @@ import pandas as pd
 from truesurv.messages import InputError, collect, count, listing, note, warn
 from truesurv.options.shared import Reading, as_list, comma_list
 from truesurv.options.usage import Uses, name_unused
+from truesurv.readers.archives import darwin_core, euring
+from truesurv.readers.archives.kinds import archived_captures
 from truesurv.readers.files.delimited import text_sheet
 from truesurv.readers.files.headers import find_header, known_names
 from truesurv.readers.files.opening import existing, is_path, read_text
+from truesurv.readers.files.r_objects import as_frame, chosen, is_r_file, read_objects
 from truesurv.readers.files.recognition import holds_captures, read_sheet, with_given_names
 from truesurv.readers.files.sheets import Sheet
 from truesurv.readers.files.tables import VECTOR_SUFFIXES, Table, frame_table, read_table
 from truesurv.readers.files.workbooks import is_workbook, open_workbook
 from truesurv.readers.spelling.names import ROLES, plain
 from truesurv.readers.spelling.series import numbered
+from truesurv.readers.traps.capthist import captures_of, is_of
 
-from .bugs import is_r_data, read_r_data
+from .bugs import is_r_data, is_stan_json, read_r_data, read_stan_json
 from .inp import is_inp, parse_inp
 from .stacking import Source, stacked
 
@@ -51,11 +55,20 @@ def read_sources(source: Any, options: Reading, *, positions_only: bool = False)
         for number, (item, part) in enumerate(zip(items, parts, strict=True), 1)
     ]
     whole = stacked(dict(zip(labels, parts, strict=True)), "file", options)
-    return replace(whole, table=_selected(whole.table, options))
+    table = whole.table
+    if darwin_core.are_occurrences(table.frame) and options.id_column != "id":
+        table = replace(table, frame=darwin_core.as_captures(table.frame, table.name))
+    return replace(whole, table=_selected(table, options))
 
 
 def _read_one(source: Any, options: Reading, positions_only: bool) -> Source:
     path = existing(source, "captures") if is_path(source) else None
+    if path and (archived := archived_captures(path)):
+        name_unused(options, {_MARK_FILE: False})
+        return Source(Table(*archived))
+    if path and (is_r_file(path) or is_stan_json(path)):
+        name_unused(options, {_MARK_FILE: False})
+        return Source(Table(_of_r_or_stan(path, options), path.name, options.decimal))
     if path is None or path.suffix.lower() in VECTOR_SUFFIXES or is_workbook(path):
         name_unused(options, {_MARK_FILE: False})
     if path is None or path.suffix.lower() in VECTOR_SUFFIXES:
@@ -69,6 +82,8 @@ def _read_one(source: Any, options: Reading, positions_only: bool) -> Source:
         return _from_workbook(path, options, positions_only)
     text = read_text(path, options.encoding)
     name_unused(options, {_MARK_FILE: is_inp(text, path.suffix)})
+    if euring.is_euring(text):
+        return Source(Table(euring.captures(text, path.name), path.name))
     if is_r_data(text):
         return Source(Table(read_r_data(text, path.name, options.captures_layer), path.name))
     if options.captures_layer:
@@ -88,6 +103,28 @@ def _read_one(source: Any, options: Reading, positions_only: bool) -> Source:
         return Source(inp.table, inp.intervals, inp.occasions, inp.first)
     sheet = text_sheet(text, path.name, known_names(options))
     return Source(Table(read_sheet(sheet, options), path.name, options.decimal, sheet.delimiter))
+
+
+def _of_r_or_stan(path: Path, options: Reading) -> pd.DataFrame:
+    if not is_r_file(path):
+        return read_stan_json(read_text(path, options.encoding), path.name, options.captures_layer)
+    found: dict[str, Any] = {}
+    for name, one in read_objects(path).items():
+        frame = one if is_of(one, "capthist") else as_frame(one)
+        if frame is not None and (is_of(frame, "capthist") or len(frame)):
+            found[name] = frame
+    of_secr = [name for name, one in found.items() if is_of(one, "capthist")]
+    likely = of_secr or [name for name, one in found.items() if _names_captures(one)] or list(found)
+    one = found[chosen(found, likely, options.captures_layer, path.name, "captures")]
+    if is_of(one, "capthist"):
+        return captures_of(one, path.name)
+    return with_given_names(one, path.name, options) if options.columns else one
+
+
+def _names_captures(frame: pd.DataFrame) -> bool:
+    names = set(map(plain, frame.columns))
+    has = {role for role, tiers in ROLES.items() if names & set(" ".join(tiers).split())}
+    return "history" in has or {"id", "occasion"} <= has
 
 
 def _framed(source: Any) -> Any:

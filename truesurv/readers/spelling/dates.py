@@ -14,6 +14,10 @@ def day_number(text: str, order: str) -> float:
     if not text or len(text) > 60:
         return np.inf if text else np.nan
     text = _CLOCK.sub("", text)
+    if match := re.fullmatch(r"([12]\d{3})[-/ ]?(\d{3})", text) or (
+        order == "yd" and re.fullmatch(r"(\d\d?)(\d{3})", text)
+    ):
+        return _day_of_the_year(int(match[1]), int(match[2]))
     if re.fullmatch(r"[1-6]\d{4}(\.\d+)?", text):  # a spreadsheet's day number
         return (date(1899, 12, 30) + timedelta(int(float(text)))).toordinal()
     parts = re.findall(
@@ -35,6 +39,13 @@ def day_number(text: str, order: str) -> float:
         return date(century + int(year), month, day).toordinal()
     except (KeyError, ValueError, OverflowError):
         return np.inf
+
+
+def _day_of_the_year(year: int, day: int) -> float:
+    if year < 100:
+        year += 1900 if year > date.today().year % 100 else 2000
+    found = date(year, 1, 1) + timedelta(day - 1)
+    return found.toordinal() if found.year == year else np.inf
 
 
 def day_range(text: str) -> tuple[float, float]:

@@ -15,6 +15,7 @@ Drawing = Callable[[Outcome, Any], None]
 _ON_AN_AXIS: dict[str, Drawing] = {
     "survival": charts.survival,
     "map": maps.study_map,
+    "places": maps.places,
     "ranges": home_range_map.ranges,
     "kernel": charts.kernel,
     "moves": charts.moves,
@@ -46,6 +47,7 @@ _NEEDS = {
 }
 _SIZES = {
     "map": (8.5, 6.5),
+    "places": (8.5, 6.0),
     "ranges": (8.5, 6.5),
     "surface": (7.5, 6.0),
     "kernel": (8.5, 2.8),

@@ -72,6 +72,22 @@ def _axes(ax: Any, plots: Any) -> None:
         axis.set_major_locator(ticker.MaxNLocator(4))
 
 
+def places(result: Outcome, ax: Any) -> None:
+    spots = result.places
+    caught = spots["captures"] > 0
+    sizes = np.maximum(spots["captures"] / spots["captures"].max() * min(150, 8000 / len(spots)), 4)
+    ax.scatter(
+        spots["x"][caught], spots["y"][caught], sizes[caught], "#0072b2", alpha=0.6, linewidths=0
+    )
+    ax.scatter(spots["x"][~caught], spots["y"][~caught], 14, "#6b7078", marker="x", linewidths=0.8)
+    if "outlines" in result.tables:
+        outlines = result.outlines
+        outlines.geometry.where(outlines.area == 0, outlines.boundary).plot(
+            ax=ax, color="#1d2327", linewidth=0.9, markersize=4, aspect=None
+        )
+    _axes(ax, spots)
+
+
 def study_map(result: Outcome, ax: Any) -> None:
     _plots_and_captures(result, ax)
     if "elsewhere" in result.tables:

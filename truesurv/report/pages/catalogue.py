@@ -18,6 +18,7 @@ from truesurv.results.summaries import (
 
 from .blocks import Figure, Folded, Page, metres, shown, the_data
 from .fit import fit_page
+from .inspection import inspect_page
 from .run import run_page
 from .spaces import network_caption
 
@@ -299,6 +300,7 @@ _PAGES: dict[str, Callable[[Outcome], Page]] = {
     "residence": _residence,
     "run": run_page,
     "fit": fit_page,
+    "inspect": inspect_page,
     "check": _check,
     "identifiability": _identifiability,
     "design": _design,

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from truesurv.analysis.home_range.shifts import read_candidates
@@ -12,8 +13,9 @@ from truesurv.messages import InputError
 from truesurv.options.commands import SimulateOptions
 from truesurv.options.shared import Reading, Spaces, SyntheticRecords, comma_list, number_list
 from truesurv.options.usage import Uses, name_unused
-from truesurv.readers.detectors import read_detectors
 from truesurv.readers.kernels import kernels_by_group
+from truesurv.readers.traps.calendar import on_occasions
+from truesurv.readers.traps.reading import read_detectors
 from truesurv.spatial.kernels.kernel import UnknownKernel
 
 from .detectors import Residents, simulate_traps
@@ -77,5 +79,14 @@ def _at_detectors(given: SimulateOptions) -> Simulated:
             f"To simulate, give the kernel's values, as in gaussian:sigma=20, not '{given.kernel}'."
         )
     residents = Residents(**{item.name: getattr(given, item.name) for item in fields(Residents)})
-    array = read_array(read_detectors(given.detectors, Reading()), given.habitat, given)
+    detectors = read_detectors(given.detectors, Reading())
+    if detectors.parts or detectors.dated:
+        raise InputError(
+            "To simulate, give one table of --detectors, with any effort by occasion and not by "
+            "date."
+        )
+    occasions = pd.DataFrame(
+        {"occasion": residents.first_occasion + np.arange(residents.occasions)}
+    )
+    array = read_array(on_occasions(detectors, occasions, None, Reading()), given.habitat, given)
     return Simulated(*simulate_traps(array, shift.source, residents), shift.name)

@@ -1,0 +1,17 @@
+# Makes capthist.rds: a synthetic study of three sessions, laid out as secr's capthist is.
+layout <- function(x, usage = NULL) {
+  structure(data.frame(x = x, y = c(0, 0), row.names = c("T1", "T2")),
+            class = c("traps", "data.frame"), detector = "multi", usage = usage)
+}
+session <- function(ids, sex, nights, caught, traps) {
+  held <- array(0, c(length(ids), nights, 2), list(ids, 1:nights, 1:2))
+  held[caught[, 1:3, drop = FALSE]] <- caught[, 4]
+  structure(held, class = "capthist", traps = traps, covariates = data.frame(Sex = factor(sex)))
+}
+saveRDS(structure(class = c("capthist", "list"), list(
+  "2001" = session(c("a", "b"), c("F", "M"), 3, rbind(c(1, 1, 1, 1), c(1, 2, 2, 1), c(2, 2, 1, 1)),
+                   layout(c(0, 30), rbind(c(1, 1, 1), c(0.5, 1, 0)))),
+  "2002" = session(c("a", "b", "c"), c("F", "M", "F"), 2,
+                   rbind(c(1, 1, 2, 1), c(2, 2, 1, -1), c(3, 1, 1, 1)), layout(c(0, 40))),
+  "2003" = session(character(0), character(0), 2, matrix(0, 0, 4), layout(c(0, 40)))
+)), "capthist.rds")

@@ -1,0 +1,1 @@
+"""The exchange formats of the field, each as plain tables."""

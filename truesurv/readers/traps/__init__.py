@@ -1,0 +1,1 @@
+"""Fixed detectors (traps, nets, cameras): their names, positions and effort."""
