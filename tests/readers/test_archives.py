@@ -130,6 +130,22 @@ def test_a_camtrap_package_gives_its_captures_once_and_its_effort(form, tmp_path
     assert result.occasions["effort"].tolist() == [20, 20, 10]  # days, with both ends
 
 
+def test_a_cameras_days_count_in_a_month_that_saw_no_animal():
+    cameras = pd.DataFrame({"trap": ["n", "s"], "x": 0, "y": [0, 90], "Setup_date": "2019-01-20"})
+    seen = PLAIN.assign(
+        date=[f"2019-{day}" for day in "01-21 01-25 01-25 03-03 03-04 04-01".split()]
+    )
+    given = {"detectors": cameras.assign(Retrieval_date="2019-04-05"), "occasion_unit": "month"}
+    found = truesurv.inspect(captures=seen, **given, crs="local").occasions
+    assert found["effort"].tolist() == [2 * 12, 2 * 28, 2 * 31, 2 * 5]
+
+
+def test_a_capthist_without_traps_keeps_its_intervals_and_frequencies():
+    found = truesurv.inspect(captures=CAPTHIST.with_name("histories.rds")).occasions
+    assert found["animals"].tolist() == [4, 3, 1] and found["sessions"].tolist() == [2, 1, 1]
+    assert found["interval"].tolist()[:2] == [0.5, 2]
+
+
 def test_darwin_core_as_an_archive_of_events_and_as_one_table(tmp_path):
     assert counts(truesurv.inspect(captures=zipped(tmp_path / "a.zip", darwin_core()))) == COUNTS
     flat = PLAIN.rename(columns={"id": "organismID", "date": "eventDate"})

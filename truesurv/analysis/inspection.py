@@ -22,14 +22,16 @@ def column_roles(captures: Captures, animals: Animals, group: str | None) -> pd.
     """columns.csv: each column of the captures and the detectors, and its role or 'not used'."""
     histories, table = animals.histories, captures.table
     modelled = {*map(plain, histories.covariates), *map(plain, histories.occasion_covariates)}
-    roles = {name: "covariate" for name in table.fields if plain(name) in modelled}
-    roles |= dict.fromkeys(table.matching(group) if group else (), "group")
-    for role, names in reversed(captures.used.items()):
-        for name in (part for whole in names for part in (whole, *whole.split(", "))):
-            roles[name] = (
-                role if roles.get(name, role) in (role, "covariate") else f"{role}, {roles[name]}"
-            )
-    rows = [(table.name, name, roles.get(name, "")) for name in table.fields if name]
+    used = captures.used | {"group": table.matching(group) if group else []}
+    rows = []
+    for name in filter(None, table.fields):
+        # A date that was put together from several columns is named for them all.
+        roles = [
+            role for role, read in used.items() if name in (*read, *", ".join(read).split(", "))
+        ]
+        rows.append(
+            (table.name, name, " and ".join(roles) or "covariate" * (plain(name) in modelled))
+        )
     rows += captures.detectors.columns if captures.detectors else ()
     found = pd.DataFrame(rows, columns=["file", "column", "role"])
     return found.replace({"role": {"": "not used"}})

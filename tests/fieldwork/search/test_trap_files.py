@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import said
+from test_fuzzing import FILES, SEED, damaged
 
 import truesurv
 from truesurv import InputError
@@ -225,11 +226,6 @@ def test_a_case_is_read_as_its_clean_twin(cases, name, twin, options):
         ),
         ("ids-reused/secr_sessions", "start again on each", None),
         ("ids-reused/two_grids", "--ids-within array", {"ids_within": "array"}),
-        (
-            "one-bad-position/one_capture",
-            "row 4: caught up to 1,500 m.*--far blank",
-            {"far": "blank"},
-        ),
         ("one-bad-position/trap_400m", "T1 lies far from all the rest", {"far": "blank"}),
         ("one-bad-position/trap_900m", "T25 lies far from all the rest", {"far": "keep"}),
         ("site-per-animal/caps.csv site-per-animal/traps.csv", "one row an animal", None),
@@ -248,5 +244,41 @@ def test_a_case_is_refused_for_its_cause_and_the_advice_ends_that(cases, name, c
 def test_the_cases_that_are_doubted_or_have_an_empty_session(cases):
     assert "If their x and y are kilometres" in said(case(cases, "km-units/km"), "warning")
     assert "count as 1" in said(case(cases, "secr-trap-file-refusals/usage_digit_2"), "warning")
+    stray = said(case(cases, "one-bad-position/one_capture"), "warning")
+    assert "1 animal turned up on another array" in stray
     last = case(cases, "secr-none-session/last").occasions
     assert last["effort"].tolist() == [245] * 5 and last["captures"].tolist()[3:] == [0, 0]
+
+
+def test_one_capture_far_off_on_the_same_array_stops_the_run(captures):
+    line = pd.DataFrame(
+        {"trap": [f"far {n}" for n in range(40)], "x": 180 + 30.0 * np.arange(40), "y": 0.0}
+    )
+    traps, first = pd.concat([TRAPS, line]), captures[captures["secondary"] == 1][:1]
+    rows = captures[captures["id"] != first["id"].iloc[0]]
+    rows = pd.concat([rows, first, first.assign(secondary=2, trap="far 39")], ignore_index=True)
+    with pytest.raises(InputError, match="Check the id and the detector.*--far blank"):
+        read(rows, traps)
+    assert "Left out 1 capture" in read(rows, traps, far="blank")[1]
+
+
+@pytest.mark.parametrize("name", ["field_vole", "possum_orongorongo"])
+def test_real_trap_studies_raise_no_doubt(data, name):
+    assert not read(data / name / "captures.csv", data / name / "traps.csv", age_column="none")[1]
+
+
+def test_damaged_detector_files_give_a_study_or_a_clear_error(captures, tmp_path):
+    tables = [one for one in FORMS.values() if isinstance(one, pd.DataFrame)]
+    texts = [one.to_csv(index=False) for one in tables]
+    texts.append(FORMS["usage in blocks"].to_csv(index=False, header=False, sep="\t"))
+    studies, faults = 0, {}
+    for number in range(FILES // 2):
+        text, rng = texts[number % len(texts)], np.random.default_rng([SEED, number])
+        (path := tmp_path / "traps.csv").write_text(damaged(text, rng) if number else text, "utf-8")
+        try:
+            studies += bool(read(captures[::3], path)[0])
+        except InputError:
+            pass
+        except Exception as error:
+            faults.setdefault(repr(error)[:80], number)
+    assert studies and not faults

@@ -15,3 +15,8 @@ saveRDS(structure(class = c("capthist", "list"), list(
                    rbind(c(1, 1, 2, 1), c(2, 2, 1, -1), c(3, 1, 1, 1)), layout(c(0, 40))),
   "2003" = session(character(0), character(0), 2, matrix(0, 0, 4), layout(c(0, 40)))
 )), "capthist.rds")
+
+# Makes histories.rds, with no traps, as openCR has them: nights 1 and 2 are one occasion.
+held <- array(c(1, 0, 0, 1, 1, 0, 0, 1), c(2, 4, 1), list(c("a", "b"), 1:4, 1))
+saveRDS(structure(held, class = "capthist", intervals = c(0, 0.5, 2),
+                  covariates = data.frame(freq = c(3, 1))), "histories.rds")

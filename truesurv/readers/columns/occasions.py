@@ -114,6 +114,14 @@ def period_name(period: float, unit: str) -> str:
     return f"{'the week from Monday ' * (unit == 'week')}{first.isoformat()}"
 
 
+def calendar_periods(days: FloatArray, unit: str) -> pd.DataFrame:
+    """The first and last day of each month, week or day, from the first of these days' to the last."""
+    every = np.arange(np.nanmin(days) - 31, np.nanmax(days) + 32)
+    first, last = _periods(np.array([np.nanmin(days), np.nanmax(days)]), unit)
+    ends = pd.Series(every).groupby(_periods(every, unit)).agg(["min", "max"]).loc[first:last]
+    return ends.set_axis(ends.index - first + 1)
+
+
 def from_origin(occasions: FloatArray, origin: Origin) -> FloatArray:
     """Calendar periods as occasions 1, 2, ... Numbers that are occasions already are kept."""
     if isinstance(origin, float):

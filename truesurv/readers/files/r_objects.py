@@ -74,6 +74,18 @@ def _dates(unit: str) -> Callable[[Any, Any], Any]:
     return convert
 
 
+def _frame(columns: Any, attributes: Mapping[str, Any]) -> Any:
+    """A column may be a matrix, as from scale(). One that is wider is left out."""
+    import rdata
+
+    flat = {
+        name: np.asarray(one)[:, 0] if np.ndim(one) == 2 else one
+        for name, one in dict(columns or {}).items()
+        if not isinstance(one, dict | list | pd.DataFrame) and np.shape(one)[1:] in ((), (1,))
+    }
+    return rdata.conversion.dataframe_constructor(flat, attributes)
+
+
 def read_objects(path: Path) -> dict[str, Any]:
     """By name. Those within a plain list are named like study$captures."""
     state = path.stat()
@@ -88,6 +100,7 @@ def _objects(path: Path, *_: int) -> dict[str, Any]:
         "Date": _dates("D"),
         "POSIXct": _dates("s"),
     }
+    classes["data.frame"] = _frame
     for kind in _KEPT:
         classes[kind] = lambda value, attributes, kind=kind: Classed(kind, value, attributes)
     try:

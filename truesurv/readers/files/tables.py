@@ -276,8 +276,9 @@ def _r_table(path: Path, wanted: str | None, role: str) -> pd.DataFrame:
     """The data frame that is asked for, the only one, or the one named for its role."""
     frames = {name: as_frame(one) for name, one in read_objects(path).items()}
     tables = {name: frame for name, frame in frames.items() if frame is not None and len(frame)}
-    word = "detector|trap|tdf|camera" if role == "detectors" else role[:5]
-    likely = [name for name in tables if re.search(word, name.lower())] or list(tables)
+    words = ("tdf", "detector|trap|camera") if role == "detectors" else (role[:5],)
+    named = ([name for name in tables if re.search(word, name.lower())] for word in words)
+    likely = next(filter(None, named), list(tables))
     return tables[chosen(tables, likely, wanted, path.name, role)]
 
 

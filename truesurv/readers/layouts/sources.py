@@ -24,7 +24,7 @@ from truesurv.readers.files.tables import VECTOR_SUFFIXES, Table, frame_table, r
 from truesurv.readers.files.workbooks import is_workbook, open_workbook
 from truesurv.readers.spelling.names import ROLES, plain
 from truesurv.readers.spelling.series import numbered
-from truesurv.readers.traps.capthist import captures_of, is_of
+from truesurv.readers.traps.capthist import as_secr_makes_it, captures_of, intervals_of, is_of
 
 from .bugs import is_r_data, is_stan_json, read_r_data, read_stan_json
 from .inp import is_inp, parse_inp
@@ -68,7 +68,10 @@ def _read_one(source: Any, options: Reading, positions_only: bool) -> Source:
         return Source(Table(*archived))
     if path and (is_r_file(path) or is_stan_json(path)):
         name_unused(options, {_MARK_FILE: False})
-        return Source(Table(_of_r_or_stan(path, options), path.name, options.decimal))
+        if is_r_file(path):
+            return _from_r(path, options)
+        frame = read_stan_json(read_text(path, options.encoding), path.name, options.captures_layer)
+        return Source(Table(frame, path.name))
     if path is None or path.suffix.lower() in VECTOR_SUFFIXES or is_workbook(path):
         name_unused(options, {_MARK_FILE: False})
     if path is None or path.suffix.lower() in VECTOR_SUFFIXES:
@@ -105,9 +108,7 @@ def _read_one(source: Any, options: Reading, positions_only: bool) -> Source:
     return Source(Table(read_sheet(sheet, options), path.name, options.decimal, sheet.delimiter))
 
 
-def _of_r_or_stan(path: Path, options: Reading) -> pd.DataFrame:
-    if not is_r_file(path):
-        return read_stan_json(read_text(path, options.encoding), path.name, options.captures_layer)
+def _from_r(path: Path, options: Reading) -> Source:
     found: dict[str, Any] = {}
     for name, one in read_objects(path).items():
         frame = one if is_of(one, "capthist") else as_frame(one)
@@ -115,10 +116,25 @@ def _of_r_or_stan(path: Path, options: Reading) -> pd.DataFrame:
             found[name] = frame
     of_secr = [name for name, one in found.items() if is_of(one, "capthist")]
     likely = of_secr or [name for name, one in found.items() if _names_captures(one)] or list(found)
-    one = found[chosen(found, likely, options.captures_layer, path.name, "captures")]
-    if is_of(one, "capthist"):
-        return captures_of(one, path.name)
-    return with_given_names(one, path.name, options) if options.columns else one
+    names = [
+        chosen(found, likely, wanted, path.name, "captures")
+        for wanted in comma_list(options.captures_layer) or [""]
+    ]
+
+    def read(one: Any) -> Source:
+        if not is_of(one, "capthist"):
+            frame = with_given_names(one, path.name, options) if options.columns else one
+            return Source(Table(frame, path.name, options.decimal))
+        with as_secr_makes_it(path.name):
+            frame, intervals = captures_of(one, path.name), intervals_of(one)
+        if intervals and not options.intervals:
+            note(
+                f"The intervals {listing(map('{:.3g}'.format, intervals), 30)} are from "
+                f"{path.name}."
+            )
+        return Source(Table(frame, path.name), intervals)
+
+    return stacked({name: read(found[name]) for name in names}, "sheet", options, path.name)
 
 
 def _names_captures(frame: pd.DataFrame) -> bool:

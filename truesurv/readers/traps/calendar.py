@@ -9,7 +9,8 @@ from truesurv import limits
 from truesurv.arrays import FloatArray
 from truesurv.messages import InputError, note
 from truesurv.options.shared import Reading
-from truesurv.readers.columns.occasions import first_days
+from truesurv.readers.columns.occasions import calendar_periods, first_days
+from truesurv.readers.columns.sessions import dated
 
 from .detectors import Detectors
 
@@ -55,6 +56,9 @@ def _windows(
     occasions = np.unique(captures["occasion"].dropna())
     if days is not None:
         found = pd.Series(days).groupby(captures["occasion"].to_numpy()).agg(["min", "max"])
+        by_calendar = options.occasion_unit in ("month", "week", "day") and not dated(options)
+        if by_calendar and detectors.running:
+            return calendar_periods(days, str(options.occasion_unit))
         if not found.isna().any(axis=None):
             return _widened(found) if detectors.running and len(found) > 1 else found
     if not len(occasions) or not all(int(year) in _YEARS for year in occasions[[0, -1]]):

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -143,7 +144,7 @@ def _by_occasion(table: Table) -> dict[str, tuple[int, int | None]]:
 def _in_order(table: Table) -> list[str]:
     """A run of columns such as X1, X2, ... that hold only shares of a session, as in oSCR."""
     runs: dict[str, dict[int, str]] = {}
-    for name in table.fields:
+    for name in takewhile(lambda name: name != "sep", table.fields):  # covariates come after that
         match = re.fullmatch(rf"({_ORDERED}|{_STATE})?[\W_]*([0-9]{{1,3}})", name.lower())
         if match:
             runs.setdefault(match[1] or "", {})[int(match[2])] = name

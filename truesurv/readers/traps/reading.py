@@ -21,7 +21,7 @@ from truesurv.readers.files.r_objects import is_r_file, read_objects
 from truesurv.readers.files.tables import Table, read_table
 from truesurv.readers.spelling.names import ROLES, plain
 
-from .capthist import detectors_of, is_of, traps_of
+from .capthist import as_secr_makes_it, detectors_of, has_traps, is_of, traps_of
 from .detectors import Detectors
 from .effort import name_the_rest, span_candidates, span_columns, with_effort
 from .layouts import with_parts
@@ -41,7 +41,9 @@ def holds_detectors(source: Any) -> bool:
         return False
     path = existing(source, "captures")
     if is_r_file(path):
-        return any(is_of(one, "capthist") for one in read_objects(path).values())
+        with as_secr_makes_it(path.name):
+            objects = read_objects(path).values()
+            return any(is_of(one, "capthist") and has_traps(one) for one in objects)
     return camtrap_package(path) is not None
 
 
@@ -49,7 +51,7 @@ def detector_files(source: Any) -> list[tuple[int | None, Any]]:
     """Each table or file, and its occasion if it is given as 2006=FILE or in a dict."""
     if isinstance(source, Mapping) and all(isinstance(key, int | None) for key in source):
         return list(source.items())
-    found = []
+    found: list[tuple[int | None, Any]] = []
     for item in source if isinstance(source, list | tuple) else [source]:
         match = re.fullmatch(r"(-?\d+)=(.+)", item) if isinstance(item, str) else None
         found.append(
@@ -71,7 +73,9 @@ def _read_one(source: Any, options: Reading) -> Detectors:
         source, layer = with_object(source)
         path = existing(source, "detectors")
         if package := camtrap_package(path):
-            cameras = _of_table(Table(camtrap.detectors(package), package.name), options)
+            cameras = _of_table(
+                Table(camtrap.detectors(package), f"{package.name}'s deployments"), options
+            )
             return replace(cameras, kind="proximity")
         found = _of_secr(path, layer, options)
         if found and options.detector_columns:
@@ -148,7 +152,8 @@ def _of_secr(path: Path, wanted: str | None, options: Reading) -> Detectors | No
             f"{path.name}:{next(iter(histories or found))}."
         )
     one = found[wanted or next(iter(histories or found))]
-    return (detectors_of if one.kind == "capthist" else traps_of)(one, path.name)
+    with as_secr_makes_it(path.name):
+        return (detectors_of if one.kind == "capthist" else traps_of)(one, path.name)
 
 
 def _as_told(table: Table, options: Reading) -> tuple[Table, bool]:
