@@ -14,7 +14,7 @@ from truesurv.fieldwork.study import read_positions
 from truesurv.messages import InputError, collect, note, progress
 from truesurv.options.commands import ResidenceOptions
 from truesurv.options.usage import Uses, name_unused
-from truesurv.readers.captures import read_ages
+from truesurv.readers.columns.classes import read_ages
 from truesurv.readers.kernels import read_kernels, say_no_growth
 from truesurv.results.outcome import Findings
 

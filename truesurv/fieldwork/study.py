@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.cluster.hierarchy import complete, fcluster
 
 from truesurv.arrays import BoolArray, FloatArray, IntArray
-from truesurv.messages import InputError, collect, count, note, warn
+from truesurv.messages import InputError, note, warn
 from truesurv.models.formulas.structure import Structure
 from truesurv.models.histories import Histories
 from truesurv.options.commands import RunOptions
@@ -21,21 +21,16 @@ from truesurv.spatial.ground.bounds import Bounds
 from truesurv.spatial.ground.frame import near_longitude
 from truesurv.spatial.ground.plots import first_containing
 
-from .animals.building import Animals, build_histories
+from .animals.building import Animals
 from .animals.reading import animals_of
 from .elsewhere.reading import Elsewhere, apart_from_outside, read_elsewhere
-from .search.arrays import on_arrays
 from .search.detectors import (
-    CaughtWhileClosed,
-    DetectorArray,
     DetectorSearch,
-    detector_search,
     detectors_as_sites,
-    read_array,
     warn_of_traps,
 )
 from .search.plots import PlotSearch, Searched, plot_shapes, searched_ground
-from .search.sense import checked_at_detectors, without
+from .search.trapping import read_trapping
 from .space.addresses import placed
 from .space.interface import NO_MAP, Space
 from .space.kinds import space_on
@@ -335,42 +330,12 @@ def read_at_detectors(given: RunOptions) -> Study:
             "The home-range model needs every detector, including those that caught nothing. Give "
             "a table of trap, x and y with --detectors."
         )
-    rows, formulas = read_captures(given.captures, given), given.formulas
-    assert rows.detectors
-    if given.kernel_by not in (None, "occasion", given.group):
-        formulas.append(f"`{given.kernel_by}`")
-    array = read_array(rows.detectors, given.habitat, given, rows.crs)
-    rows = checked_at_detectors(rows, array.points, given)
-    rows, grids, names = on_arrays(rows, array.detectors, array.points)
-    array = replace(array, grid=grids, names=names)
-    if given.closed_captures == "drop":
-        rows = _while_open(rows, array, given)
-    animals = build_histories(_unplaced(rows), given, formulas)
-    search = detector_search(rows, animals, array, given.detector_type)
+    rows, animals, search = read_trapping(given)
+    terrain, unplaced = search.array.terrain, np.full((len(rows.frame), 2), np.nan)
     if found := detectors_as_sites(search):
         warn(found.text)
-    animals, elsewhere = read_elsewhere(rows, animals, array.terrain, given)
-    return Study(
-        array.terrain, rows, _unplaced(rows).xy, animals, search, found, elsewhere=elsewhere
-    )
-
-
-def _unplaced(rows: Captures) -> Captures:
-    """A trap is not where an animal lives, so the histories get no positions."""
-    return replace(rows, frame=rows.frame.assign(x=np.nan, y=np.nan))
-
-
-def _while_open(rows: Captures, array: DetectorArray, given: RunOptions) -> Captures:
-    """Without the captures that the effort does not allow. The model then knows of neither."""
-    try:
-        with collect(forward=False):
-            detector_search(
-                rows, build_histories(_unplaced(rows), given), array, given.detector_type
-            )
-    except CaughtWhileClosed as closed:
-        warn(f"{closed.finding}. Left out {count(len(closed.rows), 'capture')}.")
-        return without(rows, closed.rows)
-    return rows
+    animals, elsewhere = read_elsewhere(rows, animals, terrain, given)
+    return Study(terrain, rows, unplaced, animals, search, found, elsewhere=elsewhere)
 
 
 # Each kind of search, and how `run` reads a study of that kind.

@@ -1,6 +1,5 @@
 """Captures in any layout, as one row a capture."""
 
-import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,10 +8,11 @@ import pandas as pd
 
 from truesurv import limits
 from truesurv.arrays import BoolArray, FloatArray, IntArray
-from truesurv.messages import InputError, count, listing, logger, note, warn
-from truesurv.options.shared import Modelling, Reading, as_list, comma_list, number_list
+from truesurv.messages import InputError, count, listing, logger
+from truesurv.options.shared import Modelling, Reading, as_list, number_list
 from truesurv.options.usage import Uses, name_unused
 
+from .columns.classes import labels, read_ages
 from .columns.fates import apart_from_the_dead, codes_of, died_column, read_fates
 from .columns.identities import ids_within, read_ids
 from .columns.intervals import date_column, with_dates
@@ -25,7 +25,6 @@ from .layouts.stacking import Source
 from .layouts.unfolding import count_column, live_codes, unfold
 from .layouts.wide import Wide, apart_from_deaths, is_known_fate, is_live_dead, read_wide
 from .placing import at_their_detectors, needs_days, read_positions
-from .spelling import names
 from .traps.detectors import Detectors
 from .traps.reading import read_detectors
 
@@ -351,59 +350,3 @@ def _with_last_interval(captures: Captures, pairs: int) -> Captures:
     return replace(
         captures, intervals=captures.intervals[:-1], last_interval=captures.intervals[-1]
     )
-
-
-def labels(table: Table, column: str) -> Any:
-    """Categories, with those that differ only in letter case (or as M and male) made one."""
-    spellings = names.SEXES if names.plain(column) == "sex" else {}
-    values = table.text(column, names.MISSING - {"none", "nil", "nd"})
-    merged = names.commonest(
-        values, lambda value: spellings.get(value.casefold(), value.casefold())
-    )
-    if (changed := merged != values).any():
-        pairs = dict.fromkeys(
-            f"'{a}' as '{b}'" for a, b in zip(values[changed], merged[changed], strict=True)
-        )
-        note(f"In the column {column}, read {listing(pairs, 5)}.")
-    return merged
-
-
-def read_ages(table: Table, options: Reading) -> FloatArray | None:
-    """1 for juvenile, 0 for adult and NaN for unknown; None if the table has no ages."""
-    column = None if options.age_column == "none" else table.column("age", options.age_column)
-    if not column:
-        return None
-    given = {code.casefold() for code in comma_list(options.juvenile)}
-
-    def age(text: str) -> float:
-        code = re.sub(r"\.0+$", "", text.casefold())
-        if code in given or (not given and names.plain(code) in names.JUVENILE):
-            return 1.0
-        if not code or code in names.UNKNOWN:
-            return np.nan
-        return 0.0 if given or names.plain(code) in names.ADULT else np.inf
-
-    ages = table.mapped(column, age).astype(float)
-    if (
-        not np.isfinite(ages).any()
-        and not options.age_column
-        and (names.plain(column) != "age" or np.isnan(ages).all())
-    ):
-        (warn if names.plain(column) == "age" else note)(
-            f"The column {column} was not used for ages. To use it, pass --age-column and "
-            "--juvenile, and --age-at-marking if animals stay young for several occasions."
-        )
-        return None
-    if given and not (ages == 1).any():
-        raise InputError(
-            f"No {column} in {table.name} is '{options.juvenile}'. Its values are "
-            f"{listing(pd.unique(table.text(column)))}. Correct --juvenile."
-        )
-    if np.isinf(ages).any():
-        table.refuse(
-            np.isinf(ages),
-            column,
-            "is neither juvenile (J, juv, HY, chick) nor adult (A, ad, AHY). List the codes that "
-            "mean juvenile with --juvenile, or pass --age-column none.",
-        )
-    return ages

@@ -17,7 +17,8 @@ from truesurv.messages import InputError, count, listing, logger, note, warn
 from truesurv.options.shared import Reading
 
 from .archives import euring
-from .captures import Captures, read_ages
+from .captures import Captures
+from .columns.classes import read_ages
 from .columns.coordinates import read_coordinates
 from .columns.fates import DEAD
 from .columns.identities import read_ids

@@ -121,6 +121,12 @@ def test_columns_are_named_by_option_and_unread_ones_by_a_warning(captures):
     assert np.array_equal(effort(study), effort(read(captures, CONTROL)[0]))
 
 
+def test_an_effort_beside_dates_holds_on_each_day_that_is_open(captures):
+    found = effort(read(captures, FORMS["operation matrix"])[0])
+    rows = captures.assign(secondary=captures["date"])
+    assert np.array_equal(effort(read(rows, FORMS["dates"].assign(effort=2))[0]), 2 * found)
+
+
 def test_a_capture_at_a_closed_detector_stops_or_is_dropped(captures):
     extra = captures[:1].assign(id="late", occasion=2022, trap=TRAPS["trap"].iloc[-1])
     rows = pd.concat([captures, extra], ignore_index=True)

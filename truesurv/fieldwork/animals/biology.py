@@ -7,7 +7,8 @@ import pandas as pd
 
 from truesurv.messages import InputError, listing, warn
 from truesurv.options.shared import Reading
-from truesurv.readers.captures import Captures, labels
+from truesurv.readers.captures import Captures
+from truesurv.readers.columns.classes import labels
 from truesurv.readers.spelling import names
 
 

@@ -11,7 +11,8 @@ from truesurv.messages import InputError, listing, note, warn
 from truesurv.models.histories import Hidden
 from truesurv.options.shared import Reading
 from truesurv.options.usage import say_unused
-from truesurv.readers.captures import Captures, labels
+from truesurv.readers.captures import Captures
+from truesurv.readers.columns.classes import labels
 from truesurv.readers.columns.occasions import Origin, from_origin, read_occasions
 from truesurv.readers.files.tables import Table, read_table
 from truesurv.readers.layouts.wide import Series, column_series

@@ -8,7 +8,8 @@ import pandas as pd
 
 from truesurv.arrays import BoolArray, IntArray
 from truesurv.messages import InputError, count, listing, note, warn
-from truesurv.readers.captures import Captures, labels
+from truesurv.readers.captures import Captures
+from truesurv.readers.columns.classes import labels
 
 from .matching import MarkedAnimals
 from .places import RecordPlaces

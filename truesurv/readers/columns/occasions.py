@@ -115,7 +115,7 @@ def period_name(period: float, unit: str) -> str:
 
 
 def calendar_periods(days: FloatArray, unit: str) -> pd.DataFrame:
-    """The first and last day of each month, week or day, from the first of these days' to the last."""
+    """The first and last day of each month, week or day that these days span."""
     every = np.arange(np.nanmin(days) - 31, np.nanmax(days) + 32)
     first, last = _periods(np.array([np.nanmin(days), np.nanmax(days)]), unit)
     ends = pd.Series(every).groupby(_periods(every, unit)).agg(["min", "max"]).loc[first:last]

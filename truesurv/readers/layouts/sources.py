@@ -17,17 +17,17 @@ from truesurv.readers.archives.kinds import archived_captures
 from truesurv.readers.files.delimited import text_sheet
 from truesurv.readers.files.headers import find_header, known_names
 from truesurv.readers.files.opening import existing, is_path, read_text
-from truesurv.readers.files.r_objects import as_frame, chosen, is_r_file, read_objects
+from truesurv.readers.files.r_objects import is_r_file
 from truesurv.readers.files.recognition import holds_captures, read_sheet, with_given_names
 from truesurv.readers.files.sheets import Sheet
 from truesurv.readers.files.tables import VECTOR_SUFFIXES, Table, frame_table, read_table
 from truesurv.readers.files.workbooks import is_workbook, open_workbook
 from truesurv.readers.spelling.names import ROLES, plain
 from truesurv.readers.spelling.series import numbered
-from truesurv.readers.traps.capthist import as_secr_makes_it, captures_of, intervals_of, is_of
 
 from .bugs import is_r_data, is_stan_json, read_r_data, read_stan_json
 from .inp import is_inp, parse_inp
+from .r_files import read_r_file
 from .stacking import Source, stacked
 
 _ELSEWHERE = re.compile("recover|dead|death|sighting|track", re.IGNORECASE)
@@ -69,7 +69,7 @@ def _read_one(source: Any, options: Reading, positions_only: bool) -> Source:
     if path and (is_r_file(path) or is_stan_json(path)):
         name_unused(options, {_MARK_FILE: False})
         if is_r_file(path):
-            return _from_r(path, options)
+            return read_r_file(path, options)
         frame = read_stan_json(read_text(path, options.encoding), path.name, options.captures_layer)
         return Source(Table(frame, path.name))
     if path is None or path.suffix.lower() in VECTOR_SUFFIXES or is_workbook(path):
@@ -106,41 +106,6 @@ def _read_one(source: Any, options: Reading, positions_only: bool) -> Source:
         return Source(inp.table, inp.intervals, inp.occasions, inp.first)
     sheet = text_sheet(text, path.name, known_names(options))
     return Source(Table(read_sheet(sheet, options), path.name, options.decimal, sheet.delimiter))
-
-
-def _from_r(path: Path, options: Reading) -> Source:
-    found: dict[str, Any] = {}
-    for name, one in read_objects(path).items():
-        frame = one if is_of(one, "capthist") else as_frame(one)
-        if frame is not None and (is_of(frame, "capthist") or len(frame)):
-            found[name] = frame
-    of_secr = [name for name, one in found.items() if is_of(one, "capthist")]
-    likely = of_secr or [name for name, one in found.items() if _names_captures(one)] or list(found)
-    names = [
-        chosen(found, likely, wanted, path.name, "captures")
-        for wanted in comma_list(options.captures_layer) or [""]
-    ]
-
-    def read(one: Any) -> Source:
-        if not is_of(one, "capthist"):
-            frame = with_given_names(one, path.name, options) if options.columns else one
-            return Source(Table(frame, path.name, options.decimal))
-        with as_secr_makes_it(path.name):
-            frame, intervals = captures_of(one, path.name), intervals_of(one)
-        if intervals and not options.intervals:
-            note(
-                f"The intervals {listing(map('{:.3g}'.format, intervals), 30)} are from "
-                f"{path.name}."
-            )
-        return Source(Table(frame, path.name), intervals)
-
-    return stacked({name: read(found[name]) for name in names}, "sheet", options, path.name)
-
-
-def _names_captures(frame: pd.DataFrame) -> bool:
-    names = set(map(plain, frame.columns))
-    has = {role for role, tiers in ROLES.items() if names & set(" ".join(tiers).split())}
-    return "history" in has or {"id", "occasion"} <= has
 
 
 def _framed(source: Any) -> Any:

@@ -23,11 +23,12 @@ _STATE = "active|open|operational|operating|used"
 _ORDERED = "[xvkons]|op|ops|oper|occ|occasion|night|day|check|session"
 _YEARLY = "[xy]|yr|year"
 _WHEN = "year|yr|date|day|occasion|session|time"
-_FIRST = re.compile(
-    rf"({_WHEN})?(first|start|from|begin|setup|set|deployed|deploymentstart|installed|opened)({_WHEN})?"
-)
-_LAST = re.compile(
-    rf"({_WHEN})?(last|end|to|until|stop|retrieval|retrieved|deploymentend|removed|closed)({_WHEN})?"
+_FIRST, _LAST = (  # the second words say so only beside one of time, as in date_set
+    re.compile(rf"({_WHEN})?({sure})({_WHEN})?|({_WHEN})({vague})|({vague})({_WHEN})")
+    for sure, vague in (
+        ("first|start|from|begin|setup|deployed|deploymentstart|installed", "set|opened"),
+        ("last|end|to|until|stop|retrieval|retrieved|deploymentend", "removed|closed"),
+    )
 )
 _PROBLEM = re.compile(r"problem(\d*)(from|to)")
 _LIKE_EFFORT = re.compile(
@@ -196,7 +197,12 @@ def _moments(table: Table, columns: list[str], options: Reading) -> tuple[FloatA
     cells = pd.concat([table.frame[name] for name in columns]).to_frame(" or ".join(columns))
     joined, name = replace(table, frame=cells), cells.columns[0]
     if np.isinf(days := whole_days(joined, name, options)).any():
-        joined.refuse(np.isinf(days), name, "is not a date. Write it as 2019-05-31.")
+        joined.refuse(
+            np.isinf(days),
+            name,
+            "is not a date. Write it as 2019-05-31, or ignore it with --detector-columns "
+            "effort=none.",
+        )
     return days.reshape(len(columns), -1), True
 
 
@@ -213,7 +219,7 @@ def _with_spans(
     values, dated = _moments(table, used, options)
     of = dict(zip(used, values, strict=True))
 
-    def span(start: str | None, end: str | None, effort: float) -> pd.DataFrame:
+    def span(start: str | None, end: str | None, effort: FloatArray) -> pd.DataFrame:
         begins, ends = (of[name] if name else np.full(len(rows), np.nan) for name in (start, end))
         if (backward := ends < begins).any():
             raise InputError(f"{table.where(backward)}: {end} is before {start}. Correct it.")
@@ -222,8 +228,12 @@ def _with_spans(
         )
         return found.assign(effort=effort)[~(np.isnan(begins) & np.isnan(ends)) | (effort > 0)]
 
-    closed = [span(one.get("from"), one.get("to"), 0.0) for one in problems.values()]
-    spans = pd.concat([span(first, last, 1.0), *closed], ignore_index=True)
+    closed = [
+        span(one.get("from"), one.get("to"), np.zeros(len(rows))) for one in problems.values()
+    ]
+    amount = table.matching("effort")[:1]
+    while_open = _amounts(table, amount[0]) if amount else np.ones(len(rows))
+    spans = pd.concat([span(first, last, while_open), *closed], ignore_index=True)
     cameras = getattr(options, "detector_type", None) == "proximity"
     running = cameras or any(re.match("setup|deploy", names.plain(name)) for name in used)
-    return replace(detectors, spans=spans, dated=dated, running=running), used
+    return replace(detectors, spans=spans, dated=dated, running=running), used + amount

@@ -1,0 +1,47 @@
+"""From the files of a study at detectors to its animals and its search."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from truesurv.fieldwork.animals.building import Animals, build_histories
+from truesurv.messages import collect, count, warn
+from truesurv.options.commands import RunOptions
+from truesurv.readers.captures import Captures, read_captures
+
+from .arrays import on_arrays
+from .detectors import CaughtWhileClosed, DetectorArray, DetectorSearch, detector_search, read_array
+from .sense import checked_at_detectors, without
+
+
+def read_trapping(given: RunOptions) -> tuple[Captures, Animals, DetectorSearch]:
+    rows, formulas = read_captures(given.captures, given), given.formulas
+    assert rows.detectors
+    if given.kernel_by not in (None, "occasion", given.group):
+        formulas.append(f"`{given.kernel_by}`")
+    array = read_array(rows.detectors, given.habitat, given, rows.crs)
+    rows = checked_at_detectors(rows, array.points, given)
+    rows, grids, names = on_arrays(rows, array.detectors, array.points)
+    array = replace(array, grid=grids, names=names)
+    if given.closed_captures == "drop":
+        rows = _while_open(rows, array, given)
+    animals = build_histories(_unplaced(rows), given, formulas)
+    return rows, animals, detector_search(rows, animals, array, given.detector_type)
+
+
+def _unplaced(rows: Captures) -> Captures:
+    """A trap is not where an animal lives, so the histories get no positions."""
+    return replace(rows, frame=rows.frame.assign(x=np.nan, y=np.nan))
+
+
+def _while_open(rows: Captures, array: DetectorArray, given: RunOptions) -> Captures:
+    """Without the captures that the effort does not allow. The model then knows of neither."""
+    try:
+        with collect(forward=False):
+            detector_search(
+                rows, build_histories(_unplaced(rows), given), array, given.detector_type
+            )
+    except CaughtWhileClosed as closed:
+        warn(f"{closed.finding}. Left out {count(len(closed.rows), 'capture')}.")
+        return without(rows, closed.rows)
+    return rows

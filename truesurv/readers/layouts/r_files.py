@@ -1,0 +1,51 @@
+"""The captures among the objects of one of R's files."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from truesurv.messages import listing, note
+from truesurv.options.shared import Reading, comma_list
+from truesurv.readers.files.r_objects import as_frame, chosen, read_objects
+from truesurv.readers.files.recognition import with_given_names
+from truesurv.readers.files.tables import Table
+from truesurv.readers.spelling.names import ROLES, plain
+from truesurv.readers.traps.capthist import as_secr_makes_it, captures_of, intervals_of, is_of
+
+from .stacking import Source, stacked
+
+
+def read_r_file(path: Path, options: Reading) -> Source:
+    found: dict[str, Any] = {}
+    for name, one in read_objects(path).items():
+        frame = one if is_of(one, "capthist") else as_frame(one)
+        if frame is not None and (is_of(frame, "capthist") or len(frame)):
+            found[name] = frame
+    of_secr = [name for name, one in found.items() if is_of(one, "capthist")]
+    likely = of_secr or [name for name, one in found.items() if _names_captures(one)] or list(found)
+    names = [
+        chosen(found, likely, wanted, path.name, "captures")
+        for wanted in comma_list(options.captures_layer) or [""]
+    ]
+
+    def read(one: Any) -> Source:
+        if not is_of(one, "capthist"):
+            frame = with_given_names(one, path.name, options) if options.columns else one
+            return Source(Table(frame, path.name, options.decimal))
+        with as_secr_makes_it(path.name):
+            frame, intervals = captures_of(one, path.name), intervals_of(one)
+        if intervals and not options.intervals:
+            note(
+                f"The intervals {listing(map('{:.3g}'.format, intervals), 30)} are from "
+                f"{path.name}."
+            )
+        return Source(Table(frame, path.name), intervals)
+
+    return stacked({name: read(found[name]) for name in names}, "sheet", options, path.name)
+
+
+def _names_captures(frame: pd.DataFrame) -> bool:
+    names = set(map(plain, frame.columns))
+    has = {role for role, tiers in ROLES.items() if names & set(" ".join(tiers).split())}
+    return "history" in has or {"id", "occasion"} <= has
