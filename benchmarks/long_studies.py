@@ -12,6 +12,8 @@ from movement import write_study
 from rows import Rows
 from workloads import command
 
+import truesurv
+
 TITS = Path(__file__).resolve().parents[2] / "shared" / "data" / "wytham_great_tit"
 _NATAL = "lognormal:median=280,sigma=1.1"
 
@@ -72,3 +74,21 @@ def grounds(folder: Path) -> Rows:
 def occasions(folder: Path) -> Rows:
     short, long = (command("run", **long_study(folder, n), out=folder / "run")[0] for n in (26, 51))
     yield "Twice the occasions (51), roaming", f"{long / short:.1f}× the time: {long:.0f} s"
+
+
+def elsewhere(folder: Path) -> Rows:
+    sample = Path(__file__).resolve().parents[1] / "sample_gis"
+    plots, made = sample / "plots.shp", folder / "elsewhere"
+    rates = {"recovery_rate": 0.1, "sighting_rate": 0.1, "tags": 40}
+    truesurv.simulate(plots, "lognormal:mu=6.2,sigma=1.1", adults=30, **rates).save(made)
+    inputs = {"plots": plots, "captures": made / "captures.csv", "out": folder / "run"}
+    records = {name: made / f"{name}.csv" for name in ("recoveries", "sightings", "tracks")}
+    alone = command("run", **inputs)[0]
+    for name, given in (
+        {name: {name: path} for name, path in records.items()} | {"all three": records}
+    ).items():
+        seconds = command("run", **inputs, **given)[0]
+        yield (
+            f"With records from elsewhere: {name}",
+            f"{seconds / alone:.1f}× the time: {seconds:.0f} s against {alone:.0f} s",
+        )

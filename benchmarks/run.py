@@ -273,7 +273,7 @@ def waiting(folder: Path) -> Rows:
 BENCHMARKS = {
     f.__name__: f
     for f in (
-        *(polygons, raster, jags, baseline, grounds, occasions, animals),
+        *(polygons, raster, jags, baseline, grounds, elsewhere, occasions, animals),
         *(roaming, averaging, geometry, river, cores, large, waiting),
     )
 }
