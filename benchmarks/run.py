@@ -20,7 +20,7 @@ import pandas as pd
 import rasterio
 import shapely
 from jags import against_jags
-from long_studies import baseline, grounds, occasions
+from long_studies import baseline, elsewhere, grounds, occasions
 from movement import averaging, roaming
 from rasterio import features
 from rows import Rows, print_table
