@@ -13,7 +13,7 @@ from scipy.special import expit
 import truesurv
 from truesurv import InputError
 from truesurv.analysis.recruitment import young_unseen
-from truesurv.fieldwork.animals.reading import read_animals
+from truesurv.fieldwork.unplaced import read_animals
 from truesurv.options.shared import Modelling, Reading
 
 YOUNG = {"parameter": "phi", "age": "juvenile"}

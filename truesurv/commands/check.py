@@ -4,7 +4,7 @@ import pandas as pd
 from truesurv.analysis.multistate.goodness import POOLED
 from truesurv.analysis.recruitment import delayed_recruitment
 from truesurv.analysis.review import describe_data, stacked, two_occasions
-from truesurv.fieldwork.animals.reading import read_animals
+from truesurv.fieldwork.unplaced import read_animals
 from truesurv.messages import note, warn
 from truesurv.models.goodness.advice import advice
 from truesurv.models.goodness.components import goodness_of_fit, overall_tests

@@ -8,9 +8,9 @@ from truesurv.analysis.kernels.plan import KernelPlan, known_plan
 from truesurv.analysis.movement.gilroy import ROAMING_BIAS
 from truesurv.analysis.movement.residence import residence_of, sources_of_r
 from truesurv.arrays import FloatArray
-from truesurv.fieldwork.animals.reading import read_animals
 from truesurv.fieldwork.elsewhere.recoveries import with_recoveries
 from truesurv.fieldwork.study import Study, read_study
+from truesurv.fieldwork.unplaced import read_animals
 from truesurv.messages import InputError, note, warn
 from truesurv.models.histories import NOT_LOOKED_FOR, Histories
 from truesurv.options.commands import ExportInpOptions

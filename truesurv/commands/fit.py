@@ -3,7 +3,7 @@ import pandas as pd
 from truesurv.analysis.fitting import doubt_models, name_unused_priors, read_sampler, structures
 from truesurv.analysis.multistate.goodness import overdispersion
 from truesurv.analysis.review import describe_data, model_fit, require_three_occasions, stacked
-from truesurv.fieldwork.animals.reading import read_animals
+from truesurv.fieldwork.unplaced import read_animals
 from truesurv.messages import InputError, progress, warn
 from truesurv.models.formulas.structure import Structure
 from truesurv.models.goodness.freeman_tukey import predictive_check

@@ -6,7 +6,8 @@ import pandas as pd
 from truesurv import limits
 from truesurv.analysis.fitting import structures
 from truesurv.analysis.review import stacked, two_occasions
-from truesurv.fieldwork.animals.reading import read_animals, with_ages
+from truesurv.fieldwork.animals.reading import with_ages
+from truesurv.fieldwork.unplaced import read_animals
 from truesurv.messages import InputError, warn
 from truesurv.models.formulas.structure import LIVE_DEAD, Structure
 from truesurv.models.histories import Histories, Sessions

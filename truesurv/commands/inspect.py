@@ -8,7 +8,7 @@ from typing import Any
 from truesurv.analysis.inspection import by_occasion, column_roles, layers
 from truesurv.analysis.review import describe_data
 from truesurv.analysis.true_survival import has_a_search, prepare
-from truesurv.fieldwork.animals.reading import read_animals
+from truesurv.fieldwork.unplaced import read_animals
 from truesurv.options.commands import FitOptions, InspectOptions
 from truesurv.options.usage import Uses, name_unused
 from truesurv.results.outcome import Findings

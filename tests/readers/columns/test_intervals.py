@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from truesurv import InputError
-from truesurv.fieldwork.animals.reading import read_animals
+from truesurv.fieldwork.unplaced import read_animals
 from truesurv.messages import collect
 from truesurv.options.shared import Modelling, Reading
 

@@ -10,7 +10,7 @@ from scipy import special
 from truesurv.analysis.averaging import Average
 from truesurv.analysis.estimates import ClassSurvival
 from truesurv.analysis.kernels.displacements import distances, single_moves
-from truesurv.analysis.kernels.learning import FEWEST_TO_AVERAGE, typical_plan
+from truesurv.analysis.movement.learning import FEWEST_TO_AVERAGE, typical_plan
 from truesurv.analysis.verdicts import DOUBTFUL, OK, UNTESTABLE, Verdict, judged, too_few
 
 from .inquiry import Inquiry

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize, special
 
 from truesurv.analysis.kernels.displacements import MAP_ERROR, displacements
-from truesurv.analysis.kernels.residuals import Expectation, ground_at
+from truesurv.analysis.movement.residuals import Expectation, ground_at
 from truesurv.analysis.verdicts import OK, UNTESTABLE, Breach, Verdict, judged, too_few
 from truesurv.arrays import FloatArray
 from truesurv.spatial.kernels.kernel import MODIFIERS

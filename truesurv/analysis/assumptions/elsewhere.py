@@ -8,10 +8,10 @@ from scipy.special import logit, ndtr
 
 from truesurv.analysis.averaging import Average
 from truesurv.analysis.elsewhere.moves import REPORTED, TRACK, far_moves
-from truesurv.analysis.elsewhere.tables import reporting_chances
 from truesurv.analysis.grounds.surroundings import closures
-from truesurv.analysis.kernels.learning import Learner
 from truesurv.analysis.kernels.plan import STAYS, KernelPlan
+from truesurv.analysis.movement.far_records import reporting_chances
+from truesurv.analysis.movement.learning import Learner
 from truesurv.analysis.movement.setting import MovementFit
 from truesurv.analysis.verdicts import EVERY_CLASS, FAILED, LEVEL, OK, UNTESTABLE, Verdict
 from truesurv.arrays import FloatArray

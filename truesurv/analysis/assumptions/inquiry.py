@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from truesurv.analysis.kernels.learning import Learner, typical_plan
 from truesurv.analysis.kernels.plan import MAIN, KernelPlan, KernelSlot
-from truesurv.analysis.kernels.residuals import Expectation, expectation
+from truesurv.analysis.movement.learning import Learner, typical_plan
 from truesurv.analysis.movement.refits import Refits
+from truesurv.analysis.movement.residuals import Expectation, expectation
 from truesurv.analysis.movement.setting import Layout
 from truesurv.readers.kernels import Families
 

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import special
 
 from truesurv.analysis.kernels.displacements import distances, single_moves
-from truesurv.analysis.kernels.learning import FEWEST_TO_AVERAGE, typical_plan
 from truesurv.analysis.kernels.plan import MAIN, KernelPlan
 from truesurv.analysis.kernels.release_sites import sites_of_role
-from truesurv.analysis.kernels.residuals import Expectation
+from truesurv.analysis.movement.learning import FEWEST_TO_AVERAGE, typical_plan
+from truesurv.analysis.movement.residuals import Expectation
 from truesurv.analysis.verdicts import DOUBTFUL, LEVEL, Breach, Verdict, judged, too_few
 from truesurv.messages import count, note
 from truesurv.spatial.kernels.kernel import Kernel

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.spatial.distance import pdist
 
 from truesurv.analysis.averaging import DEPENDENT, Average
-from truesurv.analysis.elsewhere.tables import records_layer
 from truesurv.analysis.estimates import CLASS_KEYS, ModelFit
 from truesurv.analysis.fitting import Fitting, one_structure, read_sampler
+from truesurv.analysis.movement.far_records import records_layer
 from truesurv.analysis.review import model_fit, two_occasions
 from truesurv.analysis.survival_model import SurvivalModel
 from truesurv.analysis.verdicts import OK, UNTESTABLE, Verdict

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from truesurv.analysis.kernels.learning import Learner
 from truesurv.analysis.kernels.plan import KernelPlan, plan_kernels
 from truesurv.fieldwork.groups import read_groups
 from truesurv.fieldwork.study import Study
@@ -17,6 +16,7 @@ from truesurv.readers.yearly import Yearly
 from truesurv.spatial.kernels.kernel import Kernel
 
 from .gilroy import ROAMING_BIAS, Gilroy
+from .learning import Learner
 from .natal import Natal
 from .roaming import Roaming
 from .setting import Movement

@@ -10,7 +10,6 @@ from truesurv.analysis.elsewhere.whereabouts import OutsidePlaces
 from truesurv.analysis.fitting import Fitting
 from truesurv.analysis.grounds.surroundings import OPEN, Surroundings
 from truesurv.analysis.kernels.draws import KernelDraws
-from truesurv.analysis.kernels.learning import Learner, typical_plan
 from truesurv.analysis.kernels.plan import KernelPlan
 from truesurv.analysis.kernels.release_sites import sites_of_role
 from truesurv.arrays import FloatArray
@@ -22,6 +21,7 @@ from truesurv.models.multistate.fits import Fit
 from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.transitions.rings import RingKernels
 
+from .learning import Learner, typical_plan
 from .residence import Residence, residence_of
 
 

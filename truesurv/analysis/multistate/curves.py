@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from truesurv.analysis.kernels.displacements import displacements
-from truesurv.analysis.kernels.learning import Learner
 from truesurv.analysis.kernels.plan import KernelPlan
-from truesurv.analysis.kernels.residuals import expectation, tested_moves
+from truesurv.analysis.movement.learning import Learner
+from truesurv.analysis.movement.residuals import expectation, tested_moves
 from truesurv.analysis.movement.setting import MovementFit
 from truesurv.arrays import FloatArray
 from truesurv.results.names import AS_GIVEN

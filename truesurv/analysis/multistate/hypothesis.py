@@ -9,10 +9,10 @@ from truesurv.analysis.averaging import HypothesisFit
 from truesurv.analysis.estimates import ClassSurvival
 from truesurv.analysis.grounds.returns import returns_of
 from truesurv.analysis.grounds.surroundings import OPEN
-from truesurv.analysis.kernels.learning import Learner
 from truesurv.analysis.kernels.plan import ROLES, STAYS
-from truesurv.analysis.kernels.residuals import expectation
+from truesurv.analysis.movement.learning import Learner
 from truesurv.analysis.movement.refits import Refits
+from truesurv.analysis.movement.residuals import expectation
 from truesurv.analysis.movement.setting import MovementFit
 from truesurv.analysis.review import model_fit
 from truesurv.arrays import FloatArray

@@ -18,16 +18,16 @@ from truesurv.analysis.averaging import DEPENDENT, Average
 from truesurv.analysis.drawings import describe_space, network_layer, outlines
 from truesurv.analysis.elsewhere.moves import with_sides
 from truesurv.analysis.elsewhere.shore import with_any_shore
-from truesurv.analysis.elsewhere.tables import elsewhere_tables
 from truesurv.analysis.estimates import ModelFit
 from truesurv.analysis.fitting import Fitting, doubt_models, one_structure, read_sampler
 from truesurv.analysis.grounds.arrivals import arrivals_of
 from truesurv.analysis.grounds.surroundings import OPEN, SHORE, candidate_grounds
 from truesurv.analysis.kernels.displacements import Precision
-from truesurv.analysis.kernels.learning import Learner
 from truesurv.analysis.kernels.plan import ADULT, MAIN, KernelPlan
 from truesurv.analysis.kernels.pooling import Outside
 from truesurv.analysis.movement.choice import is_yearly, plan_movement, read_request, way_of_moving
+from truesurv.analysis.movement.far_records import elsewhere_tables
+from truesurv.analysis.movement.learning import Learner
 from truesurv.analysis.movement.refits import Refits
 from truesurv.analysis.movement.residence import (
     residence_table,

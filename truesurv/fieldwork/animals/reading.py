@@ -1,23 +1,16 @@
 """Captures and their histories, with the covariates that a model names."""
 
 from dataclasses import replace
-from typing import Any
 
 from truesurv import limits
-from truesurv.fieldwork.elsewhere.recoveries import with_recoveries
 from truesurv.messages import InputError, count, note
 from truesurv.models.histories import Histories
-from truesurv.options.shared import Modelling, Reading, Values, as_list, number_list
+from truesurv.options.shared import Modelling, Reading, Values, number_list
 from truesurv.options.usage import say_unused
-from truesurv.readers.captures import Captures, read_captures
+from truesurv.readers.captures import Captures
 
 from .building import Animals, build_histories
 from .empty_sessions import with_all_sessions
-
-
-def read_animals(source: Any, reading: Reading, modelling: Modelling) -> tuple[Captures, Animals]:
-    captures = read_captures(source, reading, states="multistate" in as_list(modelling.model))
-    return captures, with_recoveries(captures, animals_of(captures, reading, modelling), reading)
 
 
 def animals_of(captures: Captures, reading: Reading, modelling: Modelling) -> Animals:

@@ -8,15 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from truesurv.analysis.kernels.displacements import displacements, findable, weight_found
+from truesurv.analysis.kernels.plan import MAIN, KernelPlan
+from truesurv.analysis.kernels.release_sites import alike
 from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.fieldwork.space.interface import SAME_PLACE
 from truesurv.fieldwork.study import Study
 from truesurv.spatial.representatives import evenly
 
-from .displacements import displacements, findable, weight_found
 from .learning import Learner
-from .plan import MAIN, KernelPlan
-from .release_sites import alike
 
 MOST_MOVES = 2000
 _TRIES = 233  # a Fibonacci number, for which a stencil's lattice is most even

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from truesurv.analysis.elsewhere.moves import REPORTED, TRACK, far_moves
 from truesurv.analysis.kernels.plan import STAYS
-from truesurv.analysis.movement.setting import MovementFit
 from truesurv.arrays import FloatArray
 from truesurv.fieldwork.study import Study
 from truesurv.models.formulas.structure import INTERIM, RECOVERY, SIGHTING
 from truesurv.models.records import Event
 
-from .moves import REPORTED, TRACK, far_moves
+from .setting import MovementFit
 
 
 def reporting_chances(part: MovementFit) -> dict[str, FloatArray]:

@@ -11,20 +11,25 @@ from truesurv.analysis.elsewhere.weighing import (
     RoughLikelihood,
     weighed_by_places,
 )
+from truesurv.analysis.kernels.displacements import (
+    FEWEST_MOVES,
+    Precision,
+    distances,
+    observed_moves,
+    single_moves,
+)
+from truesurv.analysis.kernels.likelihood import Displacements
+from truesurv.analysis.kernels.plan import ADULT, MAIN, STAYS, KernelPlan, KernelSlot
+from truesurv.analysis.kernels.pooling import Outside, pooled
+from truesurv.analysis.kernels.posterior import KernelPosterior
+from truesurv.analysis.kernels.release_sites import ReleaseSites, sites_of_role
+from truesurv.analysis.kernels.sampling import KernelPrior, kernel_posterior
 from truesurv.arrays import BoolArray, FloatArray
 from truesurv.fieldwork.study import Study
 from truesurv.messages import InputError, count, listing, note
 from truesurv.models.formulas.structure import RECOVERY, Priors
 from truesurv.readers.kernels import Families
 from truesurv.spatial.kernels.kernel import Kernel
-
-from .displacements import FEWEST_MOVES, Precision, distances, observed_moves, single_moves
-from .likelihood import Displacements
-from .plan import ADULT, MAIN, STAYS, KernelPlan, KernelSlot
-from .pooling import Outside, pooled
-from .posterior import KernelPosterior
-from .release_sites import ReleaseSites, sites_of_role
-from .sampling import KernelPrior, kernel_posterior
 
 FEWEST_TO_AVERAGE = 10
 
