@@ -52,7 +52,8 @@ def test_the_commands_in_the_manual_run(page, cli, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     commands = re.findall(
         r"^truesurv (.* --out .*)",
-        (ROOT / page).read_text("utf-8").replace("\\\n", ""),
+        # A block of text takes a minute or more, and its command has a smaller test of its own.
+        re.sub(r"(?s)```text.*?```", "", (ROOT / page).read_text("utf-8")).replace("\\\n", ""),
         re.MULTILINE,
     )
     assert commands and all(cli(*shlex.split(command))[0] == 0 for command in commands)

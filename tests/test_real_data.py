@@ -263,7 +263,7 @@ def test_geese(data):
     ("file", "animals", "occasions", "columns"),
     [
         ("mark_inp/age-transients-full.inp", 3000, 6, ["group"]),
-        ("mark_inp/blckduck.inp", 48, 16, ["cov1", "cov2", "cov3", "cov4"]),
+        ("mark_inp/blckduck.inp", 48, 8, ["cov1", "cov2", "cov3", "cov4"]),  # live-dead pairs
         ("mark_inp/pass3mstrata5.inp", 15, 12, ["cov1", "cov2"]),
         ("mark_inp/mssurv.inp", 12_022, 4, []),
         ("mark_inp/robust.inp", 991, 5, []),
@@ -278,8 +278,8 @@ def test_inp_files_as_people_saved_them(data, file, animals, occasions, columns)
 
 def test_every_file_reads(data):
     for path in [*data.glob("*/*.inp"), *data.glob("*/captures.csv")]:
-        if path.name in ("blckduck.inp", "ld1.inp"):
-            with pytest.raises(InputError, match="known fate"):
+        if kind := {"blckduck.inp": "known fate", "ld1.inp": "dead recovery"}.get(path.name):
+            with pytest.raises(InputError, match=kind):
                 truesurv.check(path)
         else:
             assert truesurv.check(path).m_array["released"].sum() > 0

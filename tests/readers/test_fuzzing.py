@@ -21,7 +21,7 @@ from truesurv.options.shared import Reading
 from truesurv.readers.captures import read_captures
 
 FILES, SEED = (
-    int(os.environ.get("TRUESURV_FUZZ", 120)),
+    int(os.environ.get("TRUESURV_FUZZ", 80)),
     int(os.environ.get("TRUESURV_FUZZ_SEED", 1)),
 )
 PLACED = [

@@ -133,7 +133,7 @@ def test_a_folder_from_a_later_release_is_refused(tmp_path):
 
 
 def test_every_figure_draws_on_a_given_axis(sample_run):
-    assert kinds(sample_run) == ["survival", "map", "kernel", "moves", "edge", "sensitivity"]
+    assert kinds(sample_run) == "survival map kernel moves evidence edge sensitivity".split()
     for kind in kinds(sample_run):
         ax = Figure().add_subplot()
         assert sample_run.plot(kind, ax=ax) is ax and ax.has_data()

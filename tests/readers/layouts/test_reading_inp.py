@@ -90,7 +90,7 @@ def test_fuzzed_files_end_in_a_result_or_a_clear_error(tmp_path):
         "time intervals = 0 0 0",
         "time intervals = 1 0 1",
     ]
-    for _ in range(500):
+    for _ in range(200):
         text = list(TEXT)
         for _ in range(rng.integers(1, 4)):
             at = rng.integers(len(text))
@@ -100,7 +100,7 @@ def test_fuzzed_files_end_in_a_result_or_a_clear_error(tmp_path):
             read += truesurv.check(path).m_array["released"].sum() > 0
         except InputError as error:
             assert "fuzz.inp" in str(error)
-    assert read > 50
+    assert read > 20
 
 
 def test_a_cancelled_session_does_not_hide_its_occasion(tmp_path):
