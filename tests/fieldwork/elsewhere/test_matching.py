@@ -209,3 +209,13 @@ def test_a_stream_with_no_map_goes_on_past_its_reach():
 def test_a_sighting_where_none_can_be_is_refused(keywords, words):
     with pytest.raises(InputError, match=words):
         study_of(UNDATED, sightings=table(("young", 2002, 300, 50)), **keywords)
+
+
+@pytest.mark.parametrize(("died_after", "side"), [(2002, Event(0)), (2003, Event.INSIDE)])
+def test_a_roamers_carcass_in_the_plots_cannot_contradict_its_last_sighting(died_after, side):
+    records = {
+        "sightings": table(("young", 2002, 300, 50)),
+        "recoveries": table(("young", died_after, 50, 50)),
+    }
+    found = events(study_of(UNDATED, roams=True, **records)[0])
+    assert found[-1] == ("young", died_after, Event.FOUND_DEAD | side)

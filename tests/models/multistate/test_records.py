@@ -165,7 +165,9 @@ def random_records(rng, animals, roams):
     events = sighted * (Event.SIGHTED + Event.OUTSIDE * (rng.random(free.shape) < 0.5))
     events += (living & (rng.random(free.shape) < 0.2)) * Event.INTERIM
     sides = [0, Event.OUTSIDE, *[Event.INSIDE] * roams]
-    return seen, events + (time == died) * (Event.FOUND_DEAD + rng.choice(sides, (animals, 1)))
+    # An animal dies where it was, so the carcass of one that was just sighted is not inside.
+    side = rng.choice(sides, (animals, 1)) * ~np.roll(sighted, 1, axis=1)
+    return seen, events + (time == died) * (Event.FOUND_DEAD + side)
 
 
 def wandering(seed, roams):
@@ -206,7 +208,7 @@ def test_deaths_and_sightings_among_places_are_a_forward_sum(seed, roams):
         rates = recovery, q * sought(Event.SIGHTED), interim * between, dying * between
         total += np.log(world.chance(own, told, survival, p, *rates))
     stan = embedded_model(stan_data(design, None)).log_prob_grad(point)[0]
-    assert stan == pytest.approx(total, abs=1e-9)
+    assert np.isfinite(total) and stan == pytest.approx(total, abs=1e-9)
 
 
 def test_the_chance_of_each_report_is_that_of_a_path_to_it():

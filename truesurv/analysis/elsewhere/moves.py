@@ -157,7 +157,9 @@ def with_sides(study: Study, roams: bool) -> Study:
             "The records from elsewhere count as being outside the plots, but their distances were "
             "not used. For those, give all the water or all the sites with --within."
         )
-    sighted_before = np.isin(fragment, fragment[sighted]) & (not roams)
+    # An animal dies where it was last: if that was outside, its carcass in the plots adds nothing.
+    moment = fragment * len(histories.occasions) + _time_there(study) * roams
+    sighted_before = np.isin(moment, moment[sighted])
     lived_there &= ~(dead & (resident | ~moved | (sighted_before & places.inside)))
     side = np.where(places.inside, Event.INSIDE, Event.OUTSIDE) * lived_there
     kept = replace(records, event=records.event | side).take(~roaming)
