@@ -103,7 +103,7 @@ def test_a_folder_in_format_1_opens(tmp_path):
     assert result.to_arviz("cjs").posterior["phi"].shape[0] == 2 and is_whole(result.save(tmp_path))
 
 
-@pytest.mark.parametrize("name", ["1-plots-0.2.0", "1-detectors-0.2.0", "2"])
+@pytest.mark.parametrize("name", ["1-plots-0.2.0", "1-detectors-0.2.0", "2", "2-plots-0.5.0"])
 def test_a_folder_from_each_later_release_opens_whole(name, tmp_path):
     folder = ROOT / "tests" / "formats" / name
     result = truesurv.load(folder)
