@@ -46,7 +46,7 @@ def sample_run(sample):
 @pytest.fixture
 def no_sensitivity(monkeypatch):
     """Spare a test's own runs their twenty refits. Runs that are shared between tests keep them."""
-    monkeypatch.setattr("truesurv.analysis.multistate.model.sensitivity", lambda *_: [])
+    monkeypatch.setattr("truesurv.analysis.plots.model.sensitivity", lambda *_: [])
 
 
 @pytest.fixture

@@ -23,7 +23,7 @@ truesurv.run = functools.partial(truesurv.run, chains=2, draws=300)
 """
 # Sensitivity takes twenty refits, so only a notebook that shows it has any, in its first fit.
 FEW_REFITS = """
-from truesurv.analysis.multistate import model
+from truesurv.analysis.plots import model
 spare = [model.sensitivity] * {shown}
 model.sensitivity = lambda *given: spare.pop()(*given) if spare else []
 """

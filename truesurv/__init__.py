@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from .messages import InputError, TruesurvWarning
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 __all__ = [
     "InputError",
     "Result",
@@ -26,6 +26,7 @@ __all__ = [
     "load",
     "plan",
     "qgis_install",
+    "read",
     "residence",
     "run",
     "simulate",
@@ -51,6 +52,7 @@ if TYPE_CHECKING:
     from .commands.kernel import kernel
     from .commands.plan import plan
     from .commands.qgis_install import qgis_install
+    from .commands.read import read
     from .commands.residence import residence
     from .commands.result import Result, load
     from .commands.run import run

@@ -1,10 +1,9 @@
 """What a fitted model predicts of each release's next capture, for the tests of fit."""
 
-from typing import Any
-
 import numpy as np
 
 from truesurv.arrays import FloatArray
+from truesurv.models.movement.settlement import Settlement
 from truesurv.models.multistate.design import Design
 from truesurv.models.multistate.probabilities import in_batches, probabilities
 from truesurv.models.multistate.reporting import STEP, perturbed
@@ -25,9 +24,13 @@ def _laid_out(design: Design, seen: FloatArray) -> Prediction:
     return Prediction(member, chance)
 
 
-def prediction(design: Design, coefficients: FloatArray, scores: Any = None) -> Prediction:
+def prediction(
+    design: Design, coefficients: FloatArray, settlement: Settlement | None = None
+) -> Prediction:
     """For one vector of coefficients, in a design without zones."""
-    seen = probabilities(design, coefficients[:, None], scores).seen[: len(design.node_class), 0]
+    seen = probabilities(design, coefficients[:, None], settlement).seen[
+        : len(design.node_class), 0
+    ]
     return _laid_out(design, seen)
 
 

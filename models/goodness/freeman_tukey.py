@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from truesurv.models.formulas.structure import RECOVERY
-from truesurv.models.multistate.fits import Fit
+from truesurv.models.multistate.fits import Solution
 from truesurv.models.multistate.probabilities import deaths, in_batches
 
 
-def predictive_check(fit: Fit, seed: int) -> pd.DataFrame:
+def predictive_check(fit: Solution, seed: int) -> pd.DataFrame:
     """The Freeman-Tukey discrepancy of the observed m-array and of a replicate, for some draws.
 
     Cells are release occasion and state by next occasion and state, with a cell for never seen and,

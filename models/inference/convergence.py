@@ -35,8 +35,7 @@ class Convergence:
     """The worst diagnostics of a fit. Those that do not apply to it are None.
 
     `rhat`, `ess` and the divergences are Stan's, and `pareto_k` is of any importance weights on
-    Stan's draws. The `kernel_` pair is of the importance sampler that learns kernels from moves.
-    `limit_error` is the greatest Monte Carlo standard error of a limit of reported survival.
+    Stan's draws. `limit_error` is the greatest Monte Carlo standard error of a limit of survival.
     """
 
     rhat: float | None = None
@@ -44,8 +43,6 @@ class Convergence:
     divergences: int | None = None
     transitions: int = 1
     pareto_k: float | None = None
-    kernel_ess: float | None = None
-    kernel_pareto_k: float | None = None
     limit_error: float | None = None
     stopped_short: bool = False  # of the likelihood's maximum
 
@@ -63,24 +60,18 @@ class Convergence:
     def faults(self) -> list[Fault]:
         """Only the figures that are out of bounds. One that is NaN is out of every bound."""
         found = []
-        longer, named = "more --draws", "naming a --kernel family, or a larger --resolution"
+        longer = "more --draws"
         if self.stopped_short:
             found.append(Fault("the optimiser stopped short of the maximum", "", fails=True))
         if self.rhat is not None and not self.rhat <= RHAT_LIMIT:
             figure = f"R-hat is up to {self.rhat:.3f} (should be at most {RHAT_LIMIT})"
             found.append(Fault(figure, longer, not self.rhat <= RHAT_FAILS))
-        for whose, ess, pareto_k, remedy in (
-            ("the", self.ess, self.pareto_k, longer),
-            ("the kernel's", self.kernel_ess, self.kernel_pareto_k, named),
-        ):
-            if ess is not None and not ess >= ESS_LIMIT:
-                figure = (
-                    f"{whose} effective sample size is {ess:.0f} (should be {ESS_LIMIT} or more)"
-                )
-                found.append(Fault(figure, remedy, not ess >= ESS_FAILS))
-            if pareto_k is not None and not pareto_k <= PARETO_LIMIT:
-                figure = f"{whose} Pareto k is {pareto_k:.2f} (should be at most {PARETO_LIMIT})"
-                found.append(Fault(figure, remedy))
+        if self.ess is not None and not self.ess >= ESS_LIMIT:
+            figure = f"the effective sample size is {self.ess:.0f} (should be {ESS_LIMIT} or more)"
+            found.append(Fault(figure, longer, not self.ess >= ESS_FAILS))
+        if self.pareto_k is not None and not self.pareto_k <= PARETO_LIMIT:
+            figure = f"the Pareto k is {self.pareto_k:.2f} (should be at most {PARETO_LIMIT})"
+            found.append(Fault(figure, longer))
         if self.divergences:
             figure = f"the sampler had {count(self.divergences, 'divergence')} (should have none)"
             many = self.divergences > DIVERGENT_SHARE_FAILS * self.transitions

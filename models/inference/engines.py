@@ -38,7 +38,7 @@ _PARAMETERS = {
         "sd_z": "n_sd",
         "r_mean_z": "n_stratum",
         "r_sd_z": "n_stratum",
-        "kernel_z": "n_kernel",
+        "movement_z": "n_movement",
     },
     "home_range": {"beta": "n_beta", "effect": "n_effect", "sd": "n_sd"},
 }
@@ -46,8 +46,8 @@ _START_RADIUS = 2.0  # chains start this far apart, in about the sds of a standa
 _ENDING_SECONDS = 5  # for CmdStanPy's threads to end their chains, after Ctrl-C
 _OLDEST = (2, 33)  # of CmdStan
 _INSTALL = (
-    "Install it with `pip install cmdstanpy` and then `install_cmdstan` (it needs a C++ "
-    "compiler), or set CMDSTAN to its folder. The default, --engine embedded, needs neither."
+    "Run `pip install cmdstanpy`, and get CmdStan with `install_cmdstan` (it needs a C++ compiler) "
+    "or from conda-forge. The default, --engine embedded, needs neither."
 )
 
 
@@ -87,6 +87,11 @@ class Draws:
     diverging: BoolArray  # [chain, draw]
     log_density: FloatArray
     settings: Sampling
+
+    def points(self, name: str = "multistate") -> FloatArray:
+        """[draw, parameter], in the order of the Stan program."""
+        own = np.concatenate([self.values[key] for key in _PARAMETERS[name]], axis=2)
+        return own.reshape(self.diverging.size, -1)
 
     def then(self, more: "Draws") -> "Draws":
         """Each chain followed by another of the same posterior."""
@@ -215,7 +220,9 @@ def _cmdstan_model(name: str = "multistate") -> Any:
             os.replace(cmdstanpy.compile_stan_file(build / f"{name}.stan"), executable)
         except ValueError as error:
             raise InputError(
-                f"CmdStan could not compile the model. Check its C++ toolchain.\n{error}"
+                "CmdStan could not compile and link the model. Check its C++ toolchain. If it is "
+                "from conda-forge, run truesurv inside that environment, as with `micromamba run`."
+                f"\n{error}"
             ) from None
         finally:
             shutil.rmtree(build, ignore_errors=True)

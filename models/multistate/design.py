@@ -22,6 +22,7 @@ from truesurv.models.formulas.structure import Structure
 from truesurv.models.formulas.variables import Situations, Variables
 from truesurv.models.histories import NOT_LOOKED_FOR, Histories
 from truesurv.models.indexing import distinct
+from truesurv.models.movement.layout import Movement
 
 from .dispersal import Dispersal, Whereabouts
 from .place_transitions import ClassMembers, PlaceTransitions, place_transitions
@@ -105,17 +106,31 @@ class Design:
         vars(other).pop("geometry", None)
         return other
 
-    @cached_property
-    def geometry(self) -> PlaceTransitions:
-        assert self.whereabouts
+    @property
+    def movement(self) -> Movement | None:
+        return self.whereabouts.movement if self.whereabouts else None
+
+    @property
+    def first_survival(self) -> IntArray:
+        """By class: the cell of survival in its first interval."""
+        classes = np.arange(len(self.class_time))
+        return self.arc_survival[self.class_state, self.node(classes, 1, 0)]
+
+    @property
+    def class_members(self) -> ClassMembers:
+        """For a design with one zone."""
         count, guesses = self.histories.fragments.count, self.guess.shape[1]
-        members = ClassMembers(
+        return ClassMembers(
             fragment=np.append(self.seen, self.unseen.repeat(guesses)),
             guess=np.append(np.full(len(self.seen), -1), self.guess),
             of_class=np.append(self.seen_class, self.unseen_class),
             count=np.append(count[self.seen], count[self.unseen, None] * self.guess_share),
         )
-        return place_transitions(self.whereabouts, members)
+
+    @cached_property
+    def geometry(self) -> PlaceTransitions:
+        assert self.whereabouts
+        return place_transitions(self.whereabouts, self.class_members)
 
     @property
     def arcs(self) -> int:
@@ -150,12 +165,11 @@ class Design:
         return np.zeros(self.whereabouts.searched.shape[1] if self.whereabouts else 1, bool)
 
     def reporting_rows(self, rate: str) -> IntArray:
-        """By place: the row of the geometry that holds a report's reach; `NO_CELL` if it is 1."""
-        places = np.arange(len(self.outside))
-        if not self.whereabouts or rate not in self.whereabouts.reach:
+        """By place: the row that holds a report's reach there; `NO_CELL` if that is 1."""
+        places, reach = np.arange(len(self.outside)), self.movement and self.movement.reach
+        if not reach or rate not in reach.sources:
             return np.full(len(places), NO_CELL)
-        number = len(self.class_time) + list(self.whereabouts.reach).index(rate)
-        return number * len(places) + places
+        return reach.sources.index(rate) * len(places) + places
 
     def releases(self, fragment: IntArray) -> Situations:
         return self.variables.releases(fragment)

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from truesurv.arrays import BoolArray, FloatArray
+from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.messages import InputError
 from truesurv.models.formulas.structure import RECOVERY
 from truesurv.models.inference.convergence import Convergence
 from truesurv.models.inference.engines import Draws
+from truesurv.models.movement.settlement import Settlement
 
 from .design import Design
 from .identifiability import Identifiability
@@ -36,7 +37,7 @@ class ReleaseClass:
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Solution:
     design: Design
     identifiability: Identifiability
     rates: dict[str, Rates]
@@ -46,6 +47,15 @@ class Fit:
     curves: pd.DataFrame
     neg2loglik: float = np.nan
     draws: Draws | None = None
+    log_evidence: float = np.nan  # the marginal likelihood, if it was asked for
+
+    def settlement(self, rows: IntArray | slice = slice(None)) -> Settlement | None:
+        """Where survivors settle, in some of the draws. None if nothing of that is estimated."""
+        if not self.design.movement or not self.draws:
+            return None
+        drawn = self.draws.values["movement"]
+        flat = drawn.reshape(self.points.shape[1], drawn.shape[-1])
+        return Settlement(self.design.movement, flat[rows])
 
     def _rows(self, symbol: str) -> pd.DataFrame:
         parts = [

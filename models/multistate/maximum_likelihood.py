@@ -15,7 +15,7 @@ from truesurv.models.inference.engines import embedded_model
 
 from .curves import covariate_curves, shown_at
 from .design import Design
-from .fits import Fit, Rates, coefficient_names, require_possible
+from .fits import Rates, Solution, coefficient_names, require_possible
 from .identifiability import assess
 from .reporting import NOT_IDENTIFIABLE, STEP, cell_values, perturbed, reported
 from .stan_data import stan_data
@@ -90,7 +90,7 @@ def _maximise(design: Design, objective: Objective, favoured: FloatArray | None)
     return favoured if objective(favoured)[0] < objective(best)[0] + 1e-6 else best
 
 
-def fit_mle(design: Design, c_hat: float = 1.0, favoured: FloatArray | None = None) -> Fit:
+def fit_mle(design: Design, c_hat: float = 1.0, favoured: FloatArray | None = None) -> Solution:
     """Standard errors are from the observed information, times √c_hat.
 
     Where several peaks are equally high, the one nearest the `favoured` coefficients is taken.
@@ -149,7 +149,7 @@ def fit_mle(design: Design, c_hat: float = 1.0, favoured: FloatArray | None = No
     )
     gain = float((axes[:, firm].T @ slope) ** 2 @ (1 / curvature[firm]))
     settled = gain < 1e-4 and curvature[0] > -max(1e-2, 1e-8 * curvature[-1])
-    return Fit(
+    return Solution(
         design,
         identifiability,
         rates,

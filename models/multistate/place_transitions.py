@@ -1,49 +1,20 @@
-"""The chances of moving among hidden places, for the classes of a design."""
+"""The chances of moving among hidden places, for the releases of a design."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from truesurv.arrays import FloatArray, IntArray
 from truesurv.models.indexing import distinct
+from truesurv.models.movement.layout import Movement
+from truesurv.models.movement.settlement import Settlement
 
-from .dispersal import ANCHORS, Motion, Whereabouts, anchor_weights
+from .dispersal import NO_GROUP, EstimatedMotion, Motion, Whereabouts
 
 FLOOR = 1e-9  # no move is quite impossible, so one stray position cannot void the likelihood
 _NOBODY = 1e-300  # added to counts, so that a class of guesses with no chance still has a mean
-
-
-@dataclass(frozen=True, eq=False)
-class PlaceTransitions:
-    """One vector holds first moves [class, place], the reach of any reports [rate, place], and
-    then later moves [regime, place, place].
-
-    It is `known`, plus for each estimated kernel a blend of its anchors, added at its `rows`.
-    """
-
-    known: FloatArray
-    rows: list[IntArray]
-    anchored: list[FloatArray]  # [row, anchor]
-    regime: IntArray  # [walk, interval]
-    classes: int
-    places: int
-    reports: int = 0
-
-    def values(self, scores: FloatArray) -> FloatArray:
-        """The vector, at one score for each estimated kernel."""
-        values = self.known.copy()
-        for rows, anchored, weights in zip(
-            self.rows, self.anchored, anchor_weights(scores), strict=True
-        ):
-            values[rows] += anchored @ weights
-        return values
-
-    def at(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The first moves and the later ones."""
-        ends = np.cumsum([self.classes, self.reports]) * self.places
-        first, _, later = np.split(self.values(scores), ends)
-        return first.reshape(-1, self.places), later.reshape(-1, self.places, self.places)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,39 +26,91 @@ class ClassMembers:
     of_class: IntArray
     count: FloatArray  # animals, times the chance of the guess
 
-    @property
-    def classes(self) -> int:
-        return int(self.of_class.max()) + 1
-
-    @property
-    def share_of_class(self) -> FloatArray:
+    def means(self, by: IntArray, of: IntArray, size: int, times: Any = 1.0) -> Any:
+        """A sparse matrix, which takes a value for each of `size` things to its mean within each
+        set of members. `by` numbers each member's set, and `of` its thing."""
         count = self.count + _NOBODY
-        return count / np.bincount(self.of_class, count)[self.of_class]
+        weight = count / np.bincount(by, count)[by] * times
+        used = np.flatnonzero(weight)
+        return sparse.csr_array((weight[used], (by[used], of[used])), (by.max() + 1, size))
 
 
-def _first_moves(motion: Motion, members: ClassMembers, by_hidden_class: bool) -> FloatArray:
-    """[class and place, anchor]: one kernel's part in where each class is after its first move.
+@dataclass(frozen=True, eq=False)
+class PlaceTransitions:
+    """One vector holds first moves [start, place], and then later moves [regime, place, place].
 
-    That is the mean, over the class's members, of the chance of moving by this kernel times the
-    chance that it leads from the member's site to the place.
+    Releases of one *start* have the same first move. The vector is `known`, plus `estimated` times
+    the chances of the destinations of the estimated kernels.
     """
-    anchors, sites, places = motion.first.shape
-    moves = motion.share[members.fragment]
+
+    known: FloatArray
+    estimated: Any  # sparse [row, destination]
+    regime: IntArray  # [walk, interval]
+    places: int
+    members: ClassMembers
+    start: IntArray  # by member
+    group: IntArray  # by start: its group of releases, or NO_GROUP
+    movement: Movement | None
+
+    @property
+    def regimes(self) -> int:
+        return int(self.regime.max(initial=-1)) + 1
+
+    @property
+    def class_starts(self) -> Any:
+        """Sparse [class, start]: each start's share of a class's releases."""
+        return self.members.means(self.members.of_class, self.start, len(self.group))
+
+    def at(self, settlement: Settlement | None) -> tuple[FloatArray, FloatArray]:
+        """The first moves [draw, start, place], and the later ones [draw, regime, place, place]."""
+        values = self.known[None]
+        if len(ends := np.unique(self.estimated.indices)):
+            assert settlement
+            values = values + settlement.chances(ends) @ self.estimated[:, ends].T
+        first, later = np.split(values, [len(self.group) * self.places], axis=1)
+        return (
+            first.reshape(len(values), -1, self.places),
+            later.reshape(len(values), self.regimes, self.places, self.places),
+        )
+
+    def kernel_shares(self) -> FloatArray:
+        """[class, kernel]: the share of each class whose first move is by an estimated kernel."""
+        assert self.movement
+        kernel = self.movement.origin_kernel[self.movement.destinations.origin]
+        first_place = self.estimated[np.arange(len(self.group)) * self.places]
+        of_kernel = kernel[:, None] == np.arange(len(self.movement.families))
+        return self.class_starts @ (first_place @ of_kernel.astype(float))
+
+
+def _share(motion: Motion, members: ClassMembers, by_hidden_class: bool) -> FloatArray:
+    """By member: the chance that its first move is by this kernel."""
+    share = motion.share[members.fragment]
     if by_hidden_class and motion.by_group is not None:
-        moves = np.where(members.guess < 0, moves, motion.by_group[members.fragment, members.guess])
-    used = np.flatnonzero(moves)
-    entries = members.of_class[used], motion.site[members.fragment[used]]
-    mean = sparse.csr_array(
-        ((members.share_of_class * moves)[used], entries), (members.classes, sites)
-    )
-    return (mean @ motion.first.transpose(1, 2, 0).reshape(sites, -1)).reshape(-1, anchors)
+        return np.where(members.guess < 0, share, motion.by_group[members.fragment, members.guess])
+    return share
 
 
-def _later_moves(motion: Motion, share: FloatArray) -> FloatArray:
-    """[regime, place and next place, anchor], for the kernel's `share` of each regime."""
-    anchors, _, places = motion.first.shape
-    step = np.zeros((anchors, places, places)) if motion.step is None else motion.step
-    return (share[:, None, None] * step.reshape(anchors, -1).T).reshape(-1, anchors)
+def _starts(
+    where: Whereabouts, members: ClassMembers, shares: list[FloatArray]
+) -> tuple[IntArray, IntArray]:
+    """Each member's start, and each start's group.
+
+    Under known kernels a start is a class. Under estimated ones it is a group of releases, so that
+    which of them came back can tell of the kernel and the landscape.
+    """
+    size = len(members.fragment)
+    estimated = [
+        share
+        for motion, share in zip(where.motions, shares, strict=True)
+        if isinstance(motion, EstimatedMotion)
+    ]
+    by_estimate = sum(estimated, np.zeros(size))
+    group = np.full(size, NO_GROUP)
+    if where.group is not None:
+        group = np.where(by_estimate > 0, where.group[members.fragment], NO_GROUP)
+    of_class = np.where(np.isclose(by_estimate, 1), -1, members.of_class)
+    example, start = distinct([of_class, group, *estimated], size)
+    return start, group[example]
 
 
 def place_transitions(where: Whereabouts, members: ClassMembers) -> PlaceTransitions:
@@ -98,31 +121,36 @@ def place_transitions(where: Whereabouts, members: ClassMembers) -> PlaceTransit
     """
     occasions, places, _ = where.searched.shape
     never = np.zeros((where.walks, occasions - 1))
-    shares = [(never if m.walk_share is None else m.walk_share).ravel() for m in where.motions]
-    example, regime = distinct(shares, never.size)
-    reports = len(where.reach)
-    size = (members.classes + reports) * places + len(example) * places**2
-    known = np.full(size, FLOOR)
-    estimated = [sparse.csr_array((size, len(ANCHORS)))] * where.scores
+    walks = [(never if m.walk_share is None else m.walk_share).ravel() for m in where.motions]
+    example, regime = distinct(walks, never.size)
+    shares = [_share(motion, members, where.by_hidden_class) for motion in where.motions]
+    start, group = _starts(where, members, shares)
 
-    def add(part: FloatArray, score: int) -> None:
-        if score < 0:
-            known[:] += part[:, 0] * (1 - places * FLOOR)
+    size = len(group) * places + len(example) * places**2
+    destinations = len(where.movement.destinations.origin) if where.movement else 0
+    known, estimated = np.zeros(size), sparse.csr_array((size, destinations))
+    for motion, share, walk in zip(where.motions, shares, walks, strict=True):
+        by_site = members.means(start, motion.site[members.fragment], len(motion.first), share)
+        first = sparse.kron(by_site, sparse.eye_array(places))
+        later = sparse.kron(walk[example, None], sparse.eye_array(places**2))
+        part = sparse.block_diag([first, later], format="coo")
+        step = np.zeros((places, places), int) if motion.step is None else motion.step
+        chances = np.append(motion.first, step)
+        if isinstance(motion, EstimatedMotion):
+            estimated += sparse.csr_array(
+                (part.data, (part.row, chances[part.col])), estimated.shape
+            )
         else:
-            estimated[score] = estimated[score] + sparse.csr_array(part * (1 - places * FLOOR))
-
-    for motion, share in zip(where.motions, shares, strict=True):
-        first = _first_moves(motion, members, where.by_hidden_class)
-        between = np.zeros((reports * places, first.shape[1]))
-        add(np.vstack([first, between, _later_moves(motion, share[example])]), motion.estimated)
-    for number, reach in enumerate(where.reach.values(), members.classes):
-        before = number * places
-        add(np.pad(reach.weight.T, [(before, size - before - places), (0, 0)]), reach.estimated)
-    # Only the rows that a kernel touches are kept, and row 0 so that none is empty.
-    rows: list[IntArray] = [
-        np.union1d(np.flatnonzero(np.diff(one.indptr)), [0]) for one in estimated
-    ]
-    anchored = [one[used].toarray() for one, used in zip(estimated, rows, strict=True)]
+            known += part @ chances
+    estimated.eliminate_zeros()
+    scale = 1 - places * FLOOR
     return PlaceTransitions(
-        known, rows, anchored, regime.reshape(never.shape), members.classes, places, reports
+        FLOOR + scale * known,
+        scale * estimated,
+        regime.reshape(never.shape),
+        places,
+        members,
+        start,
+        group,
+        where.movement,
     )

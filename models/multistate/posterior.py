@@ -14,15 +14,24 @@ from truesurv.models.inference.convergence import (
     limit_error,
     summarise,
 )
-from truesurv.models.inference.engines import CAREFUL_ADAPT_DELTA, Draws, Sampling, sample
+from truesurv.models.inference.engines import (
+    CAREFUL_ADAPT_DELTA,
+    Data,
+    Draws,
+    Sampling,
+    embedded_model,
+    sample,
+)
+from truesurv.models.inference.evidence import log_marginal_likelihood
 
 from .curves import covariate_curves, shown_at
 from .design import Design
-from .fits import Fit, Rates, coefficient_names, require_possible
+from .fits import Rates, Solution, coefficient_names, require_possible
 from .identifiability import Identifiability, assess
+from .maximum_likelihood import negated
 from .reporting import NOT_IDENTIFIABLE, cell_values, reported
 from .stan_data import stan_data
-from .standardising import coefficient_draws, natural_values, standardise
+from .standardising import coefficient_draws, log_volume, natural_values, standardise
 
 # The Monte Carlo standard error that is aimed at for the limits of mean survival. Ten seeds then
 # give limits within about 0.02 of each other.
@@ -32,6 +41,7 @@ _AIM = 0.8  # of that error, and of 1 / √ESS, so that one more run is nearly a
 # budget of draws times the recursion's terms.
 _MOST_DRAWS, _DRAW_BUDGET = 8000, 2e6
 _LONG_ADAPT_DELTA = 0.9  # among so many more draws, a longer step would diverge now and then
+_SHORTER_ADAPT_DELTA = 0.95  # steps are then about two thirds as long, and at 0.99 a third
 _SEED_STEP = 1_000_003  # a prime, so that further draws do not take another user seed's stream
 
 
@@ -42,8 +52,10 @@ def fit_posterior(
     *,
     gilroy_r: FloatArray | None = None,
     retry: bool = True,
-) -> Fit:
-    """Sample. With `retry`, truesurv may sample more than it was asked to.
+    evidence: bool = False,
+) -> Solution:
+    """Sample. With `retry`, truesurv may sample more than it was asked to. With `evidence`, the
+    marginal likelihood is found too.
 
     A fit that diverged then runs again in smaller steps. Sampling goes on until the diagnostics are
     clean and the limits of mean survival are within `LIMIT_ERROR`: a wide posterior has so few
@@ -63,8 +75,9 @@ def fit_posterior(
         return draw(replace(settings, seed=seed))
 
     draws = draw(sampling)
-    if retry and draws.diverging.any():
-        draws = draw(sampling.second_try(diverged=True))
+    for careful in _second_tries(sampling, bool(data["n_movement"])) if retry else ():
+        if draws.diverging.any():
+            draws = draw(careful)
     fit = _summarised(design, identifiability, draws)
     most = int(np.clip(_DRAW_BUDGET / len(data["term_onward"]), 3 * sampling.draws, _MOST_DRAWS))
     while retry and (more := _further_draws(fit.convergence, draws.settings.draws, most)):
@@ -77,7 +90,30 @@ def fit_posterior(
             )
         draws = draws.then(further)
         fit = _summarised(design, identifiability, draws)
+    if evidence:
+        return replace(fit, log_evidence=_log_evidence(data, draws) + log_volume(standard))
     return fit
+
+
+def _second_tries(sampling: Sampling, slow: bool) -> list[Sampling]:
+    """The settings to try in turn, while a fit diverges.
+
+    Estimated movement is `slow` to sample, so its steps are shortened by degrees, and it gets more
+    draws only if it then needs them.
+    """
+    if not slow:
+        return [sampling.second_try(diverged=True)]
+    return [
+        replace(sampling, adapt_delta=one) for one in (_SHORTER_ADAPT_DELTA, CAREFUL_ADAPT_DELTA)
+    ]
+
+
+def _log_evidence(data: Data, draws: Draws) -> float:
+    """In the sampler's coordinates, and but for the constants of the priors."""
+    objective = negated(embedded_model(data))
+    return log_marginal_likelihood(
+        draws.points(), draws.log_density.ravel(), lambda point: -objective(point)[0]
+    )
 
 
 def _further_draws(found: Convergence, drawn: int, most: int) -> int:
@@ -102,7 +138,7 @@ def _survival_limit_error(survival: Rates) -> float:
     return max(errors, default=0.0)
 
 
-def _summarised(design: Design, identifiability: Identifiability, draws: Draws) -> Fit:
+def _summarised(design: Design, identifiability: Identifiability, draws: Draws) -> Solution:
     values, shape = draws.values, draws.diverging.shape
     points = coefficient_draws(design, values)
     rates = {}
@@ -128,7 +164,7 @@ def _summarised(design: Design, identifiability: Identifiability, draws: Draws) 
     coefficients.loc[loose, "estimate":"ess"] = np.nan
     coefficients.loc[loose, "status"] = NOT_IDENTIFIABLE
 
-    others = np.concatenate([values[name] for name in ("r_mean_z", "kernel_z")], axis=2)
+    others = np.concatenate([values[name] for name in ("r_mean_z", "movement")], axis=2)
     checked = [part.summary[part.summary["status"] == ""] for part in rates.values()]
     checked += [
         coefficients,
@@ -144,6 +180,6 @@ def _summarised(design: Design, identifiability: Identifiability, draws: Draws) 
         points,
         lambda values: tuple(np.quantile(values, [0.5, 0.025, 0.975], axis=1)),
     )
-    return Fit(
+    return Solution(
         design, identifiability, rates, coefficients, points, convergence, curves, draws=draws
     )

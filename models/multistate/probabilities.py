@@ -24,6 +24,7 @@ from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.models.formulas.linear_predictor import Cells
 from truesurv.models.formulas.structure import RECOVERY, SIGHTING
 from truesurv.models.indexing import distinct, summing
+from truesurv.models.movement.settlement import Settlement
 from truesurv.models.records import Event
 
 from .design import Design
@@ -52,8 +53,13 @@ class Probabilities:
     reported: dict[str, Any] = field(default_factory=dict)  # [step, draw], of deaths and sightings
 
 
-def probabilities(design: Design, coefficients: Any, scores: Any = None) -> Probabilities:
-    """Estimated kernels are at the given normal `scores`, and by default at their middle."""
+def probabilities(
+    design: Design, coefficients: Any, settlement: Settlement | None = None
+) -> Probabilities:
+    """The `settlement` has one draw, or one for each of the coefficients. It is the pilot's unless
+    it is given."""
+    if design.movement and not settlement:
+        settlement = Settlement(design.movement, design.movement.pilot[None])
     value = {
         name: rates(design, name, predictor.cells, coefficients)
         for name, predictor in design.predictors.items()
@@ -76,7 +82,9 @@ def probabilities(design: Design, coefficients: Any, scores: Any = None) -> Prob
     detection = np.vstack([value["detection"], np.zeros((1, draws))])
     missed = (1 - detection[design.visit_cells[0]]).prod(axis=0)
     if design.whereabouts:
-        seen, exposed = _seen_among_places(design, move, missed, scores)
+        surviving = survival[design.class_state, np.arange(len(design.class_time)) * states]
+        first, later = _moves_of_classes(design, surviving, settlement)
+        seen, exposed = _seen_among_places(design, move, missed, first, later, settlement)
     else:
         seen, exposed = _seen_in_one_place(design, move, missed)
     reported = {}
@@ -107,28 +115,60 @@ def _seen_in_one_place(design: Design, move: Any, missed: Any) -> tuple[Any, _Ex
     return np.vstack(seen), {RECOVERY: alive}
 
 
-def _seen_among_places(design: Design, move: Any, missed: Any, scores: Any) -> tuple[Any, _Exposed]:
+def _moves_of_classes(
+    design: Design, surviving: Any, settlement: Settlement | None
+) -> tuple[Any, FloatArray]:
+    """Each class's mean first move [class, draw, place], and the later ones [regime, draw, ...].
+
+    Each start is weighted by its survival over that of its class, `surviving` [class, draw], which
+    differ by the effects of place.
+    """
+    first, later = (moves.swapaxes(0, 1) for moves in design.geometry.at(settlement))
+    cells = design.geometry.class_starts.tocoo()
+    weight = cells.data[:, None] * np.ones(surviving.shape[1])
+    if settlement:
+        odds = np.pad(settlement.local_odds, [(0, 0), (0, 1)], constant_values=1).T
+        odds = odds[design.geometry.group[cells.col]]
+        weight = weight * odds / (1 + surviving[cells.row] * (odds - 1))
+    by_cell = weight[..., None] * first[cells.col]
+    total = summing(cells.row, np.arange(cells.nnz), (cells.shape[0], cells.nnz))
+    return (total @ by_cell.reshape(cells.nnz, -1)).reshape(-1, *by_cell.shape[1:]), later
+
+
+def _reach(design: Design, rate: str, settlement: Settlement | None) -> FloatArray:
+    """[draw, place]: how readily one kind of report is made."""
+    reach = design.movement and design.movement.reach
+    if not reach or not settlement or rate not in reach.sources:
+        return np.ones((1, len(design.outside)))
+    return settlement.report_weights[:, reach.sources.index(rate)] @ reach.place_share.T
+
+
+def _seen_among_places(
+    design: Design,
+    move: Any,
+    missed: Any,
+    first: Any,
+    later: FloatArray,
+    settlement: Settlement | None,
+) -> tuple[Any, _Exposed]:
     """The same recursion over states and hidden places together."""
     where, states, draws = design.whereabouts, design.states, move.shape[2]
     assert where
-    scores = np.zeros(where.scores) if scores is None else scores
-    (first, later), geometry = design.geometry.at(scores), design.geometry.values(scores)
-    carcass, sight = (
-        np.append(geometry, 1)[design.reporting_rows(r)] for r in (RECOVERY, SIGHTING)
-    )
+    carcass, sight = (_reach(design, rate, settlement) for rate in (RECOVERY, SIGHTING))
     exposed: _Exposed = {RECOVERY: [], SIGHTING: []}
     caught = 1 - missed[design.node_visit].reshape(design.plots, -1, draws)
     begun = design.class_state[:, None] == np.arange(states)
-    unseen = begun[:, :, None, None] * first[:, None, None, :] * np.ones((draws, 1))
+    unseen = begun[:, :, None, None] * first[:, None]
     seen = []
     for lag, (start, width) in enumerate(zip(design.lag_start, design.width, strict=True)):
         nodes, classes = slice(start, start + width), width // states
         time, unseen = design.class_time[:classes] + lag, unseen[:classes]
         if design.structure.recovery:
-            reach = carcass if lag else np.full_like(carcass, carcass[design.outside.argmin()])
-            exposed[RECOVERY].append(unseen.sum(axis=1) @ reach)
+            reach = carcass if lag else carcass[:, [design.outside.argmin()]]
+            exposed[RECOVERY].append((unseen.sum(axis=1) * reach).sum(axis=2))
         if lag and where.walks:
-            unseen = unseen @ later[design.geometry.regime[design.class_walk[:classes], time], None]
+            moves = later[design.geometry.regime[design.class_walk[:classes], time]]
+            unseen = np.einsum("cadp,cdpq->cadq", unseen, moves)
         step = move[:, nodes].reshape(states, classes, states, draws)
         here = np.einsum("cadp,acbd->cbdp", unseen, step)
         chance = caught[:, nodes].reshape(-1, classes, states, draws).transpose(1, 2, 3, 0)
@@ -136,7 +176,7 @@ def _seen_among_places(design: Design, move: Any, missed: Any, scores: Any) -> t
         seen.append((here @ searched * chance).reshape(width, draws, -1))
         unseen = here * (1 - chance @ searched.swapaxes(2, 3))
         if design.structure.sighting:
-            exposed[SIGHTING].append(unseen.sum(axis=1) @ (sight * design.outside))
+            exposed[SIGHTING].append((unseen.sum(axis=1) * sight * design.outside).sum(axis=2))
     by_plot = np.vstack(seen).transpose(2, 0, 1)
     return np.vstack([by_plot.sum(axis=0), *(by_plot if design.plots > 1 else ())]), exposed
 

@@ -1,14 +1,13 @@
 """Quick draws of a changed model, for asking what survival would be under another assumption.
 
 Each model's mode and curvature give it coordinates in which its posterior is nearly standard normal
-(see `standardising`). So the full fit's draws, read in the changed model's coordinates, are nearly
-that model's own, and importance weights correct the rest. Where the weights are uneven, as when
+(see `standardising`). So one model's draws, read in a changed model's coordinates, are nearly that
+model's own, and importance weights correct the rest. Where the weights are uneven, as when
 survival is pressed against 1, a chain is run instead.
 """
 
 from collections.abc import Callable, Iterator
 from itertools import chain
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,6 @@ from truesurv.models.inference.engines import Data, Draws, Sampling, embedded_mo
 from truesurv.models.inference.importance import effective_size, pareto_smoothed
 
 from .design import Design
-from .fits import Fit
 from .maximum_likelihood import negated
 from .posterior import LIMIT_ERROR
 from .stan_data import stan_data
@@ -27,6 +25,7 @@ from .standardising import coefficient_draws, natural_values, standardise
 
 _REWEIGHTED_DRAWS = (500, 1300, 4000)  # each is tried if the limits need it
 _CHAIN_WARMUP = 60  # only for the step size: the coordinates are the metric
+_REFERENCE_DRAWS = 1000  # in each of two chains
 _CHAIN_DRAWS = (300, 800, 2000)
 _CHAIN_EFFICIENCY = 0.6  # what each of a chain's successive draws is worth, as measured
 _LEAST_EFFECTIVE = 150  # draws from which a limit, and its error, can be judged
@@ -36,21 +35,27 @@ _SHARED = ("beta_z", "effect_z", "sd_z", "r_mean_z", "r_sd_z")  # in the Stan pr
 Values = dict[str, FloatArray]  # Stan's parameters [draw, element]
 
 
+def reference_draws(design: Design, priors: Priors, seed: int) -> Draws:
+    """Draws for `quick_draws` to start from, where the full fit had other parameters."""
+    standard = standardise(design, stan_data(design, priors))
+    settings = Sampling(seed=seed, chains=2, warmup=_CHAIN_WARMUP, draws=_REFERENCE_DRAWS)
+    return sample(stan_data(design, priors, standard=standard), settings, watched=False)
+
+
 def quick_draws(
     design: Design,
     priors: Priors,
     gilroy_r: FloatArray | None,
-    near: Fit,
+    near: Draws,
     survival: Callable[[FloatArray], FloatArray],
 ) -> FloatArray:
-    """Draws [coefficient, draw], for a design whose kernels are known.
+    """Draws [coefficient, draw], for a design whose kernels are known, as they were for `near`.
 
     `survival` turns those into the rates [class, draw] whose limits will be shown.
     """
-    assert near.draws
     standard = standardise(design, stan_data(design, priors, gilroy_r))
-    data, seed = stan_data(design, priors, gilroy_r, standard), near.draws.settings.seed
-    for drawn, effective in chain(reweighted(data, near.draws), _chains(data, seed)):
+    data, seed = stan_data(design, priors, gilroy_r, standard), near.settings.seed
+    for drawn, effective in chain(reweighted(data, near), _chains(data, seed)):
         found = coefficient_draws(design, natural_values(design, standard, drawn))
         if effective >= _ENOUGH_EFFECTIVE:
             break
@@ -77,7 +82,7 @@ def reweighted(data: Data, source: Draws) -> Iterator[tuple[Values, float]]:
     if size < _LEAST_EFFECTIVE or sizes != [values[name].shape[1] for name in _SHARED[:4]]:
         return
     points, objective = np.hstack([values[name] for name in _SHARED]), negated(embedded_model(data))
-    log_source = source.log_density.ravel() - _log_normal_fit(values["kernel_z"])
+    log_source = source.log_density.ravel()
     log_target = np.full(size, np.nan)
     for stride in dict.fromkeys(max(size // draws, 1) for draws in _REWEIGHTED_DRAWS):
         rows = np.arange(0, size, stride)
@@ -90,15 +95,6 @@ def reweighted(data: Data, source: Draws) -> Iterator[tuple[Values, float]]:
             order = np.argsort(points[rows, 0])  # so that resampling adds little noise
             chosen = rows[order][np.searchsorted(np.cumsum(np.exp(log_weights[order])), marks)]
             drawn = {name: values[name][chosen] for name in _SHARED}
-            yield drawn | {"kernel_z": np.zeros((len(rows), 0))}, effective
+            yield drawn | {"movement_z": np.zeros((len(rows), 0))}, effective
         elif 2 * effective < _LEAST_EFFECTIVE:  # more would not be enough either
             return
-
-
-def _log_normal_fit(scores: FloatArray) -> Any:
-    """The log density of each draw of the kernels' scores [draw, kernel], were they normal.
-
-    The changed model has no such scores. Lending it this density of them changes none of its own
-    parameters, and lets the two posteriors be compared at one point.
-    """
-    return -0.5 * (((scores - scores.mean(axis=0)) / scores.std(axis=0)) ** 2).sum(axis=1)

@@ -11,14 +11,14 @@ from truesurv.models.inference.convergence import summarise
 from truesurv.models.inference.criteria import aicc, averaged, logit_interval, with_weights
 from truesurv.models.inference.importance import pareto_smoothed
 
-from .fits import Fit, Rates
+from .fits import Rates, Solution
 from .probabilities import animal_log_likelihoods
 from .reporting import NOT_IDENTIFIABLE, key_columns, tidy
 
 _LOO_DRAWS = 2000
 
 
-def rank_by_aicc(fits: Sequence[Fit], c_hat: float) -> pd.DataFrame:
+def rank_by_aicc(fits: Sequence[Solution], c_hat: float) -> pd.DataFrame:
     """Parameters are those identifiable. The sample size is the number of releases, as in MARK."""
     design = fits[0].design
     fragment, _, hit = design.within_occasions()
@@ -32,7 +32,7 @@ def rank_by_aicc(fits: Sequence[Fit], c_hat: float) -> pd.DataFrame:
     return with_weights(quasi, "qaicc")[[*table, "delta", "weight", "qaicc", "c_hat"]]
 
 
-def _leave_one_out(fit: Fit) -> FloatArray:
+def _leave_one_out(fit: Solution) -> FloatArray:
     """For each history: its LOO log predictive density, its in-sample one, and Pareto k."""
     points = fit.points[:, :: max(1, fit.points.shape[1] // _LOO_DRAWS)]
     # Identical animals are found by their likelihood at two draws, and computed once.
@@ -48,7 +48,7 @@ def _leave_one_out(fit: Fit) -> FloatArray:
     return np.array(out)[inverse.ravel()].T
 
 
-def rank_by_loo(fits: Sequence[Fit]) -> pd.DataFrame:
+def rank_by_loo(fits: Sequence[Solution]) -> pd.DataFrame:
     """Leave one animal out. `delta` is on the deviance scale, and weights are pseudo-BMA."""
     counts = fits[0].design.histories.counts
     held_out, in_sample, shape = np.array([_leave_one_out(fit) for fit in fits]).transpose(1, 0, 2)
@@ -84,7 +84,9 @@ def _matched(parts: Sequence[Rates]) -> pd.DataFrame:
     return pd.concat(blocks, ignore_index=True)
 
 
-def average(fits: Sequence[Fit], weights: FloatArray, parameters: Sequence[str]) -> pd.DataFrame:
+def average(
+    fits: Sequence[Solution], weights: FloatArray, parameters: Sequence[str]
+) -> pd.DataFrame:
     """Model-averaged estimates: unconditional standard errors, or a mixture of the posteriors.
 
     A rate is left out of a model that cannot identify it, and is not given at all if such

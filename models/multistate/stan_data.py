@@ -6,6 +6,7 @@ from truesurv.models.inference.engines import Data
 
 from .design import Design
 from .terms.gilroy import gilroy_data
+from .terms.movement import movement_data
 from .terms.priors import prior_data
 from .terms.rates import rate_data
 from .terms.recapture import recapture_data
@@ -27,6 +28,7 @@ def stan_data(
         **session_data(design),
         **recapture_data(design),
         **gilroy_data(design, gilroy_r),
+        **movement_data(design, priors),
         **whereabouts_data(design),
         **standardising_data(design, standard or Standardisation.none(design)),
     }

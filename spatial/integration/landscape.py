@@ -175,13 +175,13 @@ MappedLandscape = RasterLandscape | PolygonLandscape
 class BoundedLandscape:
     """The same where animals can live only within an area, such as an island.
 
-    The habitat's weight, or 1 without a map, is multiplied by `beyond` outside that area.
+    The habitat's weight, or 1 without a map, is 0 outside that area.
     """
 
     out_of_reach = PolygonLandscape.out_of_reach
 
-    def __init__(self, area: Any, beyond: float, habitat: MappedLandscape | None) -> None:
-        self.area, self._beyond, self.habitat = area, beyond, habitat
+    def __init__(self, area: Any, habitat: MappedLandscape | None) -> None:
+        self.area, self.habitat = area, habitat
         self.greatest = habitat.greatest if habitat else 1.0
         self.unmapped_weight = habitat.unmapped_weight if habitat else 0.0
         shapely.prepare(area)
@@ -203,30 +203,23 @@ class BoundedLandscape:
         within = self._within(self.area, points, tables, np.maximum(whole, least))
         if isinstance(self.habitat, RasterLandscape) and not floor:  # again, to its own precision
             within = self._within(self.area, points, tables, within)
-        return self._beyond * whole + (1 - self._beyond) * within
+        return within
 
     def inside(
         self, area: Any, points: FloatArray, tables: Sequence[KernelTable], total: FloatArray
     ) -> FloatArray:
         if shapely.covers(self.area, area):
             return self._within(area, points, tables, total)
-        within = self._within(areal(area & self.area), points, tables, total)
-        if not self._beyond:
-            return within
-        return (
-            self._beyond * self._within(area, points, tables, total) + (1 - self._beyond) * within
-        )
+        return self._within(areal(area & self.area), points, tables, total)
 
     def unmapped(self, points: FloatArray, tables: Sequence[KernelTable]) -> FloatArray:
         """Only ground within the area counts: nobody needs a map of the sea."""
         if not self.habitat:
             return np.zeros((len(tables), len(points)))
-        if self._beyond:
-            return self.habitat.unmapped(points, tables)
         return self.habitat.unmapped_in(self.area, points, tables)
 
     def weight_at(self, points: FloatArray) -> FloatArray:
-        weight = np.where(shapely.intersects_xy(self.area, points), 1.0, self._beyond)
+        weight = shapely.intersects_xy(self.area, points).astype(float)
         return weight * self.habitat.weight_at(points) if self.habitat else weight
 
 

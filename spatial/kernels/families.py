@@ -127,3 +127,42 @@ class Distance:
         if family.shape_name:
             values[family.shape_name] = self.shape
         return {name: float(value) for name, value in values.items()}
+
+
+LOG_F = "logf"
+
+
+@dataclass(frozen=True)
+class LogF(Distance):
+    """The flexible family, in which log distance has a log-F distribution (Prentice 1976).
+
+    Its density is proportional to exp(a·z) / (1 + exp(z))^(a + b), where
+
+        z = log(a / b) + √(1/a + 1/b) · log(distance / scale) / shape.
+
+    So log distance peaks at log(scale), and is curved there like a normal with the sd `shape`. The
+    lower `a` is the more moves are very short, and the lower `b` is the heavier is the tail. It
+    holds the 2Dt and the log-logistic, and has the lognormal, Weibull and gamma as limits.
+    """
+
+    a: float
+    b: float
+
+    def _call(self, name: str, value: Any) -> Any:
+        a, b = self.a, self.b
+        slope, peak = np.sqrt(1 / a + 1 / b) / self.shape, np.log(a / b)
+        with np.errstate(all="ignore"):
+            if name == "ppf":
+                below, above = special.betaincinv(a, b, value), special.betaincinv(b, a, 1 - value)
+                return np.exp((np.log(below / above) - peak) / slope)
+            z = peak + slope * np.log(value)
+            if name == "cdf":
+                return special.betainc(a, b, special.expit(z))
+            if name == "sf":
+                return special.betainc(b, a, special.expit(-z))
+            of_z = a * special.log_expit(z) + b * special.log_expit(-z) - special.betaln(a, b)
+            return of_z + np.log(slope / value)
+
+    def parameters(self) -> dict[str, float]:
+        values = {"scale": self.scale, "sigma": self.shape, "a": self.a, "b": self.b}
+        return {name: float(value) for name, value in values.items()}

@@ -124,7 +124,7 @@ class Kernel:
         )
 
 
-_LOG_MEDIAN_SD, _LOG_SHAPE_SD = 1.5, 0.5  # of the prior on a kernel that has no published values
+LOG_MEDIAN_SD, _LOG_SHAPE_SD = 1.5, 0.5  # of the prior on a kernel that has no published values
 
 
 @dataclass(frozen=True)
@@ -143,7 +143,7 @@ class UnknownKernel:
     def _centre(self, typical_distance: float) -> tuple[Distance, FloatArray]:
         centre = self.published or Distance.with_median(self.family, typical_distance)
         has_shape = len(centre.parameters()) == 2
-        usual = _LOG_MEDIAN_SD, _LOG_SHAPE_SD * has_shape
+        usual = LOG_MEDIAN_SD, _LOG_SHAPE_SD * has_shape
         return centre, np.array(self.errors if self.published else usual)
 
     @property

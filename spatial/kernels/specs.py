@@ -8,12 +8,13 @@ import numpy as np
 
 from truesurv.messages import InputError
 
-from .families import FAMILIES, Distance
+from .families import FAMILIES, LOG_F, Distance, LogF
 from .kernel import MODIFIERS, Kernel, UnknownKernel
 
 _RULES = {  # name: (lowest, highest, the rule in words)
     "mu": (-14, 18, "is the log of a distance in metres, between -14 and 18"),
     "shape": (0.02, 100, "must be between 0.02 and 100"),
+    "tail": (0.001, 1e6, "must be between 0.001 and 1e6"),
     "stay": (0, 1, "is a share, between 0 and 1"),
     "cutoff": (0.01, 1, "is a quantile between 0.01 and 1, such as 0.9999"),
     "bearing": (-360, 360, "is in degrees, between -360 and 360"),
@@ -24,6 +25,7 @@ _RULES = {  # name: (lowest, highest, the rule in words)
     "interval": (1e-6, 1e6, "is a length of time, above 0"),
     "metres": (1e-6, 1e8, "is a distance in metres, between 1e-6 and 1e8"),
 }
+_USUAL_LOG_F = LogF(LOG_F, 150.0, 1.3, 4.0, 8.0)
 
 
 def read_kernel(source: Any, **modifiers: float) -> Kernel | UnknownKernel:
@@ -68,7 +70,8 @@ def known_kernel(source: Any, **modifiers: float) -> Kernel:
 
 
 def _example(family: str) -> str:
-    values = Distance.with_median(family, 150.0).parameters()
+    usual = _USUAL_LOG_F if family == LOG_F else Distance.with_median(family, 150.0)
+    values = usual.parameters()
     return family + ":" + ",".join(f"{name}={value:.3g}" for name, value in values.items())
 
 
@@ -122,13 +125,31 @@ def _split(spec: str, body: str, family: str) -> dict[str, tuple[float, float | 
     return values
 
 
+def _log_f(
+    spec: str, values: dict[str, tuple[float, float | None]], extra: dict[str, float]
+) -> Kernel | UnknownKernel:
+    if not values and not extra:
+        return UnknownKernel(LOG_F)
+    rules = {"scale": "metres", "sigma": "shape", "a": "tail", "b": "tail"}
+    if rules.keys() - values.keys() or any(error is not None for _, error in values.values()):
+        raise InputError(
+            f"Kernel '{spec}': give all four values with no standard error, as in "
+            f"{_example(LOG_F)}, or write '{LOG_F}' alone to estimate it."
+        )
+    own = [_check(name, values[name][0], rule, spec) for name, rule in rules.items()]
+    modifiers = {name: value for name, (value, _) in values.items() if name not in rules}
+    return _build(LogF(LOG_F, *own), modifiers | extra, spec)
+
+
 def _parse(spec: str, extra: dict[str, float]) -> Kernel | UnknownKernel:
     name, _, body = spec.lower().replace("−", "-").partition(":")
     name = name.strip().replace("-", "").replace("_", "")
+    if name == LOG_F:
+        return _log_f(spec, _split(spec, body, name), extra)
     if name not in FAMILIES:
         raise InputError(
             f"Kernel '{spec}': no such family. Write family:name=value,... as in "
-            f"{_example('lognormal')}. The families are {', '.join(FAMILIES)}."
+            f"{_example('lognormal')}. The families are {', '.join([*FAMILIES, LOG_F])}."
         )
     family, values = FAMILIES[name], _split(spec, body, name)
     own = [key for key in (family.scale_name, family.shape_name) if key]

@@ -11,6 +11,7 @@ in belts that widen outward, where one *stand-in* has the weight of all the site
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -19,12 +20,14 @@ from scipy.spatial import KDTree, distance_matrix
 
 from truesurv.arrays import BoolArray, FloatArray
 from truesurv.spatial.kernels.kernel import Kernel
+from truesurv.spatial.transitions.nodes import Nodes
 from truesurv.spatial.transitions.rings import Rings
 
 from .network import MAPPED, Network, NetworkPieces, chosen_by, spans_of
 
 _PITCH = 2.0  # between sites on the axis, where each is 1 long
 _NODE_STEP = 0.05  # in log distance. Between nodes g is linear, which is within 0.3% for g ∝ d⁻³.
+_KERNEL_STEP = 0.15  # in log distance, between the nodes of a kernel that is estimated
 _WIDENING, _FARTHEST = 1.4, 300  # of each belt over the last; and their reach, in spans of the list
 _IN_A_BELT = 10, 80  # the fewest stand-ins, and the most
 _WITHIN_A_CELL = 0.6  # of its radius: how far a move among one stand-in's sites is taken to be
@@ -45,7 +48,6 @@ class SiteRings(Rings):
     """`edges` are distances at which g is tabulated, and the "masses" are its values there."""
 
     sectors: ClassVar = 1
-    additive: ClassVar = False
     least_reach: ClassVar = 1e-300
 
     @property
@@ -55,6 +57,12 @@ class SiteRings(Rings):
     @property
     def discrete(self) -> bool:
         return True
+
+    @cached_property
+    def nodes(self) -> Nodes:
+        """Only the ratios of the sites' densities matter, so the nodes need no tails."""
+        low, high = np.log(self.edges[[0, -1]])
+        return Nodes(np.arange(low - _KERNEL_STEP / 2, high + 2 * _KERNEL_STEP, _KERNEL_STEP))
 
     def _masses(self, kernel: Kernel, within: float) -> FloatArray:
         return _plane_density(kernel, self.edges) * (self.edges < within)

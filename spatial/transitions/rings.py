@@ -7,7 +7,8 @@ blur, so the error is of fourth order in the ring width.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -19,6 +20,8 @@ from truesurv.spatial.integration.landscape import Landscape, masses
 from truesurv.spatial.kernels.families import Distance
 from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.kernels.lookup import tabulate
+
+from .nodes import Nodes
 
 WIDTH = 0.25  # of a ring, in log distance
 _BLUR = 0.7  # the reading kernel's sigma, in ring widths
@@ -46,7 +49,6 @@ class Rings:
 
     sectors: ClassVar = 6  # into which the ground outside is cut
     directed: ClassVar = False  # whether moves go up or down
-    additive: ClassVar = True  # whether the mean of some kernels' masses stands for their mixture
     least_reach: ClassVar = 1e-12  # the mass on habitat below which none is in reach
 
     @property
@@ -85,39 +87,37 @@ class Rings:
         """[kernel, move], on the scale of the masses, but for a factor that is the move's own."""
         return np.atleast_2d(kernel.distance.logpdf(distance))
 
+    @cached_property
+    def nodes(self) -> Nodes:
+        return Nodes.with_tails(self.edges)
+
+    @property
+    def _of_each_node(self) -> list[Kernel]:
+        """The nodes as kernels. Where moves are directed, they go upstream and then downstream."""
+        shares = (0.0, 1.0) if self.directed else (0.5,)
+        return [Kernel(self.nodes, downstream=share) for share in shares]
+
+    def node_masses(self, within: float = np.inf) -> FloatArray:
+        """[node, bin] for one run: the masses of a kernel are its nodes' weights times this."""
+        return np.vstack([self._masses(kernel, within) for kernel in self._of_each_node])
+
+    def node_densities(self, distance: FloatArray, downstream: BoolArray) -> FloatArray:
+        """[move, node]: the same for the exponent of `log_density`."""
+        with np.errstate(divide="ignore"):
+            logs = [self.log_density(one, distance, downstream) for one in self._of_each_node]
+        return np.exp(np.vstack(logs)).T
+
+    def node_weights(self, kernel: Kernel) -> FloatArray:
+        """The weights that stand for a known kernel's moves, as if it were round."""
+        weights = self.nodes.weights(kernel)
+        if not self.directed:
+            return weights
+        return np.append((1 - kernel.downstream) * weights, kernel.downstream * weights)
+
     def in_runs(self, profile: FloatArray, interval: FloatArray) -> FloatArray:
         """Profiles [..., site, bin] of one run, each put in the run of its site's interval."""
         own = interval[:, None] == self.intervals
         return (profile[..., None, :] * own[:, :, None]).reshape(*profile.shape[:-1], -1)
-
-
-@dataclass(frozen=True, eq=False)
-class ShoreRings(Rings):
-    """Each sector is cut in two at a shore."""
-
-    sectors: ClassVar = 2 * Rings.sectors
-
-
-@dataclass(frozen=True, eq=False)
-class RingKernels:
-    """Round kernels, each as a share that stays and the rest's mass in each ring.
-
-    Each may be on its own ground: a move that ends in a sector outside the plots is drawn again
-    with the chance `closure`. The *anchors* are then blends of the kernels. What a blend's weights
-    lack of 1 is the share that flies far, and is lost for good.
-    """
-
-    rings: Rings
-    mass: FloatArray  # [kernel, ring]
-    stay: FloatArray
-    blend: FloatArray  # [anchor, kernel]
-    closure: FloatArray | None = None  # [kernel, sector]
-
-    def over(self, interval: float) -> "RingKernels":
-        """With only the run of bins for one length of interval."""
-        run, size = int(np.abs(self.rings.intervals - interval).argmin()), self.rings.size
-        rings = replace(self.rings, intervals=self.rings.intervals[[run]])
-        return replace(self, rings=rings, mass=self.mass[:, run * size : (run + 1) * size])
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +128,6 @@ class Profiles:
     inside: FloatArray  # [site, ring]: mean habitat weight within some searched ground
     habitat: FloatArray | None  # [site, ring]: mean habitat weight
     home: FloatArray  # [site]: 1 if not moving counts as settling on that ground
-    outside: FloatArray | None = None  # [site, sector, ring]: mean habitat weight off the plots
 
     def reach(self, mass: FloatArray) -> FloatArray:
         """The mass [kernel, site] on habitable ground. Without habitat it is 1 everywhere."""
@@ -141,16 +140,9 @@ class Profiles:
         moved = np.clip(mass @ self.inside.T / self.reach(mass), 1e-12, 1.0)
         return stay[:, None] * self.home + (1 - stay[:, None]) * moved
 
-    def leaving(self, mass: FloatArray, stay: FloatArray) -> FloatArray:
-        """The chance [kernel, site, sector] of settling outside the plots, were that open."""
-        assert self.outside is not None
-        moved = np.tensordot(mass, self.outside, (1, 2)) / self.reach(mass)[..., None]
-        return (1 - stay[:, None, None]) * moved
-
     def take(self, sites: Any) -> "Profiles":
         habitat = None if self.habitat is None else self.habitat[sites]
-        outside = None if self.outside is None else self.outside[sites]
-        return Profiles(self.rings, self.inside[sites], habitat, self.home[sites], outside)
+        return Profiles(self.rings, self.inside[sites], habitat, self.home[sites])
 
 
 def ring_edges(nearest: float, farthest: float) -> FloatArray:

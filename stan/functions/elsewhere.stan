@@ -14,11 +14,3 @@ vector event_chances(vector chance, vector survival, vector reported, array[,] i
       append_row(chance, 1 - survival), append_row(append_row(reported, 1 - reported), 1));
   return factor[pick[1]] .* factor[pick[2]] .* factor[pick[3]];
 }
-
-/** Log chance of the fragments that end in no capture. A row's entries add up to its chance. */
-real never_caught_again(vector entry, vector count) {
-  if (rows(count) == 0) {
-    return 0;
-  }
-  return dot_product(count, log(row_sums(entry, rows(count))));
-}

@@ -7,12 +7,30 @@ real seen_again(vector seen, vector count) {
   return dot_product(count, log(seen));
 }
 
-/** Log chance of the fragments that end unseen. A row's entries add up to that of being seen. */
-real never_seen_again(vector entry, vector count) {
+/**
+ * Log chance of the fragments that end in no capture.
+ *
+ * With captures alone, `lost` is each one's chance of being caught again. With any `events` from
+ * elsewhere, it is the chance of just what was recorded.
+ */
+real never_seen_again(vector lost, vector count, int events) {
   if (rows(count) == 0) {
     return 0;
+  } else if (events > 0) {
+    return dot_product(count, log(lost));
   }
-  return dot_product(count, log1m(row_sums(entry, rows(count))));
+  return dot_product(count, log1m(lost));
+}
+
+/**
+ * The chances of outcomes, once the odds of surviving the first interval are multiplied by `odds`.
+ *
+ * Survival S becomes S odds / (1 - S + S odds), and the chance of death is divided by the same sum.
+ *
+ * @param lived, died the parts of each chance in which the animal survives that interval, and not
+ */
+vector with_local_survival(vector lived, vector died, vector survival, vector odds) {
+  return (odds .* lived + died) ./ (1 + survival .* (odds - 1));
 }
 
 /**

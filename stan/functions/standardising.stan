@@ -16,3 +16,8 @@ real standardising_terms(vector sd_z, vector family_level, vector precision, vec
   return sum(log_inv_logit(sd_z))
          - 0.5 * (dot_product(freedom, log(precision)) + dot_self(family_level));
 }
+
+/** Smooth weights, adding up to 1, that read a table at a position between its knots. */
+vector knot_weights(real position, vector knot, real width) {
+  return softmax(-0.5 * square((position - knot) / width));
+}

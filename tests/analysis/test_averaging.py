@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from truesurv.analysis.averaging import DEPENDENT, INDEPENDENT, Average, HypothesisFit
+from truesurv.analysis.averaging import DEPENDENT, INDEPENDENT, Average, Fit
 from truesurv.analysis.estimates import CLASS_KEYS, ClassSurvival
 from truesurv.messages import collect
 from truesurv.models.inference.convergence import Convergence
@@ -23,7 +23,7 @@ FAMILIES = pd.DataFrame(
 
 
 def fit(name, evidence, survival=None, **figures):
-    return HypothesisFit(
+    return Fit(
         name=name,
         estimates=pd.DataFrame({"status": [""]}),
         coefficients=pd.DataFrame(),

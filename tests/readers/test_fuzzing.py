@@ -13,7 +13,7 @@ import shapely
 from layout_writers import LAYOUTS, Study, random_study, read
 
 from truesurv import InputError
-from truesurv.analysis.elsewhere.moves import far_moves, with_sides
+from truesurv.analysis.plots.elsewhere.moves import far_moves, with_sides
 from truesurv.fieldwork.study import read_in_plots
 from truesurv.messages import collect
 from truesurv.options.commands import RunOptions

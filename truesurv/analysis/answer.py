@@ -1,5 +1,6 @@
 """The findings of `run`: survival.csv with its verdicts, the tables behind it, and the summary."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -8,33 +9,35 @@ import pandas as pd
 
 from truesurv.messages import warn
 from truesurv.models.multistate.reporting import age_order
-from truesurv.results.names import PINNED, PINNED_CAUSES, TWO_ENDS, class_name
+from truesurv.options.commands import CHECKS, SENSITIVITY
+from truesurv.results.names import PINNED, PINNED_CAUSES, SKIPPED, TWO_ENDS, class_name
 from truesurv.results.outcome import Findings
 from truesurv.results.summaries import ModelSummary, RunSummary
 
 from .averaging import Average
 from .drawings import habitat_picture
-from .estimates import CLASS_KEYS, ClassSurvival, ModelFit
+from .estimates import CLASS_KEYS, ClassSurvival, Fit
 from .evidence import describe_ground, evidence, ground_tables, two_ended
 from .review import describe_data, stacked
 from .survival_model import SurvivalModel
-from .verdicts import DOUBTFUL, EVERY_CLASS, FAILED, NEAR_ONE, OK, Verdict, announced
+from .verdicts import DOUBTFUL, EVERY_CLASS, FAILED, NEAR_ONE, OK, UNTESTED, Verdict, announced
 
 PRIOR_DECIDES = 0.08  # a change in survival between two reasonable priors
 _AT_THE_BOUND, _CORRECTED = 0.99, 0.1  # a pinned survival's upper limit, and its gain over apparent
 _NO_ANSWER = 0.5  # an interval this wide says almost nothing
 _NEGLIGIBLE = 0.01  # a fit with less weight cannot spoil the answer
 _CONVERGENCE = {FAILED: "the fit did not converge", DOUBTFUL: "the fit may not have converged"}
-_COLUMNS = "age state group apparent estimate lower upper verdict reason detail".split()
+_COLUMNS = "age state group apparent estimate lower upper verdict reason detail residence".split()
 
 
 def findings(
     model: SurvivalModel[Any],
-    apparent: ModelFit | None,
+    apparent: Fit | None,
     average: Average[Any],
     verdicts: list[Verdict],
+    skipped: Collection[str] = (),
 ) -> Findings:
-    fits: list[ModelFit] = [apparent, *average.fits] if apparent else average.fits
+    fits: list[Fit] = [apparent, *average.fits] if apparent else average.fits
     estimates = pd.concat([fit.reviewed() for fit in fits], ignore_index=True)
     assumptions, phi = announced(verdicts), _apparent_by_class(estimates)
     pinned = {one.name for one in average.classes if _is_pinned(one, phi.get(one.name, np.nan))}
@@ -46,7 +49,7 @@ def findings(
     explained = any(one.verdict == FAILED and one.bears for one in verdicts)
     tests, advice = model.tests_of_fit(average, explained)
     tables = {
-        "survival": _survival(average, phi, verdicts, doubts, pinned),
+        "survival": _survival(average, phi, verdicts, doubts, pinned, CHECKS not in skipped),
         "assumptions": assumptions,
         "evidence": sources,
         **ground_tables(model, average),
@@ -56,6 +59,8 @@ def findings(
         "coefficients": stacked({fit.name: fit.coefficients for fit in fits}),
         **({} if tests is None else {"gof": tests}),
         **model.tables(average),
+        **({} if SENSITIVITY in skipped else model.sensitivity(average)),
+        **({"draws": average.draws.table()} if average.draws else {}),
     }
     summary = _summary(model, fits, advice, " ".join(vague.values()))
     summary = model.describe(average, replace(summary, ground=describe_ground(model, average)))
@@ -121,6 +126,7 @@ def _survival(
     verdicts: list[Verdict],
     doubts: dict[str, str],
     pinned: set[str],
+    checked: bool,
 ) -> pd.DataFrame:
     """One row a class. Its verdict is the worst of all that bears on it."""
     weighty = [fit for fit in average.fits if average.weights[fit.name] > _NEGLIGIBLE]
@@ -134,13 +140,17 @@ def _survival(
                 faults[f"{test.assumption} {test.outcome}"] = test.verdict
         if one.name in doubts and one.name not in pinned:
             faults[doubts[one.name]] = DOUBTFUL
+        verdict = FAILED if FAILED in faults.values() else DOUBTFUL if faults else OK
+        if not checked:
+            verdict, faults = UNTESTED if verdict == OK else verdict, faults | {SKIPPED: UNTESTED}
         rows.append(
             {
                 **one.keys[CLASS_KEYS],
                 "apparent": apparent.get(one.name, np.nan),
                 **dict(zip(("estimate", "lower", "upper"), one.limits, strict=True)),
-                "verdict": FAILED if FAILED in faults.values() else DOUBTFUL if faults else OK,
+                "verdict": verdict,
                 "reason": "; ".join(faults),
+                "residence": one.mean_r,
             }
         )
     rows.sort(key=lambda row: (age_order(row["age"]), row["group"], row["state"], row["detail"]))
@@ -148,7 +158,7 @@ def _survival(
 
 
 def _summary(
-    model: SurvivalModel[Any], fits: list[ModelFit], advice: list[str], caveat: str
+    model: SurvivalModel[Any], fits: list[Fit], advice: list[str], caveat: str
 ) -> RunSummary:
     study, fitting, structure = model.study, model.fitting, model.fitting.structure
     formulas: dict[str, Any] = vars(structure) | {"fixed": [fix.text for fix in structure.fixed]}

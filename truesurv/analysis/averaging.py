@@ -4,13 +4,11 @@ The hypotheses are equally likely beforehand, so hypothesis h has the weight
 
     w_h = Z_h / Σ Z,
 
-where Z_h is its marginal likelihood, averaged over the prior. In plots that is of the moves and of
-which releases came back (`multistate/hypothesis.py`); at detectors it is of all the captures. By
-maximum likelihood, exp(−AICc / 2) stands for Z. A family's or a ground's share of the answer is w_h
-times its share of that fit.
+where Z_h is its marginal likelihood (`plots/weights.py` for plots). By maximum likelihood,
+exp(−AICc / 2) stands for Z. A family's share of the answer is w_h times its share of that fit.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Generic, TypeVar
 
@@ -20,28 +18,13 @@ from scipy.special import softmax
 
 from truesurv.arrays import FloatArray
 from truesurv.models.inference.criteria import averaged
+from truesurv.results.posteriors import Posterior, mixed
 
-from .estimates import ClassSurvival, ModelFit
-from .grounds.surroundings import OPEN, Surroundings
+from .estimates import ClassSurvival, Fit
 
 INDEPENDENT, DEPENDENT = "habitat_independent", "habitat_dependent"
 
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class HypothesisFit(ModelFit):
-    """True survival under one habitat hypothesis, averaged over the kernel's families.
-
-    `families` has a row for each family of each kernel: its `kernel` and `group`, the `family`, its
-    `weight` within this fit, the `releases` that it moves, and any figures of the model's own.
-    """
-
-    log_evidence: float  # up to a constant that all the hypotheses share
-    classes: list[ClassSurvival]
-    families: pd.DataFrame
-    grounds: dict[Surroundings, float] = field(default_factory=lambda: {OPEN: 1.0})
-
-
-Member = TypeVar("Member", bound=HypothesisFit)
+Member = TypeVar("Member", bound=Fit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,16 +55,30 @@ class Average(Generic[Member]):
             values, sds = np.array([(one.value, one.sd) for one in each]).T
             value, sd = averaged(weights, values, sds)
             return replace(favoured, value=float(value), sd=float(sd))
-        draws = _mixed([one.draws for one in each], weights)
-        alone = _mixed([one.from_plots for one in each], weights)
-        return replace(favoured, draws=draws, from_plots=alone)
+        return replace(
+            favoured,
+            draws=self._mixed([one.draws for one in each]),
+            from_plots=self._mixed([one.from_plots for one in each]),
+            residence=self._mixed([one.residence for one in each]),
+        )
+
+    def _mixed(self, each: list[FloatArray | None]) -> FloatArray | None:
+        """The same draws as `draws` has; None if a fit has none, and empty if one's are."""
+        samples = [draws for draws in each if draws is not None]
+        if len(samples) < len(each):
+            return None
+        if not min(map(len, samples)):
+            return np.zeros(0)
+        assert self.favoured.sampling
+        by_chain = [draws.reshape(self.favoured.sampling.chains, -1) for draws in samples]
+        return mixed(by_chain, list(self.weights.values())).ravel()
 
     @cached_property
-    def grounds(self) -> dict[Surroundings, float]:
-        return {
-            ground: sum(self.weights[fit.name] * fit.grounds[ground] for fit in self.fits)
-            for ground in self.favoured.grounds
-        }
+    def draws(self) -> Posterior | None:
+        """The joint draws behind the answer. There are none by maximum likelihood."""
+        if not (each := [fit.posterior for fit in self.fits if fit.posterior]):
+            return None
+        return Posterior.mixture(each, list(self.weights.values()))
 
     @cached_property
     def _families(self) -> pd.DataFrame:
@@ -111,19 +108,3 @@ class Average(Generic[Member]):
         if "log_evidence" in pooled:
             pooled["log_evidence"] -= pooled["log_evidence"].max()
         return pooled.reset_index()
-
-
-def _mixed(each: list[FloatArray | None], weights: FloatArray) -> FloatArray | None:
-    """Draws from each sample in proportion to its weight; None if one is missing."""
-    samples = [draws for draws in each if draws is not None]
-    if len(samples) < len(each):
-        return None
-    if not min(map(len, samples)):
-        return np.zeros(0)
-    size = max(map(len, samples))
-    return np.concatenate(
-        [
-            own[np.linspace(0, len(own) - 1, round(weight * size)).round().astype(int)]
-            for own, weight in zip(samples, weights, strict=True)
-        ]
-    )

@@ -35,7 +35,7 @@ def network_layer(study: Study, kernel: Kernel, map: int) -> dict[str, Any]:
         return {}
     ground = study.terrain.ground
     breaks = [spans_of(ground.area).ravel()]
-    for spans in (network.mapped, spans_of(ground.area)) if network.kind == "river" else ():
+    for spans in (network.mapped, spans_of(ground.area)) if study.space.places_within_plots else ():
         breaks += [np.arange(low, high, np.diff(spans).sum() / _PIECES) for low, high in spans]
     low, high = network.cut(np.concatenate(breaks))
     drawn = (network.sector(low) == MAPPED) & (high - low > SAME_PLACE)

@@ -12,7 +12,7 @@ from truesurv.models.inference.criteria import logit_interval
 from truesurv.models.inference.engines import Sampling
 from truesurv.models.multistate.reporting import NOT_CONVERGED, NOT_IDENTIFIABLE
 from truesurv.results.names import class_name, row_name
-from truesurv.results.posteriors import Posterior
+from truesurv.results.posteriors import WHOLE, Posterior
 from truesurv.results.summaries import Diagnostics
 
 from .verdicts import FAILED, OK
@@ -26,8 +26,9 @@ class ClassSurvival:
 
     `status` is as in estimates.csv. `prior_influence` is how far reasonable priors on an estimated
     kernel, and on survival, move the median and the two limits; it is 0 without such a kernel.
-    `from_plots` are draws that owe nothing to the unmarked recruits or to records from elsewhere,
-    if these may. They are empty if the plots alone give no answer.
+    `residence` are the draws of its mean r, in a search of plots. `from_plots` are draws that owe
+    nothing to the unmarked recruits or to records from elsewhere, if these may. They are empty if
+    the plots alone give no answer.
     """
 
     keys: pd.Series  # with CLASS_KEYS
@@ -37,6 +38,7 @@ class ClassSurvival:
     status: str = ""
     prior_influence: FloatArray = field(default_factory=lambda: np.zeros(3))
     from_plots: FloatArray | None = None
+    residence: FloatArray | None = None
 
     @property
     def name(self) -> str:
@@ -55,13 +57,23 @@ class ClassSurvival:
         return found
 
     @property
+    def mean_r(self) -> float:
+        return np.nan if self.residence is None else float(np.median(self.residence))
+
+    @property
     def estimate(self) -> float:
         return float(self.limits[0])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ModelFit:
-    """`estimates` and `coefficients` hold this fit's rows of the files of those names."""
+class Fit:
+    """One fitted model, in plots or at detectors: its joint draws, and what is read from them.
+
+    `estimates` and `coefficients` hold this fit's rows of the files of those names. A fit of true
+    survival also has `classes`, and `families`: a row for each candidate for each kernel, with its
+    `kernel` and `group`, the `family`, its `weight` within this fit, the `releases` that it moves,
+    and any figures of the model's own.
+    """
 
     name: str
     estimates: pd.DataFrame
@@ -69,6 +81,9 @@ class ModelFit:
     convergence: Convergence
     draws: Posterior | None = None
     sampling: Sampling | None = None
+    classes: list[ClassSurvival] = field(default_factory=list)
+    families: pd.DataFrame = field(default_factory=pd.DataFrame)
+    log_evidence: float = 0.0  # up to a constant that all the habitat hypotheses share
 
     @property
     def diagnostics(self) -> Diagnostics:
@@ -109,6 +124,11 @@ class ModelFit:
         return table
 
 
+def cell_label(row: pd.Series) -> str:
+    """Of a row of estimates.csv, such as 'juvenile, 2007'."""
+    return row_name(row).removeprefix(row["parameter"]).strip("[]") or WHOLE
+
+
 def labelled_draws(
     keys: pd.DataFrame, draws: FloatArray, diverging: np.ndarray, log_density: FloatArray
 ) -> Posterior:
@@ -116,7 +136,5 @@ def labelled_draws(
     variables, labels = {}, {}
     for name, rows in keys[keys["status"] == ""].groupby("parameter", sort=False):
         variables[name] = np.moveaxis(draws[rows.index], 0, -1)
-        labels[name] = [
-            row_name(row).removeprefix(name).strip("[]") or "all" for _, row in rows.iterrows()
-        ]
+        labels[name] = [cell_label(row) for _, row in rows.iterrows()]
     return Posterior(variables, labels, {"diverging": diverging, "lp": log_density})

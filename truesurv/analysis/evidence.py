@@ -8,6 +8,7 @@ from scipy.special import expit, logit, ndtri
 
 from truesurv.arrays import FloatArray
 from truesurv.models.inference.convergence import INTERVAL
+from truesurv.models.movement.layout import Recruits
 from truesurv.results.names import class_name
 from truesurv.results.summaries import GroundSummary
 from truesurv.spatial.ground.bounds import PLOTS
@@ -15,34 +16,52 @@ from truesurv.spatial.transitions.sectors import SECTORS
 
 from .averaging import Average
 from .estimates import CLASS_KEYS
-from .grounds.arrivals import Arrivals
-from .grounds.surroundings import OPEN, closures
+from .plots.grounds.arrivals import implied_residence
+from .plots.grounds.surroundings import landscapes
 from .survival_model import SurvivalModel
 
 _LIMITS = ["estimate", "lower", "upper"]
 _APART = 0.05  # survival by the plots and by the arrivals, at which they disagree
+_SEEMS_OPEN = 0.5  # the share of would-be leavers that leave
 _SCORES = ndtri((np.arange(200) + 0.5) / 200)
 
 
+def _openness(average: Average[Any]) -> tuple[FloatArray, tuple[str, ...]]:
+    """Draws [draw, side] of c, and the sides' names. There are none if it was not estimated."""
+    if not average.draws or "side_openness" not in average.draws.variables:
+        return np.ones((1, 1)), ()
+    sides = tuple(average.draws.labels["side_openness"])
+    return average.draws.variables["side_openness"].reshape(-1, len(sides)), sides
+
+
 def ground_tables(model: SurvivalModel[Any], average: Average[Any]) -> dict[str, pd.DataFrame]:
-    """grounds.csv and, if there are several on the plane, sides.csv."""
-    grounds, terrain = average.grounds, model.study.terrain
-    rows = [(ground.kind, weight, ground.bearings) for ground, weight in grounds.items()]
-    if terrain.bounds and terrain.bounded:
-        rows = [("closed" if terrain.bounds.source == PLOTS else "within", 1.0, "")]
-    tables = {"grounds": pd.DataFrame(rows, columns=["ground", "weight", "closed_bearings"])}
-    if len(grounds) > 1 and not terrain.network:
+    """grounds.csv and, if the landscape on the plane was estimated, sides.csv."""
+    (openness, sides), terrain = _openness(average), model.study.terrain
+    if not sides:
+        kind = "open"
+        if terrain.bounds and terrain.bounded:
+            kind = "closed" if terrain.bounds.source == PLOTS else "within"
+        return {"grounds": pd.DataFrame({"ground": [kind], "weight": 1.0, "closed_bearings": ""})}
+    tables = {"grounds": landscapes(openness, sides)}
+    if model.study.space.has_bearings:
         bearing = np.arange(SECTORS + 1) * 360 // SECTORS
-        closed = np.array(list(grounds.values())) @ closures(grounds)
-        sides = {"from_bearing": bearing[:-1], "to_bearing": bearing[1:], "closed": closed}
-        tables["sides"] = pd.DataFrame(sides)
+        closed = np.resize(1 - openness.mean(axis=0), SECTORS)
+        by_side = {"from_bearing": bearing[:-1], "to_bearing": bearing[1:], "closed": closed}
+        tables["sides"] = pd.DataFrame(by_side)
     return tables
 
 
 def describe_ground(model: SurvivalModel[Any], average: Average[Any]) -> GroundSummary:
-    bounds, arrivals = model.study.terrain.bounds, model.arrivals
-    recruits = vars(arrivals) if arrivals else {}
-    return GroundSummary(bounds.source if bounds else None, len(average.grounds) > 1, **recruits)
+    bounds, recruits = model.study.terrain.bounds, vars(model.arrivals) if model.arrivals else {}
+    unfindable = (
+        "estimated" if average.draws and "unfindable" in average.draws.variables else "none"
+    )
+    return GroundSummary(
+        bounds.source if bounds else None,
+        bool(_openness(average)[1]),
+        **recruits,
+        unfindable=unfindable,
+    )
 
 
 def evidence(model: SurvivalModel[Any], average: Average[Any], estimates: pd.DataFrame) -> Any:
@@ -73,7 +92,8 @@ def two_ended(model: SurvivalModel[Any], average: Average[Any], sources: pd.Data
 
     `sources` is evidence.csv. A marked share has already weighed the one against the other.
     """
-    if not model.arrivals or model.arrivals.marked_share or average.grounds.get(OPEN, 0) > 0.5:
+    seems_open = np.median(_openness(average)[0].mean(axis=1)) > _SEEMS_OPEN
+    if not model.arrivals or model.arrivals.marked_share or seems_open:
         return []
     by = {(class_name(row), row["source"]): row["estimate"] for _, row in sources.iterrows()}
     answer = "all" if model.study.elsewhere else "plots"
@@ -84,9 +104,9 @@ def two_ended(model: SurvivalModel[Any], average: Average[Any], sources: pd.Data
     ]
 
 
-def _by_arrivals(phi: pd.Series, arrivals: Arrivals, interval: float) -> FloatArray:
+def _by_arrivals(phi: pd.Series, arrivals: Recruits, interval: float) -> FloatArray:
     """Apparent survival over the r that the recruits imply, with the doubt of both."""
     spread = phi["sd"] / (phi["estimate"] * (1 - phi["estimate"]))
     apparent = expit(logit(phi["estimate"]) + spread * _SCORES)
-    survival = apparent[:, None] / arrivals.residence(_SCORES) ** (1 / interval)
+    survival = apparent[:, None] / implied_residence(arrivals, _SCORES) ** (1 / interval)
     return np.minimum(np.quantile(survival, [0.5, *INTERVAL]), 1)

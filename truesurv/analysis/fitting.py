@@ -14,7 +14,7 @@ from truesurv.models.formulas.structure import Fix, Priors, Structure
 from truesurv.models.histories import Histories
 from truesurv.models.inference.engines import Sampling, find_cmdstan
 from truesurv.models.multistate.design import Design
-from truesurv.models.multistate.fits import Fit
+from truesurv.models.multistate.fits import Solution
 from truesurv.models.multistate.maximum_likelihood import fit_mle
 from truesurv.models.multistate.posterior import fit_posterior
 from truesurv.models.records import Event
@@ -40,12 +40,19 @@ class Fitting:
     def captures_only(self) -> "Fitting":
         return replace(self, structure=self.structure.captures_only())
 
-    def fit(self, design: Design, gilroy_r: FloatArray | None = None) -> Fit:
+    def fit(
+        self, design: Design, gilroy_r: FloatArray | None = None, evidence: bool = False
+    ) -> Solution:
         require_three_occasions(design)
         if self.mle:
             return fit_mle(design)
         return fit_posterior(
-            design, self.priors, self.sampling, gilroy_r=gilroy_r, retry=self.retry
+            design,
+            self.priors,
+            self.sampling,
+            gilroy_r=gilroy_r,
+            retry=self.retry,
+            evidence=evidence,
         )
 
 

@@ -5,14 +5,14 @@ import pandas as pd
 from truesurv.messages import InputError, count, listing, note, warn
 from truesurv.models.histories import Histories
 from truesurv.models.multistate.design import Design
-from truesurv.models.multistate.fits import Fit
+from truesurv.models.multistate.fits import Solution
 from truesurv.models.multistate.identifiability import assess
 from truesurv.models.multistate.reporting import NOT_IDENTIFIABLE
 from truesurv.models.records import Event
 from truesurv.results.posteriors import Posterior
 from truesurv.results.summaries import DataSummary
 
-from .estimates import ModelFit, labelled_draws
+from .estimates import Fit, labelled_draws
 
 FEW_RECAPTURES = 10
 _UNSTEADY_LIMIT = 0.02  # a limit's Monte Carlo standard error, at which its second decimal is noise
@@ -48,7 +48,7 @@ def require_three_occasions(design: Design) -> None:
         raise InputError(reason)
 
 
-def model_fit(fit: Fit, name: str, symbol: str = "phi") -> ModelFit:
+def model_fit(fit: Solution, name: str, symbol: str = "phi") -> Fit:
     """A fit of the multistate likelihood in the shared form. `symbol` is survival's: phi or S."""
     table = fit.estimates(name, symbol)
     _doubt_sparse_data(fit)
@@ -63,7 +63,7 @@ def model_fit(fit: Fit, name: str, symbol: str = "phi") -> ModelFit:
             "Temporary emigration needs five occasions, and either survival or moves constant in "
             "time."
         )
-    return ModelFit(
+    return Fit(
         name=name,
         estimates=table,
         coefficients=fit.coefficients,
@@ -73,7 +73,7 @@ def model_fit(fit: Fit, name: str, symbol: str = "phi") -> ModelFit:
     )
 
 
-def _doubt_sparse_data(fit: Fit) -> None:
+def _doubt_sparse_data(fit: Solution) -> None:
     histories, f = fit.design.histories, fit.design.histories.fragments
     again = pd.Series(f.count * f.recaptured)
     if fit.design.events is not None:
@@ -91,7 +91,7 @@ def _doubt_sparse_data(fit: Fit) -> None:
             )
 
 
-def _posterior(fit: Fit, estimates: pd.DataFrame) -> Posterior | None:
+def _posterior(fit: Solution, estimates: pd.DataFrame) -> Posterior | None:
     if not (stan := fit.draws):
         return None
     posterior = labelled_draws(estimates, fit.rate_draws(), stan.diverging, stan.log_density)

@@ -7,14 +7,14 @@ import pandas as pd
 
 from truesurv.fieldwork.study import Study
 from truesurv.models.formulas.linear_predictor import Predictor
+from truesurv.models.movement.layout import Recruits
 from truesurv.options.commands import RunOptions
 from truesurv.options.usage import Uses
 from truesurv.results.summaries import RunSummary
 
 from .averaging import Average, Member
-from .estimates import ModelFit
+from .estimates import Fit
 from .fitting import Fitting
-from .grounds.arrivals import Arrivals
 from .verdicts import Verdict
 
 
@@ -27,13 +27,13 @@ class SurvivalModel(ABC, Generic[Member]):
     study: Study
     fitting: Fitting
     predictors: dict[str, Predictor]  # of the rates that have formulas
-    arrivals: Arrivals | None = None  # the recruits, if the model reads them
+    arrivals: Recruits | None = None  # the recruits, if the model reads them
 
     @abstractmethod
     def __init__(self, given: RunOptions, study: Study) -> None: ...
 
     @abstractmethod
-    def fit_apparent(self) -> ModelFit | None:
+    def fit_apparent(self) -> Fit | None:
         """The Cormack-Jolly-Seber model, for comparison; None if the data cannot bear it."""
 
     @abstractmethod
@@ -47,6 +47,10 @@ class SurvivalModel(ABC, Generic[Member]):
     @abstractmethod
     def tables(self, average: Average[Member]) -> dict[str, Any]:
         """Its own tables and layers, by the names of their files."""
+
+    @abstractmethod
+    def sensitivity(self, average: Average[Member]) -> dict[str, pd.DataFrame]:
+        """sensitivity.csv, by that name, if there is one: survival under other kernels."""
 
     @abstractmethod
     def describe(self, average: Average[Member], summary: RunSummary) -> RunSummary:

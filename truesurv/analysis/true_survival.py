@@ -16,7 +16,7 @@ from .assumptions.space import space_is_right
 from .averaging import DEPENDENT, INDEPENDENT, Average
 from .fitting import name_unused_priors, read_sampler
 from .home_range.model import HOME_RANGE, HomeRangeModel
-from .multistate.model import MultistateModel
+from .plots.model import MultistateModel
 from .survival_model import SurvivalModel
 from .verdicts import Verdict
 
@@ -62,6 +62,11 @@ def _with_own_detectors(given: RunOptions) -> RunOptions:
     )
 
 
+def read_for_run(given: RunOptions) -> Study:
+    given = _with_own_detectors(given)
+    return SEARCHES[choose_model(given).search](given)
+
+
 def prepare(given: RunOptions, study: Study | None = None) -> SurvivalModel[Any]:
     """Read the study, unless it is given, and set up its model. Unused options are named."""
     given = _with_own_detectors(given)
@@ -71,7 +76,7 @@ def prepare(given: RunOptions, study: Study | None = None) -> SurvivalModel[Any]
     name_unused(given, parts | {SAMPLING: not given.mle}, _REFUSED)
     read_sampler(given)  # a fault here should not wait for large files
     progress(0.0, "Reading the inputs")
-    study = study or SEARCHES[chosen.search](given)
+    study = study or read_for_run(given)
     model = chosen(given, study)
     name_unused_priors(given, [model.predictors])
     return model
@@ -83,9 +88,11 @@ def fit_average(model: SurvivalModel[Any]) -> Average[Any]:
     return Average(model.fit(hypotheses))
 
 
-def check_assumptions(model: SurvivalModel[Any], average: Average[Any]) -> list[Verdict]:
-    """The model's own assumptions, and then those that every model makes."""
+def check_assumptions(
+    model: SurvivalModel[Any], average: Average[Any], refit: bool = True
+) -> list[Verdict]:
+    """The model's own assumptions, if it may `refit`, and then those that every model makes."""
     progress(0.6, "Testing the assumptions")
-    ages = model.study.histories.age_names
+    own, ages = model.check(average) if refit else [], model.study.histories.age_names
     shared = [habitat_steers(average), juveniles_survive_less(average, ages)]
-    return [*model.check(average), *shared, *space_is_right(model.study)]
+    return [*own, *shared, *space_is_right(model.study)]

@@ -15,6 +15,7 @@ NEAR_ONE = 0.95  # a survival above this has little room to rise
 _CANNOT_MOVE = 0.98  # and above this, hardly any to answer a change in the model
 EVERY_CLASS = "*"
 OK, DOUBTFUL, FAILED, UNTESTABLE = "ok", "doubtful", "failed", "untestable"
+UNTESTED = "untested"  # of an answer whose checks were skipped
 _FEWEST_RECAPTURES = 10  # in a class whose change is worth judging
 
 

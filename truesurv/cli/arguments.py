@@ -14,7 +14,7 @@ from truesurv.options.shared import as_list
 
 from .help import add_help, refuse_unknown
 
-_FROM_OUT = ("checkpoints",)  # in the shell, these follow from --out
+_NO_FLAG = "checkpoints", "study"  # the first follows from --out, and the second is for Python
 _GATHERED = (
     "captures",
     "detectors",
@@ -90,8 +90,9 @@ def parsers(
             continue
         needed = command.needs.split()
         for heading, items in sections(command).items():
-            section = one.add_argument_group(heading) if heading else one
-            for item in (item for item in items if item.name not in _FROM_OUT):
+            flagged = [item for item in items if item.name not in _NO_FLAG]
+            section = one.add_argument_group(heading) if heading and flagged else one
+            for item in flagged:
                 flag, required = "--" + item.name.replace("_", "-"), item.default is MISSING
                 section.add_argument(flag, required=required, **item.metadata)
                 needed += [f"{flag} {item.metadata['metavar']}"] if required else []

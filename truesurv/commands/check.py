@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 
-from truesurv.analysis.multistate.goodness import POOLED
+from truesurv.analysis.plots.goodness import POOLED
 from truesurv.analysis.recruitment import delayed_recruitment
 from truesurv.analysis.review import describe_data, stacked, two_occasions
 from truesurv.fieldwork.unplaced import read_animals

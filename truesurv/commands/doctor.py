@@ -49,30 +49,44 @@ def _expect(found: float, expected: float, what: str) -> None:
         raise ArithmeticError(f"{what} came out as {found}, not {expected}")
 
 
-def _embedded() -> Finding:
+def _one_history(priors: Any) -> dict[str, Any]:
+    """Stan's data for one animal that was caught, missed, and caught again."""
     import numpy as np
 
     from truesurv.models.formulas.structure import Structure
     from truesurv.models.histories import Histories
-    from truesurv.models.inference.engines import embedded_model
     from truesurv.models.multistate.design import Design
     from truesurv.models.multistate.stan_data import stan_data
 
-    model = embedded_model(
-        stan_data(Design(Histories.from_matrix(np.array([[1, 0, 1]])), Structure()), None)
-    )
-    _expect(model.log_prob_grad(np.zeros(2))[0], np.log(0.5**4), "a known log likelihood")
+    return stan_data(Design(Histories.from_matrix(np.array([[1, 0, 1]])), Structure()), priors)
+
+
+def _embedded() -> Finding:
+    import numpy as np
+
+    from truesurv.models.inference.engines import embedded_model
+
+    found = embedded_model(_one_history(None)).log_prob_grad(np.zeros(2))[0]
+    _expect(found, np.log(0.5**4), "a known log likelihood")
     return "ok", f"stanli {version('stanli')}", ""
 
 
 def _cmdstan() -> Finding:
-    from truesurv.models.inference.engines import find_cmdstan
+    """It compiles and links the Stan program, unless that is in the cache, and draws from it."""
+    from truesurv.models.formulas.structure import Priors
+    from truesurv.models.inference.engines import Sampling, find_cmdstan, sample
 
     try:
-        return "ok", f"{find_cmdstan()[1]}, with CmdStanPy {version('cmdstanpy')}", ""
+        folder = find_cmdstan()[1]
     except InputError as error:
         detail, _, fix = str(error).partition(". ")
         return "absent", f"{detail}. It is optional.", fix
+    try:
+        sample(_one_history(Priors()), Sampling("cmdstan", chains=1, warmup=20, draws=10))
+    except InputError as error:
+        detail, _, fix = str(error).splitlines()[0].partition(". ")
+        return "fault", f"{detail}.", fix
+    return "ok", f"{folder}, with CmdStanPy {version('cmdstanpy')}, compiles and samples", ""
 
 
 def _proj() -> Finding:

@@ -4,9 +4,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from truesurv.analysis.kernels.plan import KernelPlan, known_plan
-from truesurv.analysis.movement.gilroy import ROAMING_BIAS
-from truesurv.analysis.movement.residence import residence_of, sources_of_r
+from truesurv.analysis.plots.kernels.plan import KernelPlan, known_plan
+from truesurv.analysis.plots.movement.gilroy import ROAMING_BIAS
+from truesurv.analysis.plots.movement.residence import residence_of, sources_of_r
 from truesurv.arrays import FloatArray
 from truesurv.fieldwork.elsewhere.recoveries import with_recoveries
 from truesurv.fieldwork.study import Study, read_study

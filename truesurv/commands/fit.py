@@ -1,14 +1,14 @@
 import pandas as pd
 
+from truesurv.analysis.assumptions.overdispersion import overdispersion
 from truesurv.analysis.fitting import doubt_models, name_unused_priors, read_sampler, structures
-from truesurv.analysis.multistate.goodness import overdispersion
 from truesurv.analysis.review import describe_data, model_fit, require_three_occasions, stacked
 from truesurv.fieldwork.unplaced import read_animals
 from truesurv.messages import InputError, progress, warn
 from truesurv.models.formulas.structure import Structure
 from truesurv.models.goodness.freeman_tukey import predictive_check
 from truesurv.models.multistate.design import Design
-from truesurv.models.multistate.fits import Fit
+from truesurv.models.multistate.fits import Solution
 from truesurv.models.multistate.maximum_likelihood import fit_mle
 from truesurv.models.multistate.posterior import fit_posterior
 from truesurv.models.multistate.selection import average, rank_by_aicc, rank_by_loo
@@ -106,7 +106,7 @@ def _require_comparable(models: list[Structure]) -> None:
 
 
 def _predictive(
-    ranked: dict[str, Fit], ranking: pd.DataFrame, seed: int
+    ranked: dict[str, Solution], ranking: pd.DataFrame, seed: int
 ) -> dict[str, pd.DataFrame]:
     checks = {name: predictive_check(one, seed) for name, one in ranked.items()}
     ranking = ranking.assign(

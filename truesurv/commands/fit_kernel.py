@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from truesurv.analysis.kernels.displacements import moves_of_age
-from truesurv.analysis.kernels.likelihood import Displacements
-from truesurv.analysis.kernels.maximum_likelihood import KernelFit, expected_share, fit_family
+from truesurv.analysis.plots.kernels.displacements import moves_of_age
+from truesurv.analysis.plots.kernels.likelihood import Displacements
+from truesurv.analysis.plots.kernels.maximum_likelihood import KernelFit, expected_share, fit_family
 from truesurv.fieldwork.study import read_study
 from truesurv.messages import InputError, listing, note, progress, warn
 from truesurv.models.inference.criteria import Z95, aicc, with_weights

@@ -6,7 +6,7 @@ import shapely
 
 from truesurv import limits
 from truesurv.analysis.drawings import describe_space, habitat_picture, network_layer, outlines
-from truesurv.analysis.movement.residence import warn_of_unmapped
+from truesurv.analysis.plots.movement.residence import warn_of_unmapped
 from truesurv.arrays import FloatArray
 from truesurv.fieldwork.search.plots import BY_OCCASION, plot_shapes
 from truesurv.fieldwork.space.interface import NO_MAP, Space

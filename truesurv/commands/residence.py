@@ -2,7 +2,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from truesurv.analysis.movement.residence import (
+from truesurv.analysis.plots.movement.residence import (
     require_habitat_in_reach,
     residence_table,
     warn_of_unmapped,

@@ -8,6 +8,7 @@ from typing import Any
 from truesurv.messages import InputError, listing, warn
 from truesurv.results import folders, storage
 from truesurv.results.outcome import Outcome
+from truesurv.results.posteriors import Posterior
 
 _WITHOUT_REPORT = ("residence", "simulate", "export-inp", "surface")
 
@@ -37,19 +38,22 @@ class Result(Outcome):
         return draw(self, kind, ax)
 
     def to_arviz(self, model: str | None = None) -> Any:
-        """One model's draws for ArviZ. The default is the last of `run`, or the best of `fit`."""
+        """Draws for ArviZ: those of one `model` or, by default, those behind the answer.
+
+        For `run` that mixes the habitat hypotheses by their weights, and for `fit` it is the best.
+        """
         import tempfile
 
         if not self.posteriors:
             raise InputError(
                 "This result has no draws. They come from `run`, and from `fit` without mle."
             )
-        model = model or list(self.posteriors)[-1 if self.command == "run" else 0]
-        if model not in self.posteriors:
+        if model and model not in self.posteriors:
             raise InputError(
                 f"There is no model '{model}'. Choose from {listing(self.posteriors)}."
             )
-        if (known := self.posteriors[model].diagnostics) and known.verdict != "ok":
+        model, posterior = (model, self.posteriors[model]) if model else self._behind_the_answer()
+        if (known := posterior.diagnostics) and known.verdict != "ok":
             warn(
                 f"The convergence of '{model}' is {known.verdict}, which its draws alone may not "
                 "show. The figures are in their attributes, and the reason in the result's "
@@ -60,13 +64,24 @@ class Result(Outcome):
         except ImportError:
             raise ImportError("to_arviz needs ArviZ: pip install arviz") from None
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-            self.posteriors[model].write(Path(folder, "draws.nc"))
+            posterior.write(Path(folder, "draws.nc"))
             data = arviz.from_netcdf(Path(folder, "draws.nc"))
             return (
                 data.load()
                 if type(data).__name__ == "DataTree"
                 else data.map(lambda group: group.load())
             )
+
+    def _behind_the_answer(self) -> tuple[str, Posterior]:
+        """The draws, and the name of the fit that has most weight in them."""
+        if self.command != "run" or "movement" not in self.tables:  # 0.1.0 weighed no hypotheses
+            name = list(self.posteriors)[-1 if self.command == "run" else 0]
+            return name, self.posteriors[name]
+        weights = self.movement.groupby("habitat", sort=False)["weight"].sum()
+        if not set(weights.index) <= set(self.posteriors):
+            raise InputError("True survival was fitted by mle, so it has no draws. Leave out mle.")
+        each = [self.posteriors[name] for name in weights.index]
+        return weights.idxmax(), Posterior.mixture(each, (weights / weights.sum()).tolist())
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the result into a folder, replacing an earlier one of the same command.

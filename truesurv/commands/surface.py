@@ -10,7 +10,7 @@ import numpy as np
 
 from truesurv import limits
 from truesurv.analysis.drawings import outlines
-from truesurv.analysis.movement.residence import warn_of_unmapped
+from truesurv.analysis.plots.movement.residence import warn_of_unmapped
 from truesurv.arrays import FloatArray
 from truesurv.fieldwork.search.plots import BY_OCCASION
 from truesurv.fieldwork.space.terrain import Ground, Terrain

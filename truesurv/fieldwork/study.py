@@ -41,6 +41,7 @@ from .space.snapping import with_any_rounding
 from .space.strays import checked_positions
 from .space.terrain import Terrain
 
+LEVELS = 12  # of depth within the plots
 _ALIKE_INTERVALS, _MOST_LENGTHS = 0.15, 4  # a range of log length; and about how many such ranges
 
 
@@ -62,7 +63,8 @@ class Study:
     misfit: Misfit | None = None  # if it is on the plane, and does not look so
     kernels_grow: bool = False  # with the length of the interval
     elsewhere: Elsewhere | None = None  # the places of the histories' records, and any tracks
-    memo: dict[Any, Any] = field(default_factory=dict, init=False)  # geometry that is slow to find
+    # Samples of release sites, whose geometry is slow to find: see release_sites.py
+    site_samples: dict[tuple[bytes, bool, int], Any] = field(default_factory=dict, init=False)
 
     @cached_property
     def space(self) -> Space:
@@ -193,6 +195,14 @@ class Study:
     def extent(self) -> float:
         """The metres over which a typical release can be seen to move."""
         return self.space.extent(self.places.containing())
+
+    @cached_property
+    def depth_levels(self) -> IntArray:
+        """Each fragment's rank, of LEVELS, by its distance from the edge; −1 if it has no place."""
+        located, level = self.places.located, np.full(len(self.points), -1)
+        depth = self.space.depths(self.searched.areas, self.points[located])
+        level[located] = np.searchsorted(np.quantile(depth, np.arange(1, LEVELS) / LEVELS), depth)
+        return level
 
     def bounded_by(self, bounds: Bounds | None) -> "Study":
         """The same study, were animals able to live only there."""

@@ -9,7 +9,10 @@ from __future__ import annotations
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, ClassVar
 
+from truesurv.messages import InputError
+
 from .shared import (
+    AlreadyRead,
     Computing,
     FilePath,
     Maps,
@@ -23,12 +26,15 @@ from .shared import (
     SyntheticRecords,
     Texts,
     Values,
+    comma_list,
     flag,
     option,
 )
 
 if TYPE_CHECKING:
     from .shared import HabitatMaps, KernelSpecs, Rows, Shapes
+
+CHECKS, SENSITIVITY = "checks", "sensitivity"  # the steps that --skip can leave out
 
 _PLOTS = flag(
     "what was searched: polygons, a river's lines, or sites as points or a table", metavar="FILE"
@@ -51,6 +57,24 @@ _DETECTOR_TYPE = flag(
     "several in one session)",
     choices=("multi", "single", "proximity"),
 )
+_CLOSED_CAPTURES = flag(
+    "for captures at a closed detector, or at none: drop them, which biases nothing (stop)",
+    choices=("stop", "drop"),
+)
+_SIGHTINGS = flag(
+    "live reports from outside the plots: id, occasion or date, and any x and y; or "
+    "'captures', for the recaptures that lie outside",
+    metavar="FILE",
+)
+_TRACKS = flag(
+    "tagged animals, followed wherever they went: id, occasion or date, x, y and any age",
+    metavar="FILE",
+)
+_REPORTING = flag(
+    "map of how readily a sighting or a carcass is reported; or 'even' (how it fades with "
+    "distance is estimated)",
+    metavar="FILE",
+)
 _WHOLE = {"type": int, "metavar": "N"}
 _REAL = {"type": float, "metavar": "X"}
 
@@ -64,7 +88,9 @@ class Command(Options):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RunOptions(Command, Maps, Spaces, Moving, Recovering, Modelling, Sampler, Reading, Computing):
+class RunOptions(
+    Command, Maps, Spaces, Moving, Recovering, Modelling, Sampler, Reading, Computing, AlreadyRead
+):
     """true and apparent survival from captures in plots or at traps"""
 
     name = "run"
@@ -73,7 +99,7 @@ class RunOptions(Command, Maps, Spaces, Moving, Recovering, Modelling, Sampler, 
     captures: Rows | None = field(default=None, metadata=_CAPTURES)
     kernel: KernelSpecs | None = option(
         "a family to estimate, or a spec such as lognormal:mu=5,sigma=2; repeat as 2006=SPEC for "
-        "each occasion (learnt from the captures)",
+        "each occasion (estimated from the captures)",
         metavar="SPEC",
         action="append",
     )
@@ -90,24 +116,10 @@ class RunOptions(Command, Maps, Spaces, Moving, Recovering, Modelling, Sampler, 
         "share of the young born in the plots that are marked; arrivals then count as evidence",
         **_REAL,
     )
-    closed_captures: str | None = option(
-        "for captures at a closed detector, or at none: drop them, which biases nothing (stop)",
-        choices=("stop", "drop"),
-    )
-    sightings: Rows | None = option(
-        "live reports from outside the plots: id, occasion or date, and any x and y; or "
-        "'captures', for the recaptures that lie outside",
-        metavar="FILE",
-    )
-    tracks: Rows | None = option(
-        "tagged animals, followed wherever they went: id, occasion or date, x, y and any age",
-        metavar="FILE",
-    )
-    reporting: HabitatMaps | None = option(
-        "map of how readily a sighting or a carcass is reported; or 'even' (averaged over even "
-        "and fading with distance)",
-        metavar="FILE",
-    )
+    closed_captures: str | None = field(default=None, metadata=_CLOSED_CAPTURES)
+    sightings: Rows | None = field(default=None, metadata=_SIGHTINGS)
+    tracks: Rows | None = field(default=None, metadata=_TRACKS)
+    reporting: HabitatMaps | None = field(default=None, metadata=_REPORTING)
     method: str = option(
         "gilroy is the published two-part model", "default", choices=("default", "gilroy")
     )
@@ -118,10 +130,38 @@ class RunOptions(Command, Maps, Spaces, Moving, Recovering, Modelling, Sampler, 
     resolution: float | None = option(
         "moves under this many metres count only as short (a twelfth of a long move)", **_REAL
     )
+    skip: Texts | None = option(
+        "leave out the 'checks' or the 'sensitivity' analysis, which refit the model",
+        metavar="STEP",
+        action="append",
+    )
+
+    @property
+    def skipped(self) -> set[str]:
+        steps = {step.lower() for step in comma_list(self.skip)}
+        if unknown := sorted(steps - {CHECKS, SENSITIVITY}):
+            raise InputError(f"--skip is '{unknown[0]}'. Choose {CHECKS} or {SENSITIVITY}.")
+        return steps
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ResidenceOptions(Command, Maps, Spaces, Moving, Reading, Computing):
+class ReadOptions(Command, Maps, Spaces, Recovering, Reading):
+    """read a study's files once"""
+
+    name = "read"
+    plots: Shapes | None = field(default=None, metadata=_PLOTS)
+    captures: Rows | None = field(default=None, metadata=_CAPTURES)
+    habitat: HabitatMaps | None = field(default=None, metadata=_HABITAT)
+    _: KW_ONLY
+    detector_type: str | None = field(default=None, metadata=_DETECTOR_TYPE)
+    closed_captures: str | None = field(default=None, metadata=_CLOSED_CAPTURES)
+    sightings: Rows | None = field(default=None, metadata=_SIGHTINGS)
+    tracks: Rows | None = field(default=None, metadata=_TRACKS)
+    reporting: HabitatMaps | None = field(default=None, metadata=_REPORTING)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ResidenceOptions(Command, Maps, Spaces, Moving, Reading, Computing, AlreadyRead):
     """the residence probability r of each capture"""
 
     name = "residence"
@@ -141,7 +181,7 @@ class InspectOptions(RunOptions):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CheckOptions(Command, Reading):
+class CheckOptions(Command, Reading, AlreadyRead):
     """the m-array, closed-form estimates and goodness of fit"""
 
     name = "check"
@@ -149,7 +189,7 @@ class CheckOptions(Command, Reading):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FitOptions(Command, Recovering, Modelling, Sampler, Reading, Computing):
+class FitOptions(Command, Recovering, Modelling, Sampler, Reading, Computing, AlreadyRead):
     """fit and compare models of apparent survival; repeat a formula's flag for several"""
 
     name = "fit"
@@ -164,7 +204,7 @@ class FitOptions(Command, Recovering, Modelling, Sampler, Reading, Computing):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class IdentifiabilityOptions(Command, Recovering, Modelling, Reading):
+class IdentifiabilityOptions(Command, Recovering, Modelling, Reading, AlreadyRead):
     """which rates a model can separate"""
 
     name = "identifiability"
@@ -177,7 +217,7 @@ class IdentifiabilityOptions(Command, Recovering, Modelling, Reading):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FitKernelOptions(Command, Maps, Reading, Computing):
+class FitKernelOptions(Command, Maps, Reading, Computing, AlreadyRead):
     """fit and rank dispersal kernels"""
 
     name = "fit-kernel"
@@ -195,7 +235,7 @@ class FitKernelOptions(Command, Maps, Reading, Computing):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SurfaceOptions(Command, Maps, Reading, Computing):
+class SurfaceOptions(Command, Maps, Reading, Computing, AlreadyRead):
     """a raster of r or, given captures, of where they would settle"""
 
     name = "surface"
@@ -210,7 +250,7 @@ class SurfaceOptions(Command, Maps, Reading, Computing):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PlanOptions(Command, Maps, Spaces, SyntheticRecords, Reading, Computing):
+class PlanOptions(Command, Maps, Spaces, SyntheticRecords, Reading, Computing, AlreadyRead):
     """mean r by plot, where emigrants settle, and the gain from wider plots or tags"""
 
     name = "plan"
@@ -252,7 +292,7 @@ class DesignOptions(Command):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SimulateOptions(Command, Maps, Spaces, Moving, SyntheticRecords):
+class SimulateOptions(Command, Maps, Spaces, Moving, SyntheticRecords, AlreadyRead):
     """synthetic captures on your plots or at your traps, from known rates"""
 
     name = "simulate"
@@ -305,7 +345,7 @@ class StudyOptions(Command, Computing):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ExportInpOptions(Command, Maps, Spaces, Moving, Recovering, Reading, Computing):
+class ExportInpOptions(Command, Maps, Spaces, Moving, Recovering, Reading, Computing, AlreadyRead):
     """histories for MARK, with r as a covariate"""
 
     name = "export-inp"

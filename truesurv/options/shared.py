@@ -157,7 +157,7 @@ class Maps(Options):
 
     within: HabitatMaps | None = option(
         "where animals can live at all: polygons, a mask, a river's lines or sites' points; "
-        "'plots' if none can leave; or 'everywhere' (learnt with the kernel)",
+        "'plots' if none can leave; or 'everywhere' (estimated with the kernel)",
         metavar="FILE",
     )
     within_layer: str | None = option("layer of --within", metavar="NAME")
@@ -361,6 +361,13 @@ class Computing(Options):
     jobs: int | None = option(
         "the most cores to use; it changes no number (all)", type=int, metavar="N"
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class AlreadyRead(Options):
+    """Files that were read before"""
+
+    study: Any = option("what `truesurv.read` returned, in place of the files and their options")
 
 
 def is_word(value: Any, word: str) -> bool:

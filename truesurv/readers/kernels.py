@@ -16,14 +16,10 @@ from truesurv.spatial.kernels.specs import known_kernel, read_kernel
 
 from .yearly import Yearly, by_occasion
 
-Families = tuple[UnknownKernel, ...]  # to estimate, and to average over
-Choice = Yearly[Kernel] | Families | None  # None: the animals stay
+Choice = Yearly[Kernel] | UnknownKernel | None  # None: the animals stay
 ONE_KERNEL = Uses(
     "age_column juvenile", "one kernel moves every capture here. --select chooses among them"
 )
-AVERAGED: Families = tuple(map(UnknownKernel, ("lognormal", "weibull", "gamma", "logsech", "2dt")))
-# 2Dt is made for the plane. On a river its place goes to Laplace's, the usual one for stream fish.
-AVERAGED_ON_A_RIVER: Families = (*AVERAGED[:-1], UnknownKernel("exponential"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +109,7 @@ def _choice(source: Any, role: str, options: Moving) -> Choice:
     given = by_occasion(source)
     if list(given) == [None]:
         kernel = read_kernel(given[None], **options.modifiers)
-        return (kernel,) if isinstance(kernel, UnknownKernel) else Yearly(role, [None], [kernel])
+        return kernel if isinstance(kernel, UnknownKernel) else Yearly(role, [None], [kernel])
     return Yearly.read(source, role, lambda item: known_kernel(item, **options.modifiers))
 
 

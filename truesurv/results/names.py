@@ -5,6 +5,7 @@ import pandas as pd
 AS_GIVEN = "as given"  # the family of the kernel used, in sensitivity.csv
 PINNED = "the correction failed"  # a reason in survival.csv
 TWO_ENDS = "the plots and the arrivals disagree"  # another
+SKIPPED = "the checks were skipped"  # and another
 PINNED_CAUSES = (
     "Likely causes: the animals cannot leave as freely as was assumed (say where they can live "
     "with --within), the kernel is too wide, or the plots are smaller than the ground searched."

@@ -38,7 +38,7 @@ class Diagnostics:
     draws: int | None = None
     adapt_delta: float | None = None
     pareto_k: float | None = None  # of importance weights on Stan's draws
-    kernel_ess: float | None = None  # of the importance sampler that learns a kernel from moves
+    kernel_ess: float | None = None  # this and the next are only in folders from before 0.6.0
     kernel_pareto_k: float | None = None
     limit_error: float | None = None  # Monte Carlo standard error of survival's interval limits
 
@@ -110,6 +110,7 @@ class GroundSummary:
     marked: float | None = None  # recruits that were marked as young
     unmarked: float | None = None
     marked_share: float | None = None
+    unfindable: str = ""  # that share is `estimated` or `none`; empty in folders from before 0.6.0
 
 
 @dataclass(frozen=True)

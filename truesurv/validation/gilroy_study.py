@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import shapely
 
-from truesurv.analysis.kernels.displacements import moves_of_age
-from truesurv.analysis.kernels.maximum_likelihood import fit_family
+from truesurv.analysis.plots.kernels.displacements import moves_of_age
+from truesurv.analysis.plots.kernels.maximum_likelihood import fit_family
 from truesurv.messages import InputError
 from truesurv.options.commands import SimulateOptions
 from truesurv.spatial.kernels.families import Distance

@@ -8,13 +8,22 @@ import numpy as np
 from truesurv.environment import one_blas_thread
 from truesurv.messages import collect
 
-from . import elsewhere_study, gilroy_study, ground_study, movement_study, space_study, trap_study
+from . import (
+    elsewhere_study,
+    gilroy_study,
+    ground_study,
+    movement_study,
+    population_study,
+    space_study,
+    trap_study,
+)
 from .trials import Row, Scenario
 
 SCENARIOS: dict[str, Scenario] = {
     **gilroy_study.SCENARIOS,
     **movement_study.SCENARIOS,
     **ground_study.SCENARIOS,
+    **population_study.SCENARIOS,
     **space_study.SCENARIOS,
     **elsewhere_study.SCENARIOS,
     **trap_study.SCENARIOS,

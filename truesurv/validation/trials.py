@@ -11,11 +11,11 @@ import pandas as pd
 from truesurv.analysis.answer import prior_decides
 from truesurv.analysis.averaging import Average
 from truesurv.analysis.estimates import ClassSurvival
-from truesurv.analysis.multistate.model import MultistateModel
+from truesurv.analysis.plots.model import MultistateModel
 from truesurv.analysis.survival_model import SurvivalModel
-from truesurv.analysis.true_survival import check_assumptions, choose_model, fit_average, prepare
+from truesurv.analysis.true_survival import check_assumptions, fit_average, prepare, read_for_run
 from truesurv.analysis.verdicts import FAILED, LEVEL
-from truesurv.fieldwork.study import SEARCHES, Study
+from truesurv.fieldwork.study import Study
 from truesurv.messages import InputError
 from truesurv.models.inference.convergence import INTERVAL
 from truesurv.options.commands import RunOptions
@@ -53,8 +53,7 @@ class Trial:
 
     @cached_property
     def study(self) -> Study:
-        given = RunOptions(**self.inputs)
-        return SEARCHES[choose_model(given).search](given)
+        return read_for_run(RunOptions(**self.inputs))
 
     def model(self, asked: Keywords) -> SurvivalModel[Any]:
         reads_maps = {"within", "habitat", "recoveries", "sightings", "tracks"} & set(asked)

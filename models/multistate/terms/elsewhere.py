@@ -71,7 +71,7 @@ class _Factors:
         return self.zero + 1 + survival_cell
 
     def report(self, cell: IntArray, place: IntArray | int, made: BoolArray) -> IntArray:
-        """Of a report that was `made` or not, for a cell of its rate and a row of the geometry."""
+        """Of a report that was `made` or not, for a cell of its rate and a row of the reach."""
         cell, place = np.broadcast_arrays(cell, place)
         example, pair = distinct([cell.ravel(), place.ravel()], cell.size)
         pairs = zip(cell.ravel()[example].tolist(), place.ravel()[example].tolist(), strict=True)
@@ -85,11 +85,12 @@ class _Factors:
         number, absent = np.divmod(pick - self.first_report, 2)
         report = self.first_report + number + absent * len(cell)
         pick = np.where(pick >= self.first_report, report, pick)
-        geometry = len(self.design.geometry.known) if self.design.whereabouts else 0
+        reach = self.design.movement and self.design.movement.reach
+        rows = len(reach.sources) * len(reach.place_share) if reach else 0
         return {
             "n_reported": len(cell),
             "reported_cell": cell % (self.design.reports.size + 1) + 1,
-            "reported_place": place % (geometry + 1) + 1,
+            "reported_place": place % (rows + 1) + 1,
             "n_event": pick.shape[1],
             "event_factor": pick % (self.first_report + 2 * len(cell) + 1) + 1,
         }

@@ -30,7 +30,7 @@ def rate_data(design: Design) -> Data:
         "n_survival": len(fixed["survival"]),
         "n_detection": len(fixed["detection"]),
         "n_move": moves,
-        "n_origin": moves // max(design.states - 1, 1),
+        "n_move_origin": moves // max(design.states - 1, 1),
         "n_fidelity": len(unit_times),
         "fidelity_interval": unit_times,
         "n_report": design.reports.size,

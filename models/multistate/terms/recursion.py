@@ -129,7 +129,10 @@ def _rows(steps: _Steps, classes: IntArray, endings: Endings) -> tuple[_Rows, In
 
 
 def recursion_data(design: Design, classes: IntArray, endings: Endings) -> Data:
-    """The arcs, arrivals and recursion that give the chance of each class's ending."""
+    """The arcs, arrivals and recursion that give the chance of each class's ending.
+
+    `outcome_value` is [place, ending], for whoever asked to pick from.
+    """
     where, steps = design.whereabouts, _steps(design)
     rows, first_row = _rows(steps, classes, endings)
     places = where.searched.shape[1] if where else 1
@@ -142,13 +145,10 @@ def recursion_data(design: Design, classes: IntArray, endings: Endings) -> Data:
         **_arc_data(design, steps.nodes[rows.step[example]].ravel()),
         **_term_data(design, steps, rows, endings.take(rows.outcome), level, kind, released),
         **_block_data(design, steps.regime[rows.step], rows.followed_into, level),
-        "n_place": places if where else 0,
         "n_level": int(level.max()) + 1,
         "n_value": len(level) * size,
         "width": np.bincount(level) * size,
-        "n_outcome": len(classes),
-        "outcome_value": (first_row * size + state * places + place).ravel() + 1,
-        "outcome_first_move": (classes * places + place).ravel() + 1 if where else classes[:0],
+        "outcome_value": first_row * size + state * places + place + 1,
     }
 
 

@@ -6,9 +6,9 @@ import pytest
 import shapely
 from scipy import stats
 
-from truesurv.analysis.elsewhere.moves import REPORTED, with_sides
-from truesurv.analysis.elsewhere.reporting import FADING_SCALES
-from truesurv.analysis.elsewhere.weighing import Belief, FarEvidence
+from truesurv.analysis.plots.elsewhere.moves import REPORTED, with_sides
+from truesurv.analysis.plots.elsewhere.reporting import FADING_SCALES
+from truesurv.analysis.plots.elsewhere.weighing import Belief, FarEvidence
 from truesurv.fieldwork.study import read_in_plots
 from truesurv.models.multistate.dispersal import ANCHORS
 from truesurv.options.commands import RunOptions

@@ -6,10 +6,10 @@ import pytest
 import shapely
 
 import truesurv
-from truesurv.analysis.elsewhere.moves import with_sides
-from truesurv.analysis.elsewhere.shore import with_any_shore
-from truesurv.analysis.grounds.surroundings import CLOSED, SHORE, candidate_grounds, closures
-from truesurv.analysis.kernels.release_sites import sites_of_role
+from truesurv.analysis.plots.elsewhere.moves import with_sides
+from truesurv.analysis.plots.elsewhere.shore import with_any_shore
+from truesurv.analysis.plots.grounds.surroundings import CLOSED, SHORE, candidate_grounds, closures
+from truesurv.fieldwork.release_sites import sites_of_role
 from truesurv.fieldwork.study import read_in_plots
 from truesurv.options.commands import RunOptions
 from truesurv.spatial.transitions.rings import RingKernels

@@ -9,13 +9,13 @@ from scipy import stats
 
 import truesurv
 from truesurv import InputError
-from truesurv.analysis.grounds.arrivals import Arrivals, arrivals_of
-from truesurv.analysis.grounds.returns import Returns
-from truesurv.analysis.grounds.surroundings import OPEN, candidate_grounds, closures
-from truesurv.analysis.kernels.release_sites import sites_of_role
+from truesurv.analysis.plots.grounds.arrivals import Arrivals, arrivals_of
+from truesurv.analysis.plots.grounds.returns import Returns
+from truesurv.analysis.plots.grounds.surroundings import OPEN, candidate_grounds, closures
 from truesurv.analysis.true_survival import fit_average, prepare
 from truesurv.analysis.verdicts import Change, judged
 from truesurv.environment import one_blas_thread
+from truesurv.fieldwork.release_sites import sites_of_role
 from truesurv.fieldwork.study import read_in_plots
 from truesurv.options.commands import RunOptions
 from truesurv.spatial.kernels.specs import known_kernel

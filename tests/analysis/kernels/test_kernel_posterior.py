@@ -5,8 +5,8 @@ import pytest
 import shapely
 from scipy import special, stats
 
-from truesurv.analysis.kernels.likelihood import Displacements
-from truesurv.analysis.kernels.sampling import KernelPrior, kernel_posterior
+from truesurv.analysis.plots.kernels.likelihood import Displacements
+from truesurv.analysis.plots.kernels.sampling import KernelPrior, kernel_posterior
 from truesurv.spatial.kernels.families import FAMILIES, Distance
 from truesurv.spatial.kernels.kernel import Kernel, UnknownKernel
 from truesurv.spatial.representatives import representatives

@@ -12,9 +12,9 @@ from roaming_oracle import World, expected_captures
 
 import truesurv
 from truesurv import InputError
-from truesurv.analysis.kernels.plan import known_plan
-from truesurv.analysis.movement.roaming import Roaming
-from truesurv.analysis.movement.setting import Setting
+from truesurv.analysis.plots.kernels.plan import known_plan
+from truesurv.analysis.plots.movement.roaming import Roaming
+from truesurv.analysis.plots.movement.setting import Setting
 from truesurv.fieldwork.study import read_study
 from truesurv.models.formulas.structure import Structure
 from truesurv.models.multistate.maximum_likelihood import fit_mle

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import shapely
 
-from truesurv.analysis.elsewhere.moves import far_moves, tracked, with_sides
+from truesurv.analysis.plots.elsewhere.moves import far_moves, tracked, with_sides
 from truesurv.fieldwork.study import read_in_plots
 from truesurv.messages import InputError, collect
 from truesurv.models.records import Event

@@ -1,1 +1,1 @@
-"""Tests of what a run assumed. docs/assumptions.md gives each."""
+"""The checks that every model shares."""

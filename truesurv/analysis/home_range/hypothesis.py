@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp, softmax
 
-from truesurv.analysis.averaging import HypothesisFit
-from truesurv.analysis.estimates import ClassSurvival, labelled_draws
+from truesurv.analysis.estimates import ClassSurvival, Fit, labelled_draws
 from truesurv.arrays import FloatArray
 from truesurv.messages import InputError
 from truesurv.models.home_range.posterior import RangeDraws
@@ -24,7 +23,7 @@ _NEGLIGIBLE = 1e-3  # a candidate's weight
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class RangeFit(HypothesisFit):
+class RangeFit(Fit):
     """`modes` are the candidates, in the order of `families`."""
 
     modes: list[CandidateMode]

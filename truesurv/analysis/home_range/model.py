@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.spatial.distance import pdist
 
 from truesurv.analysis.averaging import DEPENDENT, Average
-from truesurv.analysis.estimates import CLASS_KEYS, ModelFit
+from truesurv.analysis.estimates import CLASS_KEYS, Fit
 from truesurv.analysis.fitting import Fitting, one_structure, read_sampler
-from truesurv.analysis.movement.far_records import records_layer
+from truesurv.analysis.plots.movement.far_records import records_layer
 from truesurv.analysis.review import model_fit, two_occasions
 from truesurv.analysis.survival_model import SurvivalModel
 from truesurv.analysis.verdicts import OK, UNTESTABLE, Verdict
@@ -44,6 +44,7 @@ class HomeRangeModel(SurvivalModel[RangeFit]):
         "mle cell_size buffer", "that goes with the home-range model: --detectors and no --plots"
     )
     search = DetectorSearch
+    _checks: tuple[RangeFit, RangeChecks] | None = None
 
     def __init__(self, given: RunOptions, study: Study) -> None:
         assert isinstance(study.search, DetectorSearch)
@@ -103,7 +104,7 @@ class HomeRangeModel(SurvivalModel[RangeFit]):
                 "vague."
             )
 
-    def fit_apparent(self) -> ModelFit | None:
+    def fit_apparent(self) -> Fit | None:
         """With the same formulas, less the terms that belong to sessions."""
         histories, structure = self.study.histories, self.fitting.structure
         if two_occasions(histories):
@@ -166,12 +167,17 @@ class HomeRangeModel(SurvivalModel[RangeFit]):
                 start = found
         return modes
 
+    def _checks_of(self, fit: RangeFit) -> RangeChecks:
+        """The checks and the sensitivity analysis share the rivals that these fit."""
+        if not self._checks or self._checks[0] is not fit:
+            best = fit.best
+            base = best.gridded.mode_of(best.candidate, best) if self.fitting.mle else best
+            averaged = len(self.shifts.candidates) > 1
+            self._checks = fit, RangeChecks(base, averaged, self.shifts.estimated_by)
+        return self._checks[1]
+
     def check(self, average: Average[RangeFit]) -> list[Verdict]:
-        best = average.favoured.best
-        base = best.gridded.mode_of(best.candidate, best) if self.fitting.mle else best
-        self._checks = checks = RangeChecks(
-            base, len(self.shifts.candidates) > 1, self.shifts.estimated_by
-        )
+        checks = self._checks_of(average.favoured)
         used = self.detectors.trapping.effort.sum(axis=(0, 1)) > 0
         each = (self.detectors.points[traps[used[traps]]] for traps in self.detectors.arrays)
         span = max(float(pdist(points).max(initial=0)) for points in each)
@@ -188,22 +194,23 @@ class HomeRangeModel(SurvivalModel[RangeFit]):
     def tables(self, average: Average[RangeFit]) -> dict[str, Any]:
         assert self.study.animals
         return {
-            "sensitivity": self._sensitivity(average.favoured),
             **({"elsewhere": records_layer(self.study)} if self._tracks else {}),
             "traps": traps_layer(self.detectors),
             "ranges": ranges_layer(self.detectors, self.study.animals.ids, average.favoured.best),
         }
 
-    def _sensitivity(self, fit: RangeFit) -> pd.DataFrame:
+    def sensitivity(self, average: Average[RangeFit]) -> dict[str, pd.DataFrame]:
         """Survival at the mode of each candidate, and of the rivals that the checks tried."""
-        classes, tables = self._checks.classes, []
-        for one in [*fit.modes, *self._checks.rivals]:
+        fit, checks = average.favoured, self._checks_of(average.favoured)
+        classes, tables = checks.classes, []
+        for one in [*fit.modes, *checks.rivals]:
             table = classes.keys[CLASS_KEYS].assign(
                 family=one.candidate.name, estimate=classes.survival(one)
             )
             tables.append(table.assign(model=fit.name))
         table = pd.concat(tables, ignore_index=True).drop_duplicates([*CLASS_KEYS, "family"])
-        return table[["model", *CLASS_KEYS, "family", "estimate"]].reset_index(drop=True)
+        table = table[["model", *CLASS_KEYS, "family", "estimate"]]
+        return {"sensitivity": table.reset_index(drop=True)}
 
     def describe(self, average: Average[RangeFit], summary: RunSummary) -> RunSummary:
         data, detectors = self.detectors.trapping, self.detectors.array.detectors

@@ -17,7 +17,6 @@ from truesurv.models.home_range.hazards import CentreShift
 from truesurv.models.home_range.likelihood import ShiftFamily
 from truesurv.options.commands import RunOptions
 from truesurv.options.usage import say_unused
-from truesurv.readers.kernels import AVERAGED
 from truesurv.spatial.kernels.families import FAMILIES, Distance
 from truesurv.spatial.kernels.kernel import MODIFIERS, Kernel, UnknownKernel
 from truesurv.spatial.kernels.specs import read_kernel
@@ -25,6 +24,7 @@ from truesurv.spatial.transitions.mask import Mask
 from truesurv.spatial.transitions.shifts import Shift
 
 STILL = "none"
+AVERAGED = "lognormal", "weibull", "gamma", "logsech", "2dt"  # where no family is named
 _WITH_STAY = "+stay"
 _NO_SHIFT_HAS = "cutoff", "concentration", "elongation", "downstream", "growth"
 _FURTHEST = 6.0  # prior sds; beyond this the families' own functions lose their precision
@@ -49,6 +49,11 @@ class ShiftCandidate:
             return cls(None)
         stay = isinstance(spec, str) and spec.strip().endswith(_WITH_STAY)
         kernel = read_kernel(spec.strip().removesuffix(_WITH_STAY) if stay else spec)
+        if isinstance(kernel, UnknownKernel) and kernel.family not in FAMILIES:
+            raise InputError(
+                f"Kernel '{spec}' is estimated only in plots. At detectors, name another family, "
+                "or leave out --kernel to average over them."
+            )
         if isinstance(kernel, Kernel) and stay:
             raise InputError(
                 f"Kernel '{spec}': +stay estimates the share that stays along with a family, as "
@@ -151,7 +156,7 @@ def read_candidates(kernel: Any, classes: Sequence[str] = ()) -> list[ShiftCandi
     `classes` are the labels, in order, by which kernels may be given.
     """
     if kernel is None:
-        return [ShiftCandidate(None), *map(ShiftCandidate, AVERAGED)]
+        return [ShiftCandidate(None), *(ShiftCandidate(UnknownKernel(name)) for name in AVERAGED)]
     given = {key: ShiftCandidate.read(spec) for key, spec in labelled(kernel).items()}
     if list(given) == [None]:
         return [given[None]]

@@ -19,12 +19,13 @@ def command(
 
     def decorate(body: Callable[[Arguments], Findings]) -> Callable[Keywords, Result]:
         def public(*values: Keywords.args, **named: Keywords.kwargs) -> Result:
-            given = bind(declared, values, named)
-            arguments = declared(**given)  # type: ignore[call-arg]
+            call = bind(declared, values, named)
+            arguments = declared(**call.given)  # type: ignore[call-arg]
             jobs = getattr(arguments, "jobs", None)
-            with collect() as messages, one_blas_thread(), limited_to(jobs):
+            with collect() as messages, one_blas_thread(), limited_to(jobs), call.reading():
                 found = body(arguments)
-                record = provenance(arguments, given, getattr(found.summary, "seed", None))
+                seed = getattr(found.summary, "seed", None)
+                record = provenance(arguments, call.given, seed, call.inputs)
             return Result(arguments.name, messages=messages, provenance=record, **vars(found))
 
         dress(public, body, declared, "Result")

@@ -49,8 +49,13 @@ _PACKAGES = (
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg", ".tfw", ".hdr")
 
 
-def provenance(arguments: Command, given: Collection[str], seed: int | None) -> Provenance:
-    """The options kept are the command's own, and those of the shared ones that were `given`."""
+def provenance(
+    arguments: Command, given: Collection[str], seed: int | None, inputs: list[Input] | None = None
+) -> Provenance:
+    """The options kept are the command's own, and those of the shared ones that were `given`.
+
+    The `inputs` are those of a study that was read before, if it was.
+    """
     own = [item.name for item in sections(type(arguments))[""]]
     options = {
         name: plain(value)
@@ -58,17 +63,21 @@ def provenance(arguments: Command, given: Collection[str], seed: int | None) -> 
         if name not in (*_INPUTS, *_WHERE_IT_RAN)
         and (value := getattr(arguments, name)) is not None
     }
-    inputs = [
-        entry
-        for role in (*_INPUTS, *_TABLES)
-        for entry in _fingerprints(role, getattr(arguments, role, None))
-    ]
+    inputs = fingerprints(arguments) if inputs is None else inputs
     versions = _versions()
     if getattr(arguments, "engine", None) == "cmdstan" and not getattr(arguments, "mle", False):
         from truesurv.models.inference.engines import find_cmdstan
 
         versions["cmdstan"] = ".".join(map(str, find_cmdstan()[0].cmdstan_version() or ["unknown"]))
     return Provenance(inputs, options, seed, versions)
+
+
+def fingerprints(arguments: Command) -> list[Input]:
+    return [
+        entry
+        for role in (*_INPUTS, *_TABLES)
+        for entry in _fingerprints(role, getattr(arguments, role, None))
+    ]
 
 
 def _versions() -> dict[str, str]:

@@ -3,16 +3,36 @@
 import difflib
 import inspect
 import textwrap
-from collections.abc import Callable, Mapping
-from dataclasses import MISSING, fields
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import MISSING, dataclass, fields
 from typing import Any, ParamSpec, TypeVar
 
+from truesurv.messages import InputError, listing, note
 from truesurv.options.commands import Command
 from truesurv.options.shared import Options
+from truesurv.readers.once import Kept, keeping
 
 Keywords = ParamSpec("Keywords")
 Arguments = TypeVar("Arguments", bound=Command)
 Value = TypeVar("Value")
+
+
+@dataclass(frozen=True, eq=False)
+class Call:
+    """A command's arguments by name, with those of any study among them."""
+
+    given: dict[str, Any]
+    inputs: list[Any] | None = None  # if the study's own readings serve
+    kept: Kept | None = None
+    unused: tuple[str, ...] = ()  # the study's files that the command does not take
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        if self.unused:
+            note(f"This function does not use the study's {listing(self.unused)}.")
+        with keeping(self.kept):
+            yield
 
 
 def sections(command: Any) -> dict[str, list[Any]]:
@@ -24,15 +44,24 @@ def sections(command: Any) -> dict[str, list[Any]]:
     return {"": sorted(own, key=lambda item: item.kw_only), **shared}
 
 
-def bind(command: Any, values: tuple[Any, ...], named: Mapping[str, Any]) -> dict[str, Any]:
+def bind(command: Any, values: tuple[Any, ...], named: Mapping[str, Any]) -> Call:
     """A call's arguments by name. None stands for an option's default."""
     known = {item.name: item for item in fields(command)}
     if unknown := [name for name in named if name not in known]:
         close = difflib.get_close_matches(unknown[0], known, 1)
         hint = f"Did you mean '{close[0]}'?" if close else f"The options are {', '.join(known)}."
         raise TypeError(f"There is no option '{unknown[0]}'. {hint}")
-    given = inspect.signature(command).bind(*values, **named).arguments
-    return {k: v for k, v in given.items() if v is not None or known[k].default is MISSING}
+    given = inspect.signature(command).bind_partial(*values, **named).arguments
+    given = {k: v for k, v in given.items() if v is not None or known[k].default is MISSING}
+    if "study" not in given:
+        inspect.signature(command).bind(**given)  # which refuses a call that lacks an argument
+        return Call(given)
+    from .studies import with_study  # so that --help loads nothing heavy
+
+    call = with_study(command, given)
+    if lacking := [k for k, one in known.items() if one.default is MISSING and k not in call.given]:
+        raise InputError(f"This function needs {lacking[0]}=, and the study has none. Give it.")
+    return call
 
 
 def dress(public: Any, body: Callable[..., Any], command: Any, returns: str) -> None:
@@ -62,7 +91,9 @@ def takes(
 
     def decorate(body: Callable[[Arguments], Value]) -> Callable[Keywords, Value]:
         def public(*values: Keywords.args, **named: Keywords.kwargs) -> Value:
-            return body(command(**bind(command, values, named)))  # type: ignore[call-arg]
+            call = bind(command, values, named)
+            with call.reading():
+                return body(command(**call.given))  # type: ignore[call-arg]
 
         dress(public, body, command, returns)
         return public

@@ -13,12 +13,10 @@ import numpy as np
 
 from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.messages import InputError, listing
-from truesurv.readers.kernels import AVERAGED, Families
-from truesurv.spatial.ground.bounds import Bounds
 from truesurv.spatial.ground.plots import first_containing
 from truesurv.spatial.ground.polygons import within
 from truesurv.spatial.kernels.kernel import MODIFIERS, Kernel
-from truesurv.spatial.transitions.rings import RingKernels, Rings
+from truesurv.spatial.transitions.rings import Rings
 
 from .terrain import Ground
 
@@ -43,7 +41,11 @@ class Space(ABC):
     name: ClassVar[str]
     where: ClassVar[str]  # for messages, such as 'on a river'
     directions: ClassVar[tuple[str, ...]] = ()  # the modifiers that give a kernel its direction
-    families: ClassVar[Families] = AVERAGED  # over which a kernel that is not named is averaged
+    has_bearings: ClassVar[bool] = False  # whether its sides are sectors of the compass
+    # Whether some young may go far beyond the kernel's reach. No fish flies over a barrier.
+    far_dispersal: ClassVar[bool] = True
+    # Whether the place of a capture within its plot shows how far the animal moved
+    places_within_plots: ClassVar[bool] = True
 
     def __init__(self, ground: Ground) -> None:
         self.ground = ground
@@ -105,9 +107,24 @@ class Space(ABC):
     def habitat_weight(self, points: FloatArray, map: int) -> FloatArray:
         """Relative to the best habitat's."""
 
+    # The landscape beyond what was mapped
+
+    @property
     @abstractmethod
-    def closed_by(self, name: str, closure: FloatArray) -> Bounds:
-        """The bounds of a ground whose sectors turn these shares of settlers away."""
+    def sides(self) -> list[str]:
+        """The names of the sides on which animals may leave, each of which may be open or not."""
+
+    @abstractmethod
+    def side_of(self, points: FloatArray) -> IntArray:
+        """Of points outside the plots. Those on no side get the number after the last one's."""
+
+    @abstractmethod
+    def nearest_side(self, points: FloatArray) -> IntArray:
+        """Of points in the plots: numbers that are alike for those which lie toward one side."""
+
+    def is_on_map(self, points: FloatArray) -> BoolArray:
+        """Whether `on_map` gives a point's true position."""
+        return np.ones(len(points), bool)
 
     # Known kernels
 
@@ -146,26 +163,13 @@ class Space(ABC):
         """Habitat inside [area, point, ring] and in all [point, ring]; None if that is all 1."""
 
     @abstractmethod
-    def sector_profiles(
-        self, points: FloatArray, rings: Rings, map: int, outside: FloatArray
+    def part_profiles(
+        self, points: FloatArray, rings: Rings, map: int, label: Labelling, labels: int
     ) -> FloatArray:
-        """[point, sector, ring]: each sector's part of the habitat `outside` the plots."""
+        """[point, label, ring]: the habitat in each part that `label` numbers.
 
-    @abstractmethod
-    def sector_of(self, points: FloatArray) -> IntArray:
-        """Of points outside the plots. Those in no sector get the number after the last one's."""
-
-    @abstractmethod
-    def outside_profiles(
-        self,
-        points: FloatArray,
-        rings: Rings,
-        map: int,
-        outside: FloatArray,
-        label: Labelling,
-        labels: int,
-    ) -> FloatArray:
-        """[point, label, ring]: the same for any other parts, which `label` tells apart."""
+        On the plane these are samples, and are good only as means over several points.
+        """
 
     # Unseen animals
 
@@ -175,9 +179,9 @@ class Space(ABC):
 
     @abstractmethod
     def destinations(
-        self, bands: Any, points: FloatArray, kernel: Kernel | RingKernels, map: int, tries: int
+        self, bands: Any, points: FloatArray, kernel: Kernel, map: int, tries: int
     ) -> FloatArray:
-        """The chance [anchor, point, band] of settling in each band."""
+        """The chance [point, band] of settling in each band."""
 
     # Planning and simulating
 

@@ -22,6 +22,7 @@ from truesurv.readers.gis.site_tables import (
     read_shapes_or_sites,
     site_weights,
 )
+from truesurv.readers.once import keeping, read_once
 from truesurv.readers.yearly import Yearly
 from truesurv.spatial.ground.bounds import Bounds
 from truesurv.spatial.ground.habitat import Habitat
@@ -49,6 +50,15 @@ def read_habitat_maps(habitat: Any, options: Maps) -> Yearly[Habitat] | None:
 
 def read_terrain(plots: Any, habitat: Any, options: Maps, captures_crs: Any = None) -> Terrain:
     """Options that are no `Spaces` are those of a command that works only on the plane."""
+    terrain = _terrain(plots, habitat, options, captures_crs)
+    if terrain.network and not isinstance(options, Spaces):  # it was kept from another command
+        with keeping(None):
+            return _terrain(plots, habitat, options, captures_crs)  # which refuses it
+    return terrain
+
+
+@read_once(lambda plots, habitat, options, captures_crs: str(captures_crs), shared=True)
+def _terrain(plots: Any, habitat: Any, options: Maps, captures_crs: Any) -> Terrain:
     spaces = options if isinstance(options, Spaces) else Spaces()
     name_unused(spaces, {_SECTIONS: spaces.reach is not None}, refuse=_SECTIONS.options)
     if spaces.has_no_map:

@@ -6,10 +6,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from truesurv.arrays import FloatArray, IntArray
+from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.messages import InputError
-from truesurv.readers.kernels import AVERAGED_ON_A_RIVER
-from truesurv.spatial.ground.bounds import PLOTS, Bounds
+from truesurv.spatial.ground.bounds import PLOTS
 from truesurv.spatial.kernels.families import Distance
 from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.networks.network import (
@@ -22,7 +21,7 @@ from truesurv.spatial.networks.network import (
 )
 from truesurv.spatial.networks.river import River
 from truesurv.spatial.residence import unmapped_share
-from truesurv.spatial.transitions.rings import RingKernels, Rings
+from truesurv.spatial.transitions.rings import Rings
 
 from .interface import NO_MAP, SAME_PLACE, Labelling, Space
 from .terrain import Ground
@@ -51,6 +50,8 @@ class NetworkBands:
 
 
 class NetworkSpace(Space):
+    _SIDES: ClassVar[tuple[str, ...]]  # the names of the network's sectors
+
     def __init__(self, ground: Ground) -> None:
         assert ground.terrain.network
         self.ground, self.network = ground, ground.terrain.network
@@ -81,8 +82,7 @@ class NetworkSpace(Space):
             return weight
         if bounds.source == PLOTS:
             return weight * self.home([self.ground.area], points)[0]
-        closure = np.append(np.resize(bounds.closure, self.network.sectors), 0)  # last for MAPPED
-        return weight * (1 - closure[self.network.sector(x)])
+        return weight * (self.network.sector(x) == MAPPED)
 
     def _pieces(self, breaks: FloatArray, label: Labelling, labels: int, map: int) -> NetworkPieces:
         """The habitable network, cut at the `breaks`. `label` labels the points of the pieces."""
@@ -154,10 +154,6 @@ class NetworkSpace(Space):
     def extent(self, plot: IntArray) -> float:
         return self.network.typical_extent(self.ground.area)
 
-    def closed_by(self, name: str, closure: FloatArray) -> Bounds:
-        plots = self.ground.terrain.plots
-        return Bounds(name, plots.geometries, plots.crs, closure=tuple(closure.tolist()))
-
     def residence(
         self, areas: Sequence[Any], points: FloatArray, kernel: Kernel, map: int
     ) -> FloatArray:
@@ -210,30 +206,23 @@ class NetworkSpace(Space):
         profiles = self._profiles(points, self._by_area(areas, map), rings)
         return profiles[:, :-1].swapaxes(0, 1), profiles.sum(axis=1)
 
-    def sector_of(self, points: FloatArray) -> IntArray:
-        return self.network.sector(points[:, 0]) % (self.network.sectors + 1)
+    @property
+    def sides(self) -> list[str]:
+        """There are none where the map has no end, as round a lake."""
+        return [] if (self.network.span_sector == MAPPED).all() else list(self._SIDES)
 
-    def sector_profiles(
-        self, points: FloatArray, rings: Rings, map: int, outside: FloatArray
+    def side_of(self, points: FloatArray) -> IntArray:
+        return self.network.sector(points[:, 0]) % (len(self.sides) + 1)
+
+    def nearest_side(self, points: FloatArray) -> IntArray:
+        to_the_edge = self._to_the_edge([self.ground.area], points)[0]
+        return self.network.side(points[:, 0], to_the_edge).astype(int)
+
+    def part_profiles(
+        self, points: FloatArray, rings: Rings, map: int, label: Labelling, labels: int
     ) -> FloatArray:
-        pieces = self._pieces(np.zeros(0), self.sector_of, self.network.sectors + 1, map)
-        return self._profiles(points, pieces, rings)[:, :-1]
-
-    def outside_profiles(
-        self,
-        points: FloatArray,
-        rings: Rings,
-        map: int,
-        outside: FloatArray,
-        label: Labelling,
-        labels: int,
-    ) -> FloatArray:
-        def unless_searched(middle: FloatArray) -> IntArray:
-            return np.where(self.containing([self.ground.area], middle) < 0, label(middle), labels)
-
         breaks = self.network.fine_breaks(spans_of(self.ground.area).ravel(), self._step)
-        pieces = self._pieces(breaks, unless_searched, labels + 1, map)
-        return self._profiles(points, pieces, rings)[:, :-1]
+        return self._profiles(points, self._pieces(breaks, label, labels, map), rings)
 
     def bands(self, areas: Sequence[Any], inside: FloatArray, outside: FloatArray) -> NetworkBands:
         """Outside, each range of distance is two bands: above the plots and below them or, among
@@ -249,40 +238,13 @@ class NetworkSpace(Space):
         return NetworkBands(low[new], band.ravel()[new], kinds[0])
 
     def destinations(
-        self,
-        bands: NetworkBands,
-        points: FloatArray,
-        kernel: Kernel | RingKernels,
-        map: int,
-        tries: int,
+        self, bands: NetworkBands, points: FloatArray, kernel: Kernel, map: int, tries: int
     ) -> FloatArray:
         """These are exact sums, and take no tries."""
         here = np.eye(len(bands))[bands.containing(points)]
-        if isinstance(kernel, Kernel):
-            pieces = self._pieces(bands.low, bands.containing, len(bands), map)
-            moved = self._shares(points, pieces, kernel)
-            moved = np.where(np.isnan(moved), here, moved)
-            return (kernel.stay * here + (1 - kernel.stay) * moved)[None]
-        parts = self.network.sectors + 1
-
-        def band_and_sector(middle: FloatArray) -> IntArray:
-            return bands.containing(middle) * parts + self.sector_of(middle)
-
-        pieces = self._pieces(bands.low, band_and_sector, len(bands) * parts, map)
-        kept = np.ones((len(kernel.stay), parts))
-        kept[:, :-1] -= 0 if kernel.closure is None else kernel.closure
-
-        def find(x: FloatArray) -> FloatArray:
-            """[position, band, anchor]. A move that a closed sector turns away is drawn again."""
-            mass = np.maximum(self.network.profiles(x, pieces, kernel.rings) @ kernel.mass.T, 0)
-            mass = mass.reshape(len(x), len(bands), parts, -1)
-            total = np.maximum(mass.sum(axis=(1, 2)), kernel.rings.least_reach)[:, None]
-            chance = np.einsum("xbsk,ks->xbk", mass, kept) / total * (1 - kernel.stay)
-            own = np.eye(len(bands))[bands.containing(as_points(x))][..., None]
-            chance += own * np.maximum(kernel.stay, 1e-12)
-            return chance / chance.sum(axis=1, keepdims=True) @ kernel.blend.T
-
-        return np.moveaxis(self._for_each(points, pieces, find), -1, 0)
+        pieces = self._pieces(bands.low, bands.containing, len(bands), map)
+        moved = self._shares(points, pieces, kernel)
+        return kernel.stay * here + (1 - kernel.stay) * np.where(np.isnan(moved), here, moved)
 
     def grown(self, area: Any, metres: float) -> Any:
         breaks = self.network.fine_breaks(spans_of(area).ravel(), self._step)
@@ -319,7 +281,8 @@ class AlongRiver(NetworkSpace):
     name: ClassVar = "river"
     where: ClassVar = "on a river"
     directions: ClassVar = ("downstream",)
-    families: ClassVar = AVERAGED_ON_A_RIVER
+    far_dispersal: ClassVar = False
+    _SIDES: ClassVar = "upstream", "downstream"
 
     @property
     def grain(self) -> float:
@@ -328,6 +291,10 @@ class AlongRiver(NetworkSpace):
 
     def axes(self, points: FloatArray) -> FloatArray:
         return points[:, :1]
+
+    def is_on_map(self, points: FloatArray) -> BoolArray:
+        """Water past the mapped ends is not on any map."""
+        return self.network.sector(points[:, 0]) == MAPPED
 
     def resolution(self, wanted: float, given: bool) -> float:
         """With sections, it is the far side of a whole number of them."""
@@ -340,6 +307,8 @@ class AlongRiver(NetworkSpace):
 class AmongSites(NetworkSpace):
     name: ClassVar = "sites"
     where: ClassVar = "among sites"
+    places_within_plots: ClassVar = False
+    _SIDES: ClassVar = ("unlisted sites",)
 
     def axes(self, points: FloatArray) -> FloatArray:
         return self.on_map(points)

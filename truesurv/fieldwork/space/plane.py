@@ -8,20 +8,13 @@ import numpy as np
 import shapely
 
 from truesurv.arrays import FloatArray, IntArray
-from truesurv.spatial.ground.bounds import PLOTS, Bounds
 from truesurv.spatial.ground.polygons import areal
 from truesurv.spatial.integration.landscape import Landscape
 from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.residence import disperse, residence_in, scatter, unmapped_share
 from truesurv.spatial.transitions.bands import Bands, depths
-from truesurv.spatial.transitions.rings import (
-    RingKernels,
-    Rings,
-    ShoreRings,
-    ring_edges,
-    ring_profiles,
-)
-from truesurv.spatial.transitions.sectors import Sectors
+from truesurv.spatial.transitions.rings import Rings, ring_edges, ring_profiles
+from truesurv.spatial.transitions.sectors import SECTORS, sampled_profiles, sector_of
 from truesurv.spatial.transitions.stencils import Stencil
 
 from .interface import NO_MAP, SAME_PLACE, Labelling, Space
@@ -31,17 +24,30 @@ _HABITAT_TRIES = 12  # moves from which a rough walk on a map chooses one
 _INNER_RING = 1 / 500  # of a plot's side
 _MAP_SPANS = 100  # times the study's span, to which rings reach on a map
 _MOST_CORNERS = 500
+_COMPACT = 0.25  # of the plots' convex hull; if no one piece fills that, they have no sides
+_RING_SAMPLES, _BEARINGS = 6000, (6, 48)  # round all the points' rings of one size; and round one
 _SPREAD = 987  # points in a plot; a Fibonacci number
 
 
 class Plane(Space):
     name: ClassVar = "plane"
     where: ClassVar = "on the plane"
+    has_bearings: ClassVar = True
     directions: ClassVar = "concentration", "elongation"
 
     @cached_property
-    def sectors(self) -> Sectors:
-        return Sectors(self.ground.area, self.ground.terrain.shore)
+    def sides(self) -> list[str]:
+        """Sectors, named by their bearings. Scattered plots have only one side, all round them."""
+        area, degrees = self.ground.area, 360 // SECTORS
+        if shapely.area(shapely.get_parts(area)).max() < _COMPACT * area.convex_hull.area:
+            return ["0-360"]
+        return [f"{first}-{first + degrees}" for first in range(0, 360, degrees)]
+
+    def side_of(self, points: FloatArray) -> IntArray:
+        middle = shapely.get_coordinates(self.ground.area.centroid)[0]
+        return sector_of(points, middle) % len(self.sides)
+
+    nearest_side = side_of
 
     def on_map(self, points: FloatArray) -> FloatArray:
         return points
@@ -71,14 +77,6 @@ class Plane(Space):
             return landscape.weight_at(points) / landscape.greatest
         return np.ones(len(points))
 
-    def closed_by(self, name: str, closure: FloatArray) -> Bounds:
-        plots, frame = self.ground.terrain.plots, self.ground.frame
-        if not np.ptp(closure):
-            return Bounds(PLOTS, plots.geometries, plots.crs, 1 - float(closure[0]))
-        shape = self.sectors.with_plots(closure == 0)
-        shapes = np.array([shapely.transform(shape, lambda xy: xy / frame.unit)])
-        return Bounds(name, shapes, frame.crs)
-
     def residence(
         self, areas: Sequence[Any], points: FloatArray, kernel: Kernel, map: int
     ) -> FloatArray:
@@ -92,7 +90,7 @@ class Plane(Space):
     def trial_moves(
         self, points: FloatArray, kernel: Kernel, tries: int
     ) -> tuple[FloatArray, FloatArray]:
-        moves = Stencil.of(self._turned(kernel)).around(len(points), tries)[0]
+        moves = Stencil.of(self._turned(kernel)).around(len(points), tries)
         moves = np.clip(moves, -_FAR_AWAY, _FAR_AWAY)
         return points[:, None] + moves, np.linalg.norm(moves, axis=2)
 
@@ -113,45 +111,27 @@ class Plane(Space):
         """They cover the study or, on a map, all the habitat in reach."""
         corners = np.reshape(self.ground.area.bounds, (2, 2))
         span = np.hypot(*np.ptp(np.vstack([points, corners]), axis=0))
-        kind = Rings if self.ground.terrain.shore is None else ShoreRings
-        return kind(ring_edges(_INNER_RING * extent, span * (_MAP_SPANS if mapped else 1)))
+        return Rings(ring_edges(_INNER_RING * extent, span * (_MAP_SPANS if mapped else 1)))
 
     def ring_profiles(
         self, areas: Sequence[Any], points: FloatArray, rings: Rings, map: int
     ) -> tuple[FloatArray, FloatArray | None]:
         return ring_profiles(areas, points, rings.edges, self._landscape(map))
 
-    def sector_profiles(
-        self, points: FloatArray, rings: Rings, map: int, outside: FloatArray
+    def part_profiles(
+        self, points: FloatArray, rings: Rings, map: int, label: Labelling, labels: int
     ) -> FloatArray:
-        return self.outside_profiles(points, rings, map, outside, self.sector_of, rings.sectors)
-
-    def sector_of(self, points: FloatArray) -> IntArray:
-        return self.sectors.containing(points)
-
-    def outside_profiles(
-        self,
-        points: FloatArray,
-        rings: Rings,
-        map: int,
-        outside: FloatArray,
-        label: Labelling,
-        labels: int,
-    ) -> FloatArray:
-        shares = self.sectors.ring_shares(points, rings.edges, self._landscape(map), label, labels)
-        return shares * outside[:, None]
+        bearings = int(np.clip(_RING_SAMPLES / len(points), *_BEARINGS))
+        return sampled_profiles(points, rings.edges, self._landscape(map), label, labels, bearings)
 
     def bands(self, areas: Sequence[Any], inside: FloatArray, outside: FloatArray) -> Bands:
         return Bands(areas, inside, outside)
 
     def destinations(
-        self, bands: Bands, points: FloatArray, kernel: Kernel | RingKernels, map: int, tries: int
+        self, bands: Bands, points: FloatArray, kernel: Kernel, map: int, tries: int
     ) -> FloatArray:
-        if isinstance(kernel, Kernel):
-            stencil = Stencil.of(self._turned(kernel))
-        else:
-            stencil = Stencil.of_rings(kernel)
-        return stencil.destinations(points, tries, bands, self._landscape(map), self.sectors)
+        stencil = Stencil.of(self._turned(kernel))
+        return stencil.destinations(points, tries, bands, self._landscape(map))
 
     def grown(self, area: Any, metres: float) -> Any:
         wider, livable = areal(area.buffer(metres)), self.ground.livable

@@ -54,10 +54,9 @@ class Ground:
         self.bounds = bounds = terrain.bounds if terrain.bounded else None
         self.drawn = frame.project(terrain.plots.geometries, terrain.plots.crs)
         self.plots = terrain.unrolled.strips if terrain.unrolled else self.drawn
-        self.livable, self._beyond = None, 0.0
+        self.livable = None
         if bounds and not terrain.unrolled:
             self.livable = union(frame.project(bounds.geometries, bounds.crs))
-            self._beyond = bounds.beyond
 
     @cached_property
     def area(self) -> Any:
@@ -102,7 +101,7 @@ class Ground:
         habitat = None if index is None else self.landscape(index)
         if self.livable is None:
             return habitat
-        return BoundedLandscape(self.livable, self._beyond, habitat)
+        return BoundedLandscape(self.livable, habitat)
 
     def by_hypothesis(self) -> list[Landscape | None]:
         """The same with habitat ignored and then, given one map for all occasions, followed."""
@@ -120,7 +119,6 @@ class Terrain:
     bounds: Bounds | None = None
     unrolled: Unrolled | None = None  # None on the plane
     landscapes: dict[Any, MappedLandscape] = field(default_factory=dict)  # shared with its copies
-    shore: float | None = None  # metres past the plots' hull at which the land may end
 
     @property
     def network(self) -> Network | None:

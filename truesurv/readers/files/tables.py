@@ -15,6 +15,7 @@ from truesurv import limits
 from truesurv.arrays import FloatArray, IntArray
 from truesurv.messages import InputError, listing, note, rows
 from truesurv.options.shared import Reading
+from truesurv.readers.once import read_once
 from truesurv.readers.spelling.names import KNOWN, MISSING, ROLES, plain
 
 from .delimited import text_sheet
@@ -250,6 +251,9 @@ def frame_table(source: Any, options: Reading, role: str) -> Table:
     return Table(frame, f"the {role} table", options.decimal, is_file=False)
 
 
+@read_once(
+    lambda source, options, role="captures": (role, str(source) if is_path(source) else id(source))
+)
 def read_table(source: Any, options: Reading, role: str = "captures") -> Table:
     """A table whose columns have names. `sources.read_sources` also reads the other layouts."""
     if not is_path(source):

@@ -5,6 +5,7 @@ from typing import Any
 from truesurv.messages import collect, note
 from truesurv.options.shared import Maps
 from truesurv.readers.files.vectors import read_geometries
+from truesurv.readers.once import read_once
 from truesurv.readers.spelling.names import plain
 from truesurv.spatial.ground.habitat import Habitat
 
@@ -13,6 +14,7 @@ from .habitat import is_raster, read_habitat
 _FIELDS = ("weight", "reporting", "effort")
 
 
+@read_once(shared=True)
 def read_reporting(source: Any) -> Habitat:
     """A raster of weights, or polygons with a field of them. Beyond the map nothing is reported."""
     if is_raster(source):

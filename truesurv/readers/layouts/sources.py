@@ -23,6 +23,7 @@ from truesurv.readers.files.selection import selected, with_joined
 from truesurv.readers.files.sheets import Sheet
 from truesurv.readers.files.tables import VECTOR_SUFFIXES, Table, frame_table, read_table
 from truesurv.readers.files.workbooks import is_workbook, open_workbook
+from truesurv.readers.once import read_once
 from truesurv.readers.spelling.names import ROLES, plain
 from truesurv.readers.spelling.series import numbered
 
@@ -42,6 +43,7 @@ def several(source: Any) -> list[Any]:
     return items if tables else [source]
 
 
+@read_once(lambda source, options, positions_only=False: positions_only)
 def read_sources(source: Any, options: Reading, *, positions_only: bool = False) -> Source:
     items = several(source)
     paths = [existing(item, "captures") for item in items if is_path(item)]

@@ -20,6 +20,7 @@ from truesurv.readers.files.opening import existing, is_path, read_text, with_ob
 from truesurv.readers.files.r_objects import is_r_file, read_objects
 from truesurv.readers.files.selection import selected, with_joined
 from truesurv.readers.files.tables import Table, read_table
+from truesurv.readers.once import read_once
 from truesurv.readers.spelling.names import ROLES, plain
 
 from .capthist import as_secr_makes_it, detectors_of, has_traps, is_of, traps_of
@@ -63,6 +64,7 @@ def detector_files(source: Any) -> list[tuple[int | None, Any]]:
     return found
 
 
+@read_once()
 def read_detectors(source: Any, options: Reading) -> Detectors:
     parts = [(key, _read_one(item, options)) for key, item in detector_files(source)]
     if not parts:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from truesurv.messages import InputError
 from truesurv.results.outcome import Outcome
 
-from . import charts, elsewhere, maps, outside, panels
+from . import charts, elsewhere, maps, outside, panels, recaptures
 from . import ranges as home_range_map
 
 Drawing = Callable[[Outcome, Any], None]
@@ -23,6 +23,7 @@ _ON_AN_AXIS: dict[str, Drawing] = {
     "edge": outside.edge,
     "sides": outside.sides,
     "sensitivity": charts.sensitivity,
+    "recaptures": recaptures.one_class,
     "curves": charts.curves,
     "predictive": charts.predictive,
     "closed_form": charts.closed_form,
@@ -36,6 +37,7 @@ _ON_A_FIGURE: dict[str, Drawing] = {
     "design": panels.design,
     "curves": panels.curves,
     "moves": panels.moves,
+    "recaptures": recaptures.every_class,
     "study": panels.study,
 }
 # The tables that a figure needs, where that is not just the one of its name.

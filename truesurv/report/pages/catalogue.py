@@ -20,7 +20,7 @@ from .blocks import Figure, Folded, Page, metres, shown, the_data
 from .fit import fit_page
 from .inspection import inspect_page
 from .run import run_page
-from .spaces import network_caption
+from .spaces import words_for
 
 
 def _residence(result: Outcome) -> Page:
@@ -203,7 +203,7 @@ def _plan(result: Outcome) -> Page:
     by_plot = _with_sizes(result.plot_residence)
     coloured = "The plots, coloured by mean r."
     if "map_network" in result.tables:
-        coloured = network_caption(summary_of(result, PlanSummary).space)
+        coloured = words_for(summary_of(result, PlanSummary).space).caption
     sections = {
         "Mean r by plot": [by_plot, Figure("map", coloured)],
         "Where survivors settle": [

@@ -114,7 +114,7 @@ def methods(result: Outcome) -> str:
         ways = {
             "even": "We took reports to be as likely from any place.",
             "mapped": "A map gave the relative chance of a report from each place.",
-            "fading": "We averaged over reports that were even and that faded with distance.",
+            "fading": "Reports could be even, or fade with distance from the plots.",
         }
         parts.append(ways[result.reporting["reporting"].iloc[-1]])
     return " ".join(parts)

@@ -8,8 +8,8 @@ import pandas as pd
 from truesurv.results.outcome import Outcome
 from truesurv.results.summaries import EstimatedKernel, RunSummary
 
-from . import spaces
 from .blocks import Figure, shown, the_data
+from .spaces import words_for
 from .wording import ModelWording
 
 
@@ -60,9 +60,7 @@ class MultistateWording(ModelWording):
             index=lambda name: " ".join(name.replace("survival", "").split()) or "all",
             columns=lambda model: model.replace("habitat", "r"),
         )
-        caption = "Plots, habitat and the captures that the kernel moves, coloured by r."
-        if "map_network" in self.result.tables:
-            caption = spaces.network_caption(self.known.space)
+        caption = words_for(self.known.space).caption
         if "elsewhere" in self.result.tables:
             caption += " Lines join releases to the records from elsewhere that show their moves."
         return [
@@ -90,7 +88,13 @@ class MultistateWording(ModelWording):
             allowed.append("the returns that roaming predicts allowed for")
         model = "multistate" if "WBWA" in set(self.result.gof["test"]) else "CJS"
         allowing = f", with {' and '.join(allowed)}" if allowed else ""
+        recaptures = Figure(
+            "recaptures",
+            "How many releases were next caught after each number of intervals: the count seen, "
+            "and the count that the fitted model expects, with its 95% predictive interval.",
+        )
         return [
+            *([recaptures] if "recaptures" in self.result.tables else []),
             f"Goodness of fit of the time-dependent {model} model{allowing}:",
             shown(self.result.gof),
             known.advice or "No test points to anything that the model does not allow for.",
@@ -102,9 +106,9 @@ class MultistateWording(ModelWording):
         return [
             f"We estimated true survival with truesurv {result.provenance.versions['truesurv']}, "
             f"after Gilroy et al. (2012, Ecology 93:1509-1516), from {the_data(known.data)}, "
-            f"{spaces.what_was_searched(known.space, known.plots)}.",
+            f"{words_for(known.space).what_was_searched(known.plots)}.",
             self.remark().replace(" are ", " were ").replace(" is ", " was "),
-            *filter(None, [spaces.how_they_move(known.space)]),
+            *words_for(known.space).how_they_move(),
             *_kernels(result, known),
             _link(known),
             _model(known),
@@ -126,11 +130,13 @@ def _kernel(whose: str, spec: str, estimated: EstimatedKernel | None) -> str:
     if not estimated:
         return f"{whose} was taken as known: {_rounded(spec)} (metres)."
     prior = f", with the prior {estimated.published}" if estimated.published else ""
-    families = (
-        f"averaged over the families {estimated.family}, by their posterior probabilities"
-        if "," in estimated.family
-        else f"in the {estimated.family} family"
-    )
+    families = f"in the {estimated.family} family"
+    if estimated.family == "logf":
+        families = "with a flexible (log-F) distribution of log distance"
+    elif "," in estimated.family:  # an earlier release fitted it
+        families = (
+            f"averaged over the families {estimated.family}, by their posterior probabilities"
+        )
     return f"{whose} was estimated with survival from the observed moves, {families}{prior}."
 
 
@@ -153,6 +159,8 @@ def _kernels(result: Outcome, known: RunSummary) -> list[str]:
             + f". The kernel's prior was multiplied by a {known.priors['residence']} density of "
             "the mean residence probability."
         )
+        if known.ground and known.ground.unfindable:
+            parts.append("Survival could have a slope on distance from the edge of the plots.")
     if known.habitat and "movement" in result.tables:
         weight = result.movement.query("habitat == 'habitat_dependent'")["weight"].sum()
         parts.append(

@@ -6,63 +6,66 @@ import pandas as pd
 
 from truesurv.results.names import SOURCE_NAMES, TWO_ENDS, class_name
 from truesurv.results.outcome import Outcome, summary_of
-from truesurv.results.summaries import GroundSummary, RunSummary, SpaceSummary
+from truesurv.results.summaries import GroundSummary, RunSummary
 
-from . import spaces
 from .blocks import Figure, Folded, shown, with_interval
+from .spaces import SpaceWording, words_for
 
-_SEEMS_CLOSED = 0.5  # a side's chance of turning settlers away
+_SEEMS_CLOSED = 0.5  # the share of would-be emigrants that a side turns back
 _SIDES = ("north-east", "east", "south-east", "south-west", "west", "north-west")
 
 
-def _kinds(result: Outcome) -> pd.Series:
-    return result.grounds.groupby("ground", sort=False)["weight"].sum()
+def _weights(result: Outcome, words: SpaceWording) -> str:
+    """Each kind of landscape and its probability. A river's closed end is a kind by itself."""
+    rows = result.grounds
+    names = rows["closed_bearings"].map(words.grounds).fillna(rows["ground"].replace(words.grounds))
+    weights = rows["weight"].groupby(names, sort=False).sum()
+    return ", ".join(f"{name} {weight:.0%}" for name, weight in weights.items())
 
 
 def belief(result: Outcome, ground: GroundSummary | None) -> str:
-    """One or two sentences, for the first screen."""
-    space = summary_of(result, RunSummary).space
-    if space.kind != "plane" and ground and ground.within in (None, "everywhere"):
-        return _beyond_a_network(result, space, ground)
-    if not ground or not (ground.within or ground.averaged):
-        mapped = ", but for the habitat map" * bool(summary_of(result, RunSummary).habitat)
-        return f"The ground outside is taken to be open{mapped}. --within can say otherwise."
-    if ground.within:
-        told = {"everywhere": "can go anywhere", "plots": "cannot leave the plots"}
-        return f"As given, animals {told.get(ground.within, f'live only within {ground.within}')}."
-    weights = ", ".join(f"{kind} {weight:.0%}" for kind, weight in _kinds(result).items())
-    closed = [
-        side
-        for side, share in zip(_SIDES, result.sides["closed"], strict=True)
-        if share > _SEEMS_CLOSED
-    ]
-    sides = f" It seems closed to the {', '.join(closed)}." if 0 < len(closed) < len(_SIDES) else ""
+    """A few sentences, for the first screen."""
+    return " ".join(filter(None, [_landscape(result, ground), _unfindable(result, ground)]))
+
+
+def _landscape(result: Outcome, ground: GroundSummary | None) -> str:
+    known = summary_of(result, RunSummary)
+    words, within = words_for(known.space), ground.within if ground else None
+    if ground and ground.averaged:
+        closed = []
+        if "sides" in result.tables:
+            pairs = zip(_SIDES, result.sides["closed"], strict=True)
+            closed = [side for side, share in pairs if share > _SEEMS_CLOSED]
+        sides = f" It seems closed to the {', '.join(closed)}." if 0 < len(closed) < 6 else ""
+        return (
+            f"{words.beyond} was not stated, and is estimated from which animals came back: "
+            f"{_weights(result, words)}.{sides}{words.advice}"
+        )
+    if words.untold and within in (None, "everywhere"):
+        return words.untold if within else f"{words.untold} --within can say otherwise."
+    if not within:
+        mapped = ", but for the habitat map" if known.habitat else ""
+        return f"{words.beyond} is taken to be open{mapped}. --within can say otherwise."
+    told = {"everywhere": "can go anywhere", "plots": "cannot leave the plots"}
+    return f"As given, animals {told.get(within, f'live only within {within}')}."
+
+
+def _unfindable(result: Outcome, ground: GroundSummary | None) -> str:
+    """What the answer takes or finds of the young that go very far, or settle out of sight."""
+    known = summary_of(result, RunSummary)
+    if not ground or not ground.unfindable or not known.kernel_estimated:
+        return ""
+    who = "the animals that move" if known.data.juveniles is None else "the young"
+    if ground.unfindable == "none":
+        way_out = " --marked-share would let the recruits test that." if ground.marked else ""
+        return (
+            f"The answer takes it that none of {who} go further than the kernel says, or settle in "
+            f"the plots where they cannot be found.{way_out}"
+        )
+    lower, share, upper = result.draws["unfindable"].quantile([0.025, 0.5, 0.975])
     return (
-        "The ground outside is weighed by how often animals released near the edge came back: "
-        f"{weights}.{sides}"
-    )
-
-
-def _network_weights(result: Outcome, space: SpaceSummary) -> str:
-    rows = result.grounds
-    names = (
-        rows["closed_bearings"].fillna("").where(rows["ground"] == "partly closed", rows["ground"])
-    )
-    pairs = zip(names.map(spaces.GROUNDS[space.kind]), rows["weight"], strict=True)
-    return ", ".join(f"{name} {weight:.0%}" for name, weight in pairs)
-
-
-def _beyond_a_network(result: Outcome, space: SpaceSummary, ground: GroundSummary) -> str:
-    if not ground.averaged:
-        return spaces.untold(space) + " --within can say otherwise." * (not ground.within)
-    what = (
-        "The water past the ends is" if space.kind == "river" else "What lies beyond the sites is"
-    )
-    return (
-        f"{what} weighed by how often animals released near the edge came back: "
-        f"{_network_weights(result, space)}."
-        + " If there are no others, --within plots says so, and narrows the answer."
-        * (space.kind == "sites")
+        f"An estimated {share:.0%} ({lower:.0%} to {upper:.0%}) of {who} go very far, or settle "
+        "where they cannot be found."
     )
 
 
@@ -97,9 +100,15 @@ def section(result: Outcome, ground: GroundSummary | None) -> list[Any]:
             caption += " These are the juveniles, and edge.csv has the adults too."
         blocks.append(Figure("edge", caption))
     if "sides" in result.tables:
-        caption = "The chance that each side turns settlers away. Beforehand it is 0.4."
+        caption = (
+            "On each side of the plots, the share of the animals that would leave which are turned "
+            "back. The prior mean is 0.4."
+        )
         likeliest = result.grounds.sort_values("weight", ascending=False)
-        blocks += [Figure("sides", caption), Folded("Each ground's weight", shown(likeliest))]
+        blocks += [
+            Figure("sides", caption),
+            Folded("The probability of each kind of landscape", shown(likeliest)),
+        ]
     if ground and ground.marked is not None:
         assumed = "all the" if not ground.marked_share else f"{ground.marked_share:.0%} of the"
         rows = result.evidence.assign(status="")
@@ -110,7 +119,7 @@ def section(result: Outcome, ground: GroundSummary | None) -> list[Any]:
             "survival": rows.apply(with_interval, axis=1) if len(rows) else [],
         }
         blocks += [
-            "A level edge does not rule out long flights, which leave from anywhere. Of the "
+            "Recapture rates near the edge cannot show long-distance dispersal. Of the "
             f"recruits, {ground.marked:,.0f} were marked here as young and {ground.unmarked:,.0f} "
             f"({_unmarked(ground):.0%}) were not. The last row takes it that {assumed} young born "
             "in the plots are marked, and that unmarked adults are caught as readily as others.",
@@ -120,28 +129,30 @@ def section(result: Outcome, ground: GroundSummary | None) -> list[Any]:
 
 
 def methods(result: Outcome, ground: GroundSummary | None) -> str:
-    space = summary_of(result, RunSummary).space
+    words = words_for(summary_of(result, RunSummary).space)
     if not ground or not ground.averaged:
         within = ground.within if ground and ground.within else "everywhere"
         told = {
-            "everywhere": "the ground outside to be open on every side",
+            "everywhere": "the landscape outside to be open on every side",
             "plots": "it that no animal could leave the plots",
         }
         text = f"We took {told.get(within, f'it that animals lived only within {within}')}."
-        if space.kind != "plane" and within == "everywhere":
-            text = spaces.untold(space).replace(" is ", " was ").replace(" are ", " were ")
-    else:
-        weights = ", ".join(f"{kind} {weight:.2f}" for kind, weight in _kinds(result).items())
-        weights = weights if space.kind == "plane" else _network_weights(result, space)
+        if words.untold and within == "everywhere":
+            text = words.untold.replace(" is ", " was ").replace(" are ", " were ")
+    elif ground.unfindable:
         text = (
-            "We averaged over grounds outside the plots, weighed by which releases returned, given "
-            f"how many did and allowing for overdispersion ({weights})."
+            "We estimated, in the same likelihood, the share of would-be emigrants that leave on "
+            f"each side ({_weights(result, words)})."
         )
-        if ground.marked is not None and (space.kind != "river" or ground.marked_share):
-            text += " On bounded ground, a third of the prior let young fly far from anywhere"
-            if not ground.marked_share:
-                text += f", about as often as recruits were unmarked ({_unmarked(ground):.2f})"
-            text += "."
+    else:  # an earlier release fitted it
+        text = (
+            "We averaged over landscapes outside the plots, weighed by which releases returned, "
+            f"given how many did and allowing for overdispersion ({_weights(result, words)})."
+        )
+        if ground.marked is not None:
+            text += " The prior could let young fly far from anywhere."
+    if ground and ground.unfindable == "estimated":
+        text += " A share of the young, which we estimated, could never be found."
     if ground and ground.marked_share:
         text += f" We took it that {ground.marked_share:.0%} of local young were marked."
     return text

@@ -52,8 +52,8 @@ _ASSUMPTIONS = {
     "grid": "The grid is fine enough",
 }
 _NOT_REVIEWED = (
-    "The priors, the averages over kernels and grounds, and the checks are truesurv's own, and "
-    "have not been peer reviewed. The manual's page on the method says whose each part is."
+    "The priors, the estimation of kernels and the landscape, and the checks are truesurv's own, "
+    "and have not been peer reviewed. The manual's page on the method says whose each part is."
 )
 
 
@@ -78,7 +78,7 @@ def run_page(result: Outcome) -> Page:
         "Survival": [brief, outside.belief(result, known.ground), _meaning(words)],
         "Assumptions": _assumptions(words),
         "Evidence from elsewhere": elsewhere.section(result),
-        "The ground outside": outside.section(result, known.ground),
+        "The landscape outside": outside.section(result, known.ground),
         "Movement": [*words.movement(), *_candidates(result)],
         "Rates under each hypothesis": by_hypothesis,
         "The ground that was searched": words.ground(),
@@ -142,7 +142,7 @@ def _candidates(result: Outcome) -> list[Any]:
     table = result.movement
     if "families" in result.tables and len(result.families) > len(table):
         table = result.families  # there are several kernels
-    if len(table) == 1 and "aicc" not in table:
+    if (table["weight"] == 1).all() and "aicc" not in table:
         return []
     return [
         Folded(
@@ -178,6 +178,8 @@ def _answer(result: Outcome) -> str:
         text += outside.two_ends(result, ground, first.iloc[0])
     if (table["verdict"] == "failed").any():
         return f"An assumption failed, so do not quote this yet. {text}"
+    if (first["verdict"] == "untested").all():
+        return f"{text} The checks were skipped, so this is untested."
     if (first["verdict"] == "doubtful").any() and not summary_of(result, RunSummary).caveat:
         return f"There is reason to doubt this: {first['reason'].max()}. {text}"
     return text
@@ -210,7 +212,8 @@ def _weights(result: Outcome) -> str:
     table, parts = result.movement, []
     families = table.groupby("family")["weight"].sum().sort_values(ascending=False)
     known = summary_of(result, RunSummary)
-    if len(families) > 1 and (known.kernel_estimated or known.kernels):
+    averaged = known.kernel_estimated and "," in known.kernel_estimated.family
+    if len(families) > 1 and (averaged or known.kernels):
         parts.append(", ".join(f"{name} {w:.0%}" for name, w in families.items() if w >= 0.005))
     if table["habitat"].nunique() > 1:
         following = table["weight"][table["habitat"] == "habitat_dependent"].sum()

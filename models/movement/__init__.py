@@ -1,0 +1,1 @@
+"""The part of the likelihood that is about movement: kernels, the landscape, and reports."""

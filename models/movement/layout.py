@@ -1,0 +1,185 @@
+"""What the Stan program is told, so that it can estimate movement. It is arrays only.
+
+An *origin* is a group of places from which animals move. A *destination* is some ground about one
+origin: a plot, a band, or a ring of distance. Each has *profiles*, which are rows whose product
+with the weights of a kernel's nodes is the kernel's mass on that ground, weighted by habitat.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, TypeVar
+
+import numpy as np
+
+from truesurv.arrays import BoolArray, FloatArray, IntArray
+
+from .kernels import GIVEN, KERNEL_VALUES, KernelRun
+
+# Where a destination lies. One that lies on a single side of the plots has that side's number.
+IN_PLOTS, OUTSIDE = -2, -1
+Table = TypeVar("Table")
+
+
+def joined(parts: Sequence[Table]) -> Table:
+    """Dataclasses of parallel arrays, one after another."""
+    first: Any = parts[0]
+    names = [item.name for item in fields(first)]
+    return type(first)(*(np.concatenate([getattr(one, name) for one in parts]) for name in names))
+
+
+@dataclass(frozen=True, eq=False)
+class Origins:
+    run: IntArray
+    searched: FloatArray  # [origin, node]: A, in all the plots
+    unsearched: FloatArray  # [origin, node]: B, on all other habitable ground
+    beyond: FloatArray  # [origin, side, node]: the parts of B that the landscape may close
+    releases: FloatArray  # the animals whose first move starts here
+
+
+@dataclass(frozen=True, eq=False)
+class Destinations:
+    origin: IntArray
+    profile: FloatArray  # [destination, node]
+    side: IntArray  # IN_PLOTS, OUTSIDE, a side's number, or the next number for ground on no side
+    home: FloatArray  # its share of the animals that stay
+    far: FloatArray  # its share of those that can never be found
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """How many times each of some numbered things was observed."""
+
+    index: IntArray
+    count: FloatArray
+
+    @classmethod
+    def of(cls, parts: Sequence["Tally"]) -> "Tally":
+        whole = joined([cls(np.zeros(0, int), np.zeros(0)), *parts])
+        index, row = np.unique(whole.index, return_inverse=True)
+        return cls(index, np.bincount(row, whole.count, len(index)).astype(float))
+
+
+@dataclass(frozen=True, eq=False)
+class ReportedPlaces:
+    """Where animals outside the plots were first reported.
+
+    A *case* is an origin, a source of reports, and a number of occasions without a sighting.
+    """
+
+    end: IntArray  # [case, shell]: the destinations
+    source: IntArray  # [case]
+    missed: FloatArray  # [case]
+    reports: FloatArray  # [case, shell]: how many were made
+
+
+@dataclass(frozen=True, eq=False)
+class Reach:
+    """How readily reports are made in each shell of ground, the last of which is the plots:
+
+        w = floor + fading · exp(−distance / λ).
+
+    Each source has its own λ, which is in the units of `distance`.
+    """
+
+    sources: tuple[str, ...]
+    floor: FloatArray
+    fading: FloatArray
+    distance: FloatArray
+    place_share: FloatArray  # [hidden place, shell]: the shells' shares of the animals there
+
+
+@dataclass(frozen=True)
+class Recruits:
+    """Animals at their first capture as adults. `marked` ones were marked as young."""
+
+    marked: float
+    unmarked: float
+    marked_share: float | None = None  # of the young born in the plots
+
+
+@dataclass(frozen=True, eq=False)
+class ValuePrior:
+    """The values of movement are `mean` + `root` · z, for standard normal coordinates z."""
+
+    mean: FloatArray
+    root: FloatArray  # [value, coordinate]
+
+    @property
+    def size(self) -> int:
+        return self.root.shape[1]
+
+    def at(self, coordinates: FloatArray) -> FloatArray:
+        """Values [..., value], from coordinates [..., coordinate]."""
+        return self.mean + coordinates @ self.root.T
+
+
+@dataclass(frozen=True, eq=False)
+class Movement:
+    """The values of `prior` run through each kernel's seven, the logit of each side's openness,
+    the logit of the unfindable share, the effects of place on survival, and the log of each
+    source's λ."""
+
+    families: list[str]  # by kernel
+    of_young: BoolArray  # by kernel: whether it is the young's or, without ages, everyone's
+    prior: ValuePrior
+    pilot: FloatArray  # the coordinates at which a search for the mode starts
+    log_distance: FloatArray  # of the nodes
+    runs: list[KernelRun]
+    origins: Origins
+    destinations: Destinations
+    distances: Tally  # the destinations in which moves ended
+    found: Tally  # and those in which they could have been found
+    log_constant: float  # the part of the moves' log likelihood that only the habitat decides
+    local_term: FloatArray  # [group of releases, effect]: times the effects, it adds to logit S
+    reach: Reach | None = None
+    reported: ReportedPlaces | None = None
+    recruits: Recruits | None = None
+
+    @property
+    def estimated(self) -> BoolArray:
+        """By kernel"""
+        return np.array([family != GIVEN for family in self.families], bool)
+
+    @property
+    def directions(self) -> int:
+        return self.origins.searched.shape[1] // len(self.log_distance)
+
+    @property
+    def origin_kernel(self) -> IntArray:
+        return np.array([run.kernel for run in self.runs], int)[self.origins.run]
+
+    @property
+    def origin_share(self) -> FloatArray:
+        """[kernel, origin]: the weights that take each kernel's mean over its releases."""
+        own = self.origin_kernel == np.arange(len(self.families))[:, None]
+        releases = own * (self.origins.releases + 1e-12)
+        return releases / releases.sum(axis=1, keepdims=True)
+
+    @property
+    def kernel_releases(self) -> FloatArray:
+        found = np.bincount(self.origin_kernel, self.origins.releases, len(self.families))
+        return found.astype(float)
+
+    def kernel_rows(self, kernel: int) -> slice:
+        return slice(KERNEL_VALUES * kernel, KERNEL_VALUES * (kernel + 1))
+
+    @property
+    def openness_rows(self) -> slice:
+        first = KERNEL_VALUES * len(self.families)
+        return slice(first, first + self.origins.beyond.shape[1])
+
+    @property
+    def unfindable_row(self) -> int:
+        return int(self.openness_rows.stop)
+
+    @property
+    def local_rows(self) -> slice:
+        return slice(self.unfindable_row + 1, self.unfindable_row + 1 + self.local_term.shape[1])
+
+    @property
+    def reach_rows(self) -> slice:
+        return slice(self.local_rows.stop, None)
+
+    def coordinates_of(self, rows: slice | int) -> IntArray:
+        """Those that move some values. There are none if the values are fixed."""
+        return np.flatnonzero(np.atleast_2d(self.prior.root[rows]).any(axis=0))

@@ -1,0 +1,54 @@
+/**
+ * The mass at each origin that the landscape turns back: the sum over sides of (1 - c) B.
+ *
+ * @param beyond the mass B on each side [origin, side], stored by column
+ * @param openness each side's c: the share of those that would leave that way which do leave
+ */
+vector turned_back(vector beyond, vector openness) {
+  return to_matrix(beyond, rows(beyond) %/% rows(openness), rows(openness)) * (1 - openness);
+}
+
+/**
+ * The share s that stays, from the share of the animals found again that had stayed.
+ *
+ * That is s / (s + (1 - s) r), for the movers' mean r in open country. The captures show it, so it is
+ * the value that has the prior. A given kernel's value is s itself, and its r is passed as 1.
+ */
+vector share_staying(vector apparent, vector r) {
+  return apparent .* r ./ (1 - apparent + apparent .* r);
+}
+
+/**
+ * The chance r that a survivor from each origin settles where it can be found:
+ *
+ *   r = (1 - f) [s + (1 - s) (A + turned back) / (A + B)].
+ *
+ * @param searched, unsearched the masses A and B on habitable ground
+ * @param stays, findable s and 1 - f
+ */
+vector residence(vector searched, vector unsearched, vector turned, vector stays,
+                 vector findable) {
+  return findable .* (stays + (1 - stays) .* (searched + turned) ./ (searched + unsearched));
+}
+
+/**
+ * The chance that a survivor settles in each destination, which is some ground about one origin.
+ *
+ * In open country that is s for its own place, plus (1 - s) times the mass there over A + B. The
+ * animals that are turned back settle in the plots like those that never tried to leave, so every
+ * destination there gains the same factor. One outside has the factor 1 - turned back / B or, if it
+ * lies on one side, that side's c. `barrier` picks among those factors, in that order, and then 1.
+ *
+ * @param home, far each destination's share of the animals that stay, and of the unfindable ones
+ */
+vector settlement(vector end_mass, array[] int origin, array[] int barrier, vector home, vector far,
+                  vector searched, vector unsearched, vector turned, vector openness,
+                  vector stays, vector findable) {
+  vector[rows(turned)] moves = (1 - stays) ./ (searched + unsearched);
+  vector[rows(turned)] gain = 1 + moves .* turned ./ (stays + moves .* searched);
+  vector[2 * rows(turned) + rows(openness) + 1] landscape = append_row(
+      append_row(gain, 1 - turned ./ unsearched), append_row(openness, 1));
+  vector[size(origin)] if_open = moves[origin] .* end_mass + stays[origin] .* home;
+  vector[size(origin)] found = findable[origin];
+  return found .* landscape[barrier] .* if_open + (1 - found) .* far;
+}

@@ -1,0 +1,1 @@
+"""True survival from captures in plots, on the plane, along a river or among sites."""

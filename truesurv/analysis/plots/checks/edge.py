@@ -1,0 +1,127 @@
+"""Do releases near the edge come back as much less often as the model says?"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from truesurv.analysis.plots.grounds.returns import Returns
+from truesurv.analysis.plots.kernels.plan import ADULT
+from truesurv.analysis.plots.movement.refits import Refits
+from truesurv.analysis.verdicts import DOUBTFUL, LEVEL, OK, UNTESTABLE, Breach, Verdict, judged
+from truesurv.arrays import FloatArray
+from truesurv.fieldwork.study import Study
+from truesurv.models.inference.criteria import Z95
+from truesurv.spatial.ground.bounds import EVERYWHERE, PLOTS, Bounds
+
+_FEWEST_RETURNS = 20
+_LEAST_SPREAD = 0.01  # sd of log r on open ground, among the releases
+_LEAST_R = 1e-3
+_PARTS = 5  # of the releases, in the figure
+
+
+@dataclass(frozen=True, eq=False)
+class _Pattern:
+    """One role's returns, and each release's r: in the fit, and on open ground with no habitat."""
+
+    role: str
+    returns: Returns
+    fitted: FloatArray
+    if_open: FloatArray
+
+    def test(self) -> tuple[float, float]:
+        """Returns go as fitted · if_open^b. Gives the signed root of F for b = 0, and its P value.
+
+        At a coast that was taken for open ground b is −1, and the other way round it is +1.
+        """
+        slope, tilted = self.returns.regression(self.fitted, np.log(self.if_open)[:, None])
+        gain = self.returns.log_likelihood(tilted / tilted.max()) - self.returns.log_likelihood(
+            self.fitted
+        )
+        ratio = max(2 * float(gain), 0.0)
+        p = special.fdtrc(1, self.returns.freedom, ratio)
+        return float(np.sign(slope[0]) * np.sqrt(ratio)), float(p)
+
+    def by_fifths(self) -> pd.DataFrame:
+        returns, r = self.returns, self.if_open
+        part = np.searchsorted(np.quantile(r, np.arange(1, _PARTS) / _PARTS), r)
+        part = np.unique(part, return_inverse=True)[1]
+        releases = np.bincount(part, returns.count)
+
+        def mean(values: FloatArray) -> FloatArray:
+            return np.bincount(part, values) / releases
+
+        seen = mean(returns.back)
+        error = Z95 * np.sqrt(max(returns.c_hat, 1) * seen * (1 - seen) / releases)
+        columns = {
+            "r_open": mean(returns.count * r),
+            "releases": releases,
+            "returned": seen,
+            "lower": np.maximum(seen - error, 0),
+            "upper": np.minimum(seen + error, 1),
+            "expected": mean(returns.expected(self.fitted)),
+            "if_open": mean(returns.expected(r)),
+            "if_closed": mean(returns.expected(np.ones(len(r)))),
+        }
+        return pd.DataFrame({"kernel": self.role, **columns})
+
+
+def _patterns(refits: Refits) -> list[_Pattern]:
+    """Of each role that has enough returns, and whose r differs from place to place."""
+    part, found = refits.part, []
+    for role, returns in refits.returns.items():
+        if returns and returns.back.sum() >= _FEWEST_RETURNS:
+            both = part.residence.by_fragment, refits.if_open
+            fitted, r = (np.maximum(values[returns.fragment], _LEAST_R) for values in both)
+            if np.log(r).std() > _LEAST_SPREAD:
+                found.append(_Pattern(role, returns, fitted, r))
+    return found
+
+
+def returns_by_residence(refits: Refits) -> pd.DataFrame:
+    """edge.csv: the share that came back, by fifths of r on open ground."""
+    tables = [pattern.by_fifths() for pattern in _patterns(refits)]
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+
+
+def edge_is_as_modelled(refits: Refits, study: Study, averaged: bool) -> Verdict:
+    """The statistic is negative where returns fall less toward the edge than the model says."""
+    name, patterns = "edge", _patterns(refits)
+    if not patterns:
+        detail = (
+            f"It takes {_FEWEST_RETURNS} returns of animals whose r differs from place to place."
+        )
+        return Verdict(name, UNTESTABLE, detail)
+    tests = [pattern.test() for pattern in patterns]
+    worst = int(np.argmin([p for _, p in tests]))
+    statistic, p = tests[worst][0], min(tests[worst][1] * len(tests), 1.0)
+    edge, middle = (row for _, row in patterns[worst].by_fifths().iloc[[0, -1]].iterrows())
+    released = "adults released" if patterns[worst].role == ADULT else "releases"
+    seen = (
+        f"Of the {released} nearest the edge {edge['returned']:.1%} came back, and of those "
+        f"furthest in {middle['returned']:.1%}"
+    )
+    finding = f"{seen}, where {edge['expected']:.1%} and {middle['expected']:.1%} were expected."
+    if averaged:
+        if p < LEVEL:
+            detail = f"{finding} No estimated landscape fits that. State it with --within."
+            return Verdict(name, DOUBTFUL, detail, statistic, p)
+        detail = f"Not assumed: how freely animals can leave is estimated. {seen}."
+        return Verdict(name, OK, detail, statistic, p)
+
+    def on_other_ground() -> Breach:
+        if statistic < 0:
+            plots = study.terrain.plots
+            other = Bounds(PLOTS, plots.geometries, plots.crs)
+            what = "So fewer leave than the model says, as at a coast or a barrier."
+            mend = "Say where they can live with --within, as a layer or as --within plots."
+        else:
+            other, what = EVERYWHERE, "So more leave than the model says."
+            mend = "Check the kernel and the plots' outline, and widen any --within."
+            if not study.terrain.bounded:  # there is no more open ground to try
+                return f"{finding} {what}", None, mend
+        layout = refits.lay_out(refits.part.plan, refits.study.bounded_by(other))
+        return f"{finding} {what}", refits.change(layout), mend
+
+    return judged(name, statistic, p, finding, on_other_ground)

@@ -1,0 +1,1 @@
+"""Laying out the kernels that the Stan program estimates, and reading them from its draws."""

@@ -1,0 +1,1 @@
+"""The landscape outside the plots, and what the captures say of it."""

@@ -1,0 +1,301 @@
+"""The multistate model of captures in plots, as a member of the one path."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from truesurv.analysis.averaging import DEPENDENT, Average
+from truesurv.analysis.drawings import describe_space, network_layer, outlines
+from truesurv.analysis.estimates import Fit
+from truesurv.analysis.fitting import Fitting, doubt_models, one_structure, read_sampler
+from truesurv.analysis.plots.checks.adults import adults_stay
+from truesurv.analysis.plots.checks.direction import no_direction
+from truesurv.analysis.plots.checks.edge import edge_is_as_modelled, returns_by_residence
+from truesurv.analysis.plots.checks.elsewhere import sources_agree
+from truesurv.analysis.plots.checks.inquiry import Inquiry
+from truesurv.analysis.plots.checks.kernel import kernel_fits, note_position_error
+from truesurv.analysis.plots.checks.search import detection_by_plot, plots_searched
+from truesurv.analysis.plots.checks.sharing import one_kernel_for_groups, one_kernel_for_years
+from truesurv.analysis.plots.elsewhere.moves import with_sides
+from truesurv.analysis.plots.estimation.learning import Learner
+from truesurv.analysis.plots.grounds.arrivals import arrivals_of
+from truesurv.analysis.plots.grounds.surroundings import Unknowns
+from truesurv.analysis.plots.kernels.displacements import Precision
+from truesurv.analysis.plots.kernels.plan import ADULT, MAIN, KernelPlan
+from truesurv.analysis.plots.movement.choice import plan_movement, read_request, way_of_moving
+from truesurv.analysis.plots.movement.far_records import elsewhere_tables
+from truesurv.analysis.plots.movement.fits import PlotsFit, fit_plots
+from truesurv.analysis.plots.movement.refits import Refits
+from truesurv.analysis.plots.movement.residence import (
+    residence_table,
+    sources_of_r,
+    unmapped_by_row,
+    warn_of_unmapped,
+)
+from truesurv.analysis.plots.movement.sensitivity import sensitivity
+from truesurv.analysis.review import model_fit, stacked
+from truesurv.analysis.survival_model import SurvivalModel
+from truesurv.analysis.verdicts import Verdict
+from truesurv.fieldwork.search.plots import PlotSearch
+from truesurv.fieldwork.study import Study
+from truesurv.messages import InputError, collect, note, progress
+from truesurv.models.inference.engines import Sampling
+from truesurv.models.multistate.design import Design
+from truesurv.options.commands import RunOptions
+from truesurv.options.usage import Uses, name_unused
+from truesurv.readers.columns.sessions import dated
+from truesurv.results.summaries import EstimatedKernel, PlotsSummary, RunSummary
+from truesurv.spatial.kernels.kernel import UnknownKernel
+
+from .ceiling import pressed_against_one
+from .curves import kernel_curves, move_curves
+from .goodness import check_fit
+from .recaptures import recaptures
+from .weights import log_evidence
+
+_LEARNING = Uses("prior.residence", "it is for a kernel that is estimated, and none is")
+_RECRUITS = Uses(
+    "marked_share", "it takes 20 recruits after the second occasion, some of them marked as young"
+)
+_BRIEF_DRAWS = 400  # in each of two chains, for a check
+_WORTH_DOUBTING = 0.05  # a hypothesis's weight
+
+
+def _with_usable_records(study: Study, plan: KernelPlan, given: RunOptions) -> Study:
+    if given.method == "gilroy":
+        raise InputError(
+            "Recoveries, sightings and tracks are not built for --method gilroy. Leave out one or "
+            "the other."
+        )
+    assert study.elsewhere
+    if tracks := study.elsewhere.tracks:
+        learnt = np.zeros(len(study.by_main), bool)
+        for slot in (slot for slot in plan.slots if slot.learnt_from is not None):
+            learnt |= slot.learnt_from
+        if idle := int((~learnt[tracks.like]).sum()):
+            note(
+                f"{idle:,} of the {len(tracks):,} tracked moves are of animals whose kernel is "
+                "given, or that are taken to stay. They only test that."
+            )
+    return with_sides(study, plan.roams)
+
+
+class MultistateModel(SurvivalModel[PlotsFit]):
+    """`plan` is as it was asked for, with a family in place of each kernel to be estimated."""
+
+    uses = Uses(
+        "adult_kernel cutoff resolution position_error method transition emigration state ages "
+        "secondary_count marked_share prior.residence",
+        "that is for captures in --plots, and this is the home-range model, whose sessions are "
+        "listed in the detectors' effort",
+    )
+    search = PlotSearch
+
+    def __init__(self, given: RunOptions, study: Study) -> None:
+        request, precision = read_request(given), Precision(given.resolution, given.position_error)
+        study = study.with_growing_kernels() if dated(given) or request.grows else study
+        priors, sampling, retry = read_sampler(given)
+        structure = one_structure(study.histories, given, grouped=bool(given.group), yearly=True)
+        doubt_models(study.histories, [structure])
+        self.learner = Learner(study, precision, elsewhere=study.elsewhere is not None)
+        self.plan = plan_movement(request, self.learner)
+        if study.elsewhere:
+            study = _with_usable_records(study, self.plan, given)
+            structure = one_structure(
+                study.histories, given, grouped=bool(given.group), yearly=True
+            )
+        self.study = study
+        self.fitting = Fitting(structure, priors.covering(structure), sampling, retry)
+        self.arrivals = arrivals_of(study.histories, given.marked_share)
+        self.learner = replace(self.learner, study=study)
+        self.unknowns = self._unknowns()
+        self._refits: dict[str, Refits] = {}
+        self.movement = way_of_moving(self.plan, given.method)
+        self._group, self._apparent = (
+            given.group,
+            Design(study.histories, structure.captures_only()),
+        )
+        self.predictors = (
+            Design(study.histories, structure) if structure.reports else self._apparent
+        ).predictors
+        name_unused(
+            given, {_LEARNING: any(slot.learnt_from is not None for slot in self.plan.slots)}
+        )
+        name_unused(given, {_RECRUITS: self.arrivals is not None})
+        study.terrain.check_habitat()
+
+    def _unknowns(self) -> Unknowns:
+        """What is estimated of the landscape. A kernel that is given takes it as the maps have it.
+
+        The unfindable share is held at 0, unless the recruits or records from outside can show it.
+        """
+        study, slots, estimated = self.study, self.plan.slots, self.plan.estimated
+        unstated = study.terrain.bounds is None and len(estimated) == len(slots)
+        of_young = [number for number, slot in enumerate(slots) if slot.role == MAIN]
+        may_vary = bool(of_young) and set(of_young) <= set(estimated)
+        counted = self.arrivals if self.arrivals and self.arrivals.marked_share else None
+        if counted and not may_vary:
+            note(
+                "--marked-share sets the row 'arrivals' of evidence.csv. It narrows the answer "
+                "only if the young's kernel is estimated."
+            )
+        seen_far = bool(study.elsewhere) and study.space.far_dispersal and not study.terrain.bounded
+        return Unknowns(
+            tuple(study.space.sides) if unstated else (),
+            may_vary and (bool(counted) or seen_far),
+            counted if may_vary else None,
+        )
+
+    def fit_apparent(self) -> Fit:
+        return model_fit(self.fitting.fit(self._apparent), "cjs")
+
+    def fit(self, hypotheses: list[str]) -> list[PlotsFit]:
+        fits: list[PlotsFit] = []
+        for name in hypotheses:
+            progress(0.2 + 0.2 * len(fits), f"Fitting true survival ({name})")
+            compared = len(hypotheses) > 1
+            fit = self._fit(name, self.unknowns, self.learner, self.fitting, compared)
+            if compared:
+                fit = replace(fit, log_evidence=log_evidence(fit, self.learner))
+            if self.unknowns.recruits or self.learner.elsewhere:
+                alone = self._from_the_plots_alone(name)
+                each = [replace(c, from_plots=alone.get(c.name, np.zeros(0))) for c in fit.classes]
+                fit = replace(fit, classes=each)
+            fits.append(fit)
+        return fits
+
+    def _fit(
+        self, name: str, unknowns: Unknowns, learner: Learner, fitting: Fitting, evidence: bool
+    ) -> PlotsFit:
+        asked = name, self.movement, self.plan, unknowns, learner, fitting
+        return fit_plots(*asked, by_habitat=name == DEPENDENT, evidence=evidence)
+
+    def _from_the_plots_alone(self, name: str) -> dict[str, Any]:
+        """Each class's draws from a second fit, without the recruits or records from elsewhere.
+
+        There are none if the recaptures alone are too few to learn the kernels from.
+        """
+        learner = replace(self.learner, elsewhere=False)
+        try:
+            learner.require_moves(self.plan)
+            with collect(forward=False):  # what it has to say, the full fit has said
+                unknowns, fitting = Unknowns(self.unknowns.sides), self.fitting.captures_only()
+                fit = self._fit(name, unknowns, learner, fitting, evidence=False)
+        except InputError as reason:
+            note(f"There is no answer from the plots alone. {str(reason).partition('. ')[0]}.")
+            return {}
+        return {one.name: one.draws for one in fit.classes}
+
+    def _briefly(self, fit: PlotsFit, plan: KernelPlan, learner: Learner) -> PlotsFit:
+        """The same fit with other kernels to estimate, and with draws enough for a median."""
+        sampling = Sampling(seed=self.fitting.sampling.seed, chains=2, draws=_BRIEF_DRAWS)
+        fitting, way = replace(self.fitting, sampling=sampling, retry=False), way_of_moving(plan)
+        with collect(forward=False):
+            asked = fit.name, way, plan, self.unknowns, learner, fitting
+            return fit_plots(*asked, by_habitat=fit.by_habitat)
+
+    def refits(self, fit: PlotsFit) -> Refits:
+        if fit.name not in self._refits or self._refits[fit.name].part is not fit:
+            self._refits[fit.name] = Refits(fit, self.fitting.captures_only(), self.movement.name)
+        return self._refits[fit.name]
+
+    def check(self, average: Average[PlotsFit]) -> list[Verdict]:
+        refits = self.refits(average.favoured)
+        inquiry = Inquiry(refits, self.learner, self.plan, partial(self._briefly, average.favoured))
+        note_position_error(inquiry)
+        return [
+            *(kernel_fits(inquiry, role) for role in inquiry.expected),
+            edge_is_as_modelled(refits, self.study, bool(self.unknowns.sides)),
+            adults_stay(inquiry),
+            no_direction(inquiry),
+            one_kernel_for_groups(inquiry, self._group),
+            one_kernel_for_years(inquiry),
+            detection_by_plot(inquiry.refits),
+            plots_searched(inquiry.refits),
+            *self.check_elsewhere(average),
+        ]
+
+    def check_elsewhere(self, average: Average[PlotsFit]) -> list[Verdict]:
+        if not self.study.elsewhere:
+            return []
+        return [sources_agree(average, average.favoured)]
+
+    def doubts(self, average: Average[PlotsFit], apparent: dict[str, float]) -> dict[str, str]:
+        return {
+            name: "S is pressed against 1"
+            for fit in average.fits
+            if average.weights[fit.name] > _WORTH_DOUBTING
+            for name in pressed_against_one(fit, apparent)
+        }
+
+    def tests_of_fit(
+        self, average: Average[PlotsFit], explained: bool
+    ) -> tuple[pd.DataFrame, list[str]]:
+        return check_fit(self.refits(average.favoured), explained)
+
+    def tables(self, average: Average[PlotsFit]) -> dict[str, Any]:
+        favoured, part = average.favoured.name, average.favoured
+        first_map = self.study.maps(np.zeros(1, int), part.by_habitat)[0]
+        tables = {
+            "residence": self._residence(average),
+            "kernel": kernel_curves(part.plan),
+            "map_plots": outlines(self.study.terrain),
+            **network_layer(part.study, part.plan.kernels[0], first_map),
+        }
+        if part.classes:
+            tables["recaptures"] = recaptures(average.fits, list(average.weights.values()))
+        if self.study.elsewhere:
+            tables |= elsewhere_tables(self.study, part)
+        if len(edge := returns_by_residence(self.refits(average.favoured))):
+            tables["edge"] = edge
+        if len(moves := move_curves(self.learner, part)):
+            tables["moves"] = moves
+        if len(curves := part.solution.curves):
+            tables["curves"] = stacked({favoured: curves.replace({"parameter": {"phi": "S"}})})
+        return tables
+
+    def sensitivity(self, average: Average[PlotsFit]) -> dict[str, pd.DataFrame]:
+        progress(0.7, "Trying other kernels")
+        trials = [one for fit in average.fits for one in sensitivity(self.refits(fit), fit.name)]
+        return {"sensitivity": pd.concat(trials, ignore_index=True)} if trials else {}
+
+    def _residence(self, average: Average[PlotsFit]) -> pd.DataFrame:
+        study, plan = self.study, average.fits[-1].plan
+        columns = {"r_source": sources_of_r(study, plan)}
+        for fit in average.fits:
+            columns[fit.name.replace("habitat", "r")] = fit.residence.by_row
+        if habitat := study.terrain.habitat:
+            columns["unmapped_share"] = unmapped_by_row(study, plan)
+            warn_of_unmapped(columns["unmapped_share"], habitat.items[0].rule.unmapped)
+        moved = [study.row_by_main, np.full(study.locations.size, plan.roams)]
+        columns["moved_by"] = np.select(moved, [MAIN, ADULT], "")
+        return residence_table(study.captures, study.locations, columns)
+
+    def describe(self, average: Average[PlotsFit], summary: RunSummary) -> RunSummary:
+        study, terrain, fitted = self.study, self.study.terrain, average.favoured.plan
+        estimated = {
+            slot.role: EstimatedKernel(slot.kernel.family, slot.kernel.text)
+            for slot in self.plan.slots
+            if isinstance(slot.kernel, UnknownKernel)
+        }
+        mean_r = {fit.name: {one.name: one.mean_r for one in fit.classes} for fit in average.fits}
+        return replace(
+            summary,
+            plots=PlotsSummary(
+                len(terrain.plots.names), terrain.ground.area.area, terrain.plots.change
+            ),
+            space=describe_space(study),
+            way=self.movement.name,
+            method="gilroy" if self.movement.name == "gilroy" else "default",
+            kernel=fitted.describe(MAIN) or "",
+            kernel_estimated=estimated.get(MAIN),
+            adult_kernel=fitted.describe(ADULT),
+            adult_kernel_estimated=estimated.get(ADULT),
+            kernel_by=fitted.groups.column or None,
+            position_error=self.learner.precision.position_error,
+            mean_r=mean_r,
+            adults_only_tests=study.aged and self.fitting.structure.uses("survival", "age"),
+        )

@@ -1,0 +1,107 @@
+"""How true survival would change under other kernels. Each is a short refit."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from truesurv.analysis.plots.kernels.plan import MAIN, KernelPlan
+from truesurv.arrays import FloatArray
+from truesurv.cores import in_parallel
+from truesurv.messages import note, ticker
+from truesurv.models.inference.convergence import INTERVAL
+from truesurv.results.names import AS_GIVEN
+from truesurv.spatial.kernels.families import Distance
+from truesurv.spatial.kernels.kernel import Kernel
+
+from .natal import sampled_residence
+from .refits import Refits
+from .setting import Layout
+
+FACTORS = (0.25, 0.5, 1.0, 2.0, 4.0)
+FAMILIES = ("gaussian", "exponential", "lognormal", "cauchy")
+_CLASSES = 4
+_QUANTILES = (0.5, *INTERVAL)
+
+
+def sensitivity(refits: Refits, model: str) -> list[pd.DataFrame]:
+    """A table for each of the largest classes that the main kernel moves, the largest first."""
+    study, part, f = refits.study, refits.part, refits.study.histories.fragments
+    chosen = [
+        (i, one)
+        for i, one in enumerate(refits.classes)
+        if study.by_main[one.members].all() and study.places.located[one.members].any()
+    ]
+    if not chosen:
+        note(
+            "The sensitivity analysis needs a survival estimate for just the animals that "
+            "--kernel moves, and there is none."
+        )
+        return []
+    chosen = sorted(chosen, key=lambda pair: -f.count[pair[1].members].sum())[:_CLASSES]
+    shares = [part.plan.share(study, slot) * f.count for slot in range(len(part.plan.slots))]
+    usual = [
+        part.plan.kernels[np.argmax([s[one.members].sum() for s in shares])] for _, one in chosen
+    ]
+    own = getattr(usual[0].distance, "family", "")
+    trials = [(name, x) for name in (AS_GIVEN, *FAMILIES) if name != own for x in FACTORS]
+    quantiles, r = _refitted(refits, trials, [one.members for _, one in chosen])
+    tables, used = [], FACTORS.index(1.0)
+    for k, (i, one) in enumerate(chosen):
+        limits = quantiles[:, :, i].T
+        if not (
+            part.estimated or part.solution.design.structure.reports
+        ):  # the full fit is the same model, with less Monte Carlo error
+            limits[:, used] = np.quantile(one.draws, _QUANTILES)
+        mean_r = np.average(part.residence.by_fragment[one.members], weights=f.count[one.members])
+        table = pd.DataFrame(trials, columns=["family", "factor"])
+        keys = one.keys[["age", "state", "group", "detail"]]
+        tables.append(
+            pd.DataFrame({"model": model, **keys, **table}).assign(
+                median=usual[k].median * table["factor"],
+                mean_r=np.minimum(mean_r * r[:, k] / max(r[used, k], 1e-12), 1.0),
+                estimate=limits[0],
+                lower=limits[1],
+                upper=limits[2],
+            )
+        )
+    return tables
+
+
+def _varied(plan: KernelPlan, family: str, factor: float) -> KernelPlan:
+    """Every main kernel in another family, at a multiple of its own median."""
+
+    def vary(kernel: Kernel) -> Kernel:
+        if family != AS_GIVEN:
+            kernel = replace(
+                kernel, distance=Distance.with_median(family, kernel.median), cutoff=1.0
+            )
+        return kernel.scaled(factor)
+
+    pairs = zip(plan.slots, plan.kernels, strict=True)
+    return plan.with_kernels([vary(k) if slot.role == MAIN else k for slot, k in pairs])
+
+
+def _refitted(
+    refits: Refits, trials: list[tuple[str, float]], classes: list[np.ndarray]
+) -> tuple[FloatArray, FloatArray]:
+    """Survival's median and limits [trial, quantile, class], and mean r [trial, chosen class]."""
+    study, tick = refits.study, ticker("laying out other kernels")
+    count, layouts, r = study.histories.fragments.count, [], []
+    # Natal kernels of one median leave adults in much the same places, so they share their bands.
+    bands = {1.0: refits.layout.bands} if study.aged else {}
+    for family, factor in trials:  # in turn, as maps cannot be read from several threads
+        plan = _varied(refits.part.plan, family, factor)
+        layouts.append(refits.lay_out(plan, like=refits.layout, bands=bands.get(factor)))
+        if study.aged:
+            bands[factor] = layouts[-1].bands
+        each = sampled_residence(refits.setting(plan))
+        r.append([np.average(each[members], weights=count[members]) for members in classes])
+        tick(len(layouts) / len(trials))
+
+    assert refits.reference  # found once, and not by each thread
+
+    def quantiles(layout: Layout) -> FloatArray:
+        return np.quantile(refits.survival(layout, refits.sample(layout)), _QUANTILES, axis=1)
+
+    return np.array(in_parallel(quantiles, layouts, "refitting")), np.array(r)

@@ -1,0 +1,96 @@
+"""Whole synthetic populations, with their immigrants. Nothing here is shared with the fitting code.
+
+All the young that are born in the plots are marked, and adults are marked when they are caught.
+Each young survivor that settles where it cannot be found is replaced by an unmarked one that can.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.spatial import KDTree
+
+from truesurv.arrays import BoolArray, FloatArray
+
+from .worlds import Distances
+
+_YEARS_BEFORE = 12  # without marking, which fill the plots with adults
+
+
+def lognormal(median: float, sigma: float) -> Distances:
+    return lambda rng, size: rng.lognormal(np.log(median), sigma, size)
+
+
+@dataclass(frozen=True, eq=False)
+class Countryside:
+    """The young disperse once, by `distances`. From an `island`, they draw again until they stay.
+
+    With nest `boxes`, birds are born at those, and are found only within `box_reach` of one.
+    `young_survival` may be a function of the metres from the edge.
+    """
+
+    plots: Any
+    distances: Distances
+    young: int = 150  # a year
+    years: int = 7
+    young_survival: float | Callable[[FloatArray], FloatArray] = 0.4
+    adult_survival: float = 0.6
+    detection: float = 0.7
+    island: bool = False
+    boxes: FloatArray | None = None
+    box_reach: float = 40.0
+
+    def nests(self, size: int, rng: np.random.Generator) -> FloatArray:
+        if self.boxes is not None:
+            return self.boxes[rng.integers(len(self.boxes), size=size)]
+        corners = shapely.bounds(rng.choice(shapely.get_parts(self.plots), size))
+        return rng.uniform(corners[:, :2], corners[:, 2:])
+
+    def survival_at(self, nests: FloatArray) -> FloatArray:
+        if not callable(self.young_survival):
+            return np.full(len(nests), self.young_survival)
+        return self.young_survival(shapely.distance(self.plots.boundary, shapely.points(nests)))
+
+    def settled(self, nests: FloatArray, rng: np.random.Generator) -> tuple[FloatArray, BoolArray]:
+        """Where each survivor settles, and whether it can be found there."""
+        ends, moving = nests.copy(), np.ones(len(nests), bool)
+        while moving.any():
+            angle = rng.uniform(0, 2 * np.pi, moving.sum())
+            heading = np.column_stack([np.cos(angle), np.sin(angle)])
+            ends[moving] = nests[moving] + self.distances(rng, len(angle))[:, None] * heading
+            moving = ~shapely.contains_xy(self.plots, ends) & self.island
+        if self.boxes is None:
+            return ends, shapely.contains_xy(self.plots, ends)
+        metres, box = KDTree(self.boxes).query(ends)
+        return self.boxes[box], metres <= self.box_reach
+
+    def captures(self, rng: np.random.Generator) -> tuple[pd.DataFrame, float]:
+        """The captures, and the mean survival of the young that were marked."""
+        adults, ids, tables, rates = np.zeros((0, 2)), np.zeros(0, int), [], []
+        for year in range(-_YEARS_BEFORE, self.years):
+            nests = self.nests(self.young, rng)
+            born = 2 * self.young * (year + _YEARS_BEFORE) + np.arange(self.young)
+            survival = self.survival_at(nests)
+            if year >= 0:
+                seen = rng.random(len(ids)) < self.detection
+                tables.append(_rows(ids[seen], adults[seen], year, "adult"))
+            if 0 <= year < self.years - 1:
+                tables.append(_rows(born, nests, year, "juvenile"))
+                rates.append(survival.mean())
+            lived, alive = (
+                rng.random(self.young) < survival,
+                rng.random(len(ids)) < self.adult_survival,
+            )
+            homes, findable = self.settled(nests[lived], rng)
+            homes[~findable] = self.nests(int((~findable).sum()), rng)
+            adults = np.vstack([adults[alive], homes])
+            ids = np.append(ids[alive], born[lived] + self.young * ~findable)
+        return pd.concat(tables, ignore_index=True), float(np.mean(rates))
+
+
+def _rows(ids: Any, places: FloatArray, year: int, age: str) -> pd.DataFrame:
+    x, y = places.T
+    return pd.DataFrame({"id": ids + 1, "occasion": year + 1, "x": x, "y": y, "age": age})
