@@ -93,6 +93,19 @@ class Draws:
         own = np.concatenate([self.values[key] for key in _PARAMETERS[name]], axis=2)
         return own.reshape(self.diverging.size, -1)
 
+    def with_chains(self, chosen: BoolArray, other: "Draws") -> "Draws":
+        """The chosen chains replaced by those of another run, which took shorter steps."""
+
+        def mixed(own: Any, new: Any) -> Any:
+            return np.concatenate([own[~chosen], new])
+
+        return Draws(
+            {name: mixed(values, other.values[name]) for name, values in self.values.items()},
+            mixed(self.diverging, other.diverging),
+            mixed(self.log_density, other.log_density),
+            replace(self.settings, adapt_delta=other.settings.adapt_delta),
+        )
+
     def then(self, more: "Draws") -> "Draws":
         """Each chain followed by another of the same posterior."""
         return Draws(

@@ -1,5 +1,6 @@
 """Bayesian fits of the multistate model, sampled until their intervals are reproducible."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -74,10 +75,12 @@ def fit_posterior(
         seed = (sampling.seed + _SEED_STEP * drawn) % 2**31
         return draw(replace(settings, seed=seed))
 
-    draws = draw(sampling)
-    for careful in _second_tries(sampling, bool(data["n_movement"])) if retry else ():
-        if draws.diverging.any():
-            draws = draw(careful)
+    if not retry:
+        draws = draw(sampling)
+    elif data["n_movement"]:
+        draws = _in_ever_shorter_steps(draw, sampling)
+    elif (draws := draw(sampling)).diverging.any():
+        draws = draw(sampling.second_try(diverged=True))
     fit = _summarised(design, identifiability, draws)
     most = int(np.clip(_DRAW_BUDGET / len(data["term_onward"]), 3 * sampling.draws, _MOST_DRAWS))
     while retry and (more := _further_draws(fit.convergence, draws.settings.draws, most)):
@@ -95,17 +98,15 @@ def fit_posterior(
     return fit
 
 
-def _second_tries(sampling: Sampling, slow: bool) -> list[Sampling]:
-    """The settings to try in turn, while a fit diverges.
-
-    Estimated movement is `slow` to sample, so its steps are shortened by degrees, and it gets more
-    draws only if it then needs them.
-    """
-    if not slow:
-        return [sampling.second_try(diverged=True)]
-    return [
-        replace(sampling, adapt_delta=one) for one in (_SHORTER_ADAPT_DELTA, CAREFUL_ADAPT_DELTA)
-    ]
+def _in_ever_shorter_steps(draw: Callable[[Sampling], Draws], sampling: Sampling) -> Draws:
+    """Sample, and run each chain that diverged again in shorter steps."""
+    draws = draw(sampling)
+    for number, adapt_delta in enumerate((_SHORTER_ADAPT_DELTA, CAREFUL_ADAPT_DELTA), 1):
+        if (diverged := draws.diverging.any(axis=1)).any():
+            seed = (sampling.seed + _SEED_STEP * number) % 2**31
+            careful = replace(sampling, chains=int(diverged.sum()), seed=seed)
+            draws = draws.with_chains(diverged, draw(replace(careful, adapt_delta=adapt_delta)))
+    return draws
 
 
 def _log_evidence(data: Data, draws: Draws) -> float:
