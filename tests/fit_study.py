@@ -5,7 +5,8 @@ import sys
 import numpy as np
 import pandas as pd
 
-from truesurv.analysis.plots.goodness import WARNING_LEVEL, lack_of_fit
+from truesurv.analysis.assumptions.overdispersion import lack_of_fit
+from truesurv.analysis.plots.goodness import WARNING_LEVEL
 from truesurv.models.formulas.structure import Structure
 from truesurv.models.goodness.components import goodness_of_fit, overall_tests
 from truesurv.models.histories import Histories

@@ -87,8 +87,14 @@ def value(table, column="estimate", **keys):
     return rows[column].iloc[0]
 
 
-def covers(table, truth, sds=3.0, **keys):
-    return abs(value(table, **keys) - truth) < sds * value(table, "sd", **keys)
+def near(table, truth, within, **keys):
+    return abs(value(table, **keys) - truth) < within
+
+
+def corrects(table, truth, within, **keys):
+    """Whether true survival is so near the truth, and apparent survival is not."""
+    apparent = keys | {"parameter": "phi", "model": "cjs"}
+    return near(table, truth, within, **keys) and not near(table, truth, within, **apparent)
 
 
 def said(result, level="warning"):

@@ -100,33 +100,6 @@ def test_plovers(data):
     assert "row 2530: no id" in said(result) and not result.failed
 
 
-@pytest.mark.usefixtures("no_sensitivity")
-def test_the_joint_model_converges_on_the_plovers(data):
-    table = truesurv.run(**study(data, "plover") | {"kernel": "lognormal"}).estimates
-    assert table["rhat"].max() < 1.01 and table["ess"].min() > 400
-    assert value(table, "lower", parameter="S", age="juvenile") > value(
-        table, parameter="phi", age="juvenile"
-    )
-
-
-@pytest.mark.usefixtures("no_sensitivity")
-def test_each_half_of_the_great_tits_wood_holds_the_whole_woods_estimate(data):
-    wood = geopandas.read_file(data / "wytham_great_tit" / "wood_derived.gpkg")
-    captures = pd.read_csv(data / "wytham_great_tit" / "captures.csv", dtype={"id": str})
-    whole, *halves = (
-        truesurv.run(
-            wood.clip((west, 0, east, 1e6)),
-            captures[captures["x"].between(west, east, "left")],
-            adult_kernel="none",
-            survival="~age",
-            detection="~1",
-        ).survival.iloc[0]
-        for west, east in ((0, 1e6), (0, 446_250), (446_250, 1e6))
-    )
-    assert all(half["lower"] < whole["estimate"] < half["upper"] for half in halves)
-    assert whole["apparent"] == pytest.approx(0.09, abs=0.002)
-
-
 def test_possums_under_both_hypotheses(data):
     result = truesurv.run(**study(data, "possum"))
     apparent, ignoring, following = (

@@ -9,6 +9,7 @@ from truesurv.analysis.averaging import DEPENDENT, INDEPENDENT, Average, Fit
 from truesurv.analysis.estimates import CLASS_KEYS, ClassSurvival
 from truesurv.messages import collect
 from truesurv.models.inference.convergence import Convergence
+from truesurv.models.inference.engines import Sampling
 
 KEYS = pd.Series("", CLASS_KEYS)
 FAMILIES = pd.DataFrame(
@@ -31,16 +32,19 @@ def fit(name, evidence, survival=None, **figures):
         log_evidence=np.log(evidence),
         classes=[survival],
         families=FAMILIES,
+        sampling=Sampling(),
     )
 
 
 def test_draws_are_mixed_in_proportion_to_the_evidence():
     parts = stats.beta(20, 30), stats.beta(40, 20)
-    draws = [ClassSurvival(KEYS, part.ppf(np.linspace(1e-5, 1 - 1e-5, 8000))) for part in parts]
+    draws = [
+        ClassSurvival(KEYS, part.ppf(np.random.default_rng(0).random(400_000))) for part in parts
+    ]
     average = Average([fit(INDEPENDENT, 1, draws[0]), fit(DEPENDENT, 3, draws[1])])
     limits = average.classes[0].limits
     shares = 0.25 * parts[0].cdf(limits) + 0.75 * parts[1].cdf(limits)
-    assert shares == pytest.approx([0.5, 0.025, 0.975], abs=1e-3)
+    assert shares == pytest.approx([0.5, 0.025, 0.975], abs=3e-3)  # 4 Monte Carlo errors
     assert average.candidates()["weight"].tolist() == pytest.approx([0.05, 0.2, 0.15, 0.6])
 
 
@@ -51,15 +55,9 @@ def test_maximum_likelihood_gets_the_variance_of_the_mixture():
 
 
 def test_a_warning_of_convergence_lists_only_the_figures_that_failed():
-    figures = {
-        "rhat": 1.001,
-        "ess": 900,
-        "divergences": 0,
-        "kernel_ess": 250,
-        "kernel_pareto_k": 0.3,
-    }
+    figures = {"rhat": 1.001, "ess": 250, "divergences": 0}
     with collect(forward=False) as messages:
         fit(INDEPENDENT, 1, **figures).reviewed()
     (warning,) = messages
-    assert "the kernel's effective sample size is 250" in warning.text
-    assert not any(word in warning.text for word in ("R-hat", "Pareto", "divergence", "--draws"))
+    assert "effective sample size" in warning.text and "250" in warning.text
+    assert not any(word in warning.text for word in ("R-hat", "divergence"))

@@ -10,7 +10,7 @@ from fit_study import MODELS, ONE, TWO, c_hats, simulate
 from helpers import said
 
 import truesurv
-from truesurv.analysis.plots.goodness import lack_of_fit, overdispersion
+from truesurv.analysis.assumptions.overdispersion import lack_of_fit, overdispersion
 from truesurv.messages import collect
 from truesurv.models.formulas.structure import Structure
 from truesurv.models.goodness.components import MULTISTATE_TESTS, goodness_of_fit

@@ -5,14 +5,15 @@ import pandas as pd
 import pytest
 import shapely
 from conftest import ROOT
-from helpers import covers, said, value
+from helpers import corrects, near, said, value
 
 import truesurv
 from truesurv.validation import space_study
 from truesurv.validation.simulation.worlds import Ponds, Stream, captures_in, mean_residence
 from truesurv.validation.space_study import exponential
 
-BRIEF = {"chains": 2, "draws": 500, "survival": "~1", "detection": "~1"}
+CONSTANT = {"survival": "~1", "detection": "~1"}
+BRIEF = CONSTANT | {"chains": 2, "draws": 500}
 TRUE = {"model": "habitat_independent"}
 pytestmark = pytest.mark.usefixtures("no_sensitivity")
 
@@ -32,9 +33,9 @@ def ponds(watched):
 
 def test_drift_and_distance_are_learnt_and_correct_survival():
     found = run_in(Stream(300, exponential(60), downstream=0.75)).estimates
-    assert covers(found, 0.6, 4, parameter="S") and value(found, parameter="phi") < 0.56
-    assert covers(found, 0.75, 4, parameter="kernel_downstream")
-    assert covers(found, 60 * np.log(2), 4, parameter="kernel_median")
+    assert corrects(found, 0.6, 0.07, parameter="S") and value(found, parameter="phi") < 0.56
+    assert near(found, 0.75, 0.06, parameter="kernel_downstream")
+    assert near(found, 60 * np.log(2), 12, parameter="kernel_median")
 
 
 def test_a_barrier_is_found_at_the_right_end():
@@ -61,7 +62,7 @@ def test_drift_against_a_given_kernel_is_found_out():
 
 def test_sections_longer_than_most_moves_still_show_the_kernel():
     found = run_in(Stream(400, exponential(25), section=40), kernel="exponential").estimates
-    assert covers(found, 25, 4, parameter="kernel_mean") and covers(found, 0.6, 4, parameter="S")
+    assert near(found, 25, 4, parameter="kernel_mean") and near(found, 0.6, 0.045, parameter="S")
 
 
 def test_a_kernel_grows_with_the_interval_only_by_dates():
@@ -69,7 +70,9 @@ def test_a_kernel_grows_with_the_interval_only_by_dates():
     captures = captures_in(world, np.random.default_rng(3), intervals, 500)
     given = {"captures": captures, "kernel": "exponential"} | world.maps() | BRIEF
     found = truesurv.run(**given, intervals="dates").estimates
-    assert covers(found, 0.6, 4, parameter="kernel_growth") and covers(found, 0.6, 4, parameter="S")
+    assert near(found, 0.6, 0.18, parameter="kernel_growth") and corrects(
+        found, 0.6, 0.05, parameter="S"
+    )
     by_numbers = truesurv.run(**given, intervals=intervals)
     assert "kernel_growth" not in set(by_numbers.estimates["parameter"])
     assert "--intervals dates" in said(by_numbers)
@@ -81,39 +84,49 @@ def test_a_kernel_grows_on_the_plane_too():
     captures = truesurv.simulate(plot, kernel, adult_kernel=kernel, **rates).captures
     given = {"age_column": "none", "intervals": "dates", "within": "everywhere"} | BRIEF
     found = truesurv.run(plot, captures, "gaussian", **given).estimates
-    assert covers(found, 0.5, 4, parameter="kernel_growth") and covers(found, 0.6, 4, parameter="S")
+    assert near(found, 0.5, 0.09, parameter="kernel_growth") and near(
+        found, 0.6, 0.045, parameter="S"
+    )
     known = truesurv.run(plot, captures, kernel, **given)
-    assert covers(known.estimates, 0.6, 4, parameter="S")
+    assert near(known.estimates, 0.6, 0.045, parameter="S")
     r = known.residence.groupby("occasion")["r_independent"].mean()
     assert r[1] > r[4] + 0.05 > r[2] + 0.1
 
 
-@pytest.mark.parametrize("by_site", [False, True])
-def test_sites_that_are_all_searched_agree_with_a_multistate_fit(by_site):
+def at_four_ponds(seed, by_site):
+    """Estimates of `run`, and how far its S is from that of a multistate fit, in standard errors."""
     world = Ponds(np.array([[0, 0], [200, 0], [0, 250], [300, 300.0]]), 4, 0.7, 150.0)
-    rng = np.random.default_rng(3)
+    rng = np.random.default_rng(seed)
     captures = captures_in(world, rng, marked=500, detection=0.8)
     missed = by_site & captures["id"].duplicated() & (captures["site"] == "pond 1")
     captures = captures[~(missed & (rng.random(len(captures)) < 0.5))]
-    options = world.maps() | BRIEF | {"detection": "~plot" if by_site else "~1"}
+    options = world.maps() | BRIEF | {"detection": "~plot" if by_site else "~1", "skip": "checks"}
     found = truesurv.run(captures=captures, **options).estimates
     formulas = {"survival": "~1", "detection": "~state" if by_site else "~1"}
-    states = truesurv.fit(
-        captures, state="site", model="multistate", mle=True, **formulas
-    ).estimates
-    gap = value(found, parameter="S") - value(states, parameter="phi")
-    assert abs(gap) < 0.5 * value(states, "sd", parameter="phi")
-    if by_site:
-        assert covers(found, 0.4, 4, parameter="p", group="pond 1", **TRUE)
-    else:
-        assert value(found, parameter="S") == pytest.approx(
-            value(found, parameter="phi"), abs=0.003
-        )
+    states = truesurv.fit(captures, state="site", model="multistate", mle=True, **formulas)
+    phi, sd = (value(states.estimates, column, parameter="phi") for column in ("estimate", "sd"))
+    return found, (value(found, parameter="S") - phi) / sd
+
+
+def test_sites_that_are_all_searched_agree_with_a_multistate_fit():
+    found, gap = at_four_ponds(3, by_site=False)
+    assert abs(gap) < 0.5
+    assert value(found, parameter="S") == pytest.approx(value(found, parameter="phi"), abs=0.003)
+
+
+@pytest.mark.slow
+def test_so_they_do_on_average_with_detection_by_site():
+    """The two learn a site's detection from different animals, so each gap has an sd of 0.3."""
+    tables, gaps = zip(*(at_four_ponds(seed, by_site=True) for seed in range(8)), strict=True)
+    assert abs(np.mean(gaps)) < 0.5
+    assert near(tables[0], 0.4, 0.08, parameter="p", group="pond 1", **TRUE)
 
 
 def test_ponds_that_were_not_searched_hide_survivors():
     found = run_in(ponds(6)).estimates
-    assert covers(found, 0.6, 4, parameter="S") and covers(found, 0.5, 4, parameter="kernel_stay")
+    assert corrects(found, 0.6, 0.055, parameter="S") and near(
+        found, 0.5, 0.1, parameter="kernel_stay"
+    )
     assert value(found, parameter="S") > value(found, parameter="phi") + 0.03
 
 
@@ -134,7 +147,7 @@ def test_young_that_disperse_once_are_simulated_planned_and_recovered(folder):
     assert r[0] == pytest.approx(plan.roaming["inside_independent"][0], abs=0.01)
     assert r[0] < r[1] < r[2] == pytest.approx(1)
     found = truesurv.run(captures=study.captures, **maps, **BRIEF | {"survival": "~age"})
-    assert covers(found.estimates, 0.4, 4, parameter="S", age="juvenile")
+    assert near(found.estimates, 0.4, 0.09, parameter="S", age="juvenile")
 
 
 @pytest.mark.parametrize("folder", ["stream", "ponds"])
@@ -171,8 +184,8 @@ def case(shared, name, **options):
 
 
 def test_the_stream_case(shared):
-    found = case(shared, "stream", plots="reach_line.gpkg", **BRIEF)
-    assert covers(found.estimates, 0.6, 2, parameter="S") and not said(found)
+    found = case(shared, "stream", plots="reach_line.gpkg", **CONSTANT)
+    assert near(found.estimates, 0.6, 0.055, parameter="S") and not said(found)
     assert found.survival["verdict"][0] == "ok" and found.survival["upper"][0] < 0.7
     thin = case(shared, "stream", plots="reach.gpkg", kernel="exponential:mean=40", **BRIEF)
     assert "--reach" in said(thin) and thin.survival["verdict"][0] != "ok"
@@ -183,7 +196,7 @@ def test_the_ponds_case(shared):
         {"plots": "ponds.gpkg", "space": "sites"},
         {"plots": "ponds.csv", "captures": "caps_trap.csv"},
     ):
-        found = case(shared, "ponds", within="plots", **given, **BRIEF)
+        found = case(shared, "ponds", within="plots", **given, **CONSTANT)
         assert found.survival["estimate"][0] == pytest.approx(0.6, abs=0.02) and not said(found)
     as_traps = {"detectors": "ponds.csv", "captures": "caps_trap.csv", "kernel": "gaussian"}
     assert "Give the same table as --plots" in said(case(shared, "ponds", mle=True, **as_traps))
@@ -208,6 +221,6 @@ def test_the_case_in_which_the_kernel_collapsed(shared):
 def test_the_four_arrays_case(shared):
     options = {"detectors": "traps.csv", "mle": True, "kernel": "gaussian", "detection": "~array"}
     found = case(shared, "four-arrays", **options)
-    assert covers(found.estimates, 0.7, 2, parameter="S")
+    assert near(found.estimates, 0.7, 0.07, parameter="S")
     assert (found.estimates["parameter"] == "lambda0").sum() == 4
     assert pd.unique(found.traps["array"]).tolist() == list("ABCD")

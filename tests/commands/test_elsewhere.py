@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from helpers import covers, said, value
+from helpers import near, said, value
 
 import truesurv
 from truesurv import InputError
@@ -39,10 +39,10 @@ def answer(world, reports, seed=1, roam=False, **keywords):
     return model, fit_average(model)
 
 
-def holds(average, truth):
-    """Whether the youngest class is within 3.5 posterior sds of the truth."""
-    draws = min(average.classes, key=lambda one: one.name.startswith("adult")).draws
-    return abs(np.median(draws) - truth) < 3.5 * draws.std()
+def holds(average, truth, within=0.12):
+    """Whether the youngest class is so near the truth. Leaving hides over 0.14 of it."""
+    youngest = min(average.classes, key=lambda one: one.name.startswith("adult"))
+    return abs(youngest.estimate - truth) < within
 
 
 def test_simulated_reports_come_at_their_rates_and_change_no_capture(simulated):
@@ -63,8 +63,8 @@ def test_all_three_sources_narrow_the_answer_and_are_shown(simulated, tmp_path):
     records = {name: simulated.tables[name] for name in SOURCES}
     result = truesurv.run(**PLOT, captures=simulated.captures, **records, **QUICK)
     true = result.estimates[result.estimates["model"] == "habitat_independent"]
-    assert covers(true, 0.4, 3.5, parameter="S", age="juvenile")
-    assert covers(true, 0.4, 3.5, parameter="sighting")
+    assert near(true, 0.4, 0.1, parameter="S", age="juvenile")
+    assert near(true, 0.4, 0.25, parameter="sighting")
     by = result.evidence[result.evidence["age"] == "juvenile"].set_index("source")
     width = by["upper"] - by["lower"]
     assert width["all"] < 0.7 * width["plots"]
@@ -83,13 +83,13 @@ def test_all_three_sources_narrow_the_answer_and_are_shown(simulated, tmp_path):
 
 
 def test_recoveries_alone_give_true_survival_of_leavers_as_burnhams_model_does():
-    """On an island that 40% of the young fly from, the plots alone can only see the rest."""
+    """On an island that 40% of the young fly from, the plots alone cannot tell that any left."""
     world = Island(1000, lognormal(280, 1.1), 0, flying=0.4)
     many = {"juveniles": 600, "adults": 0}
     model, average = answer(world, Reports(recovery=0.4), population=many, reporting="even")
     young = average.classes[-1]
-    assert holds(average, 0.4) and young.draws.std() < 0.04
-    assert np.median(young.from_plots) < np.median(young.draws) - 0.05
+    assert holds(average, 0.4, 0.06) and young.draws.std() < 0.04
+    assert np.quantile(young.from_plots, 0.1) < 0.3 < np.quantile(young.draws, 0.001)
 
 
 def test_a_map_of_the_search_outside_keeps_a_near_search_from_cutting_off_the_tail():
@@ -119,7 +119,7 @@ def test_the_records_serve_in_every_space(world, roam):
     reports, population = Reports(recovery=0.2, sighting=0.3, tracked=20), {"adults": 150}
     model, average = answer(world, reports, roam=roam, population=population, kernel="gamma")
     assert holds(average, 0.6 if roam else 0.4)
-    assert covers(average.favoured.estimates, 0.3, 3.5, parameter="sighting")
+    assert near(average.favoured.estimates, 0.3, 0.2, parameter="sighting")
 
 
 def test_leavers_that_die_more_fail_the_check():
@@ -145,7 +145,7 @@ def test_tracks_teach_a_kernel_that_the_plots_are_too_small_to_show():
     with pytest.raises(InputError, match="cannot be learnt"):
         truesurv.run(**given)
     result = truesurv.run(**given, **lives.reported(Reports(tracked=50), rng))
-    assert covers(result.estimates, 2500, 3.5, parameter="kernel_median")
+    assert near(result.estimates, 2500, 750, parameter="kernel_median")
     assert "no answer from the plots alone" in said(result, "note")
 
 
@@ -163,7 +163,7 @@ def test_tracks_inform_the_shifts_of_home_ranges():
     grid = {"cell_size": 14, "buffer": 80}
     model = prepare(RunOptions(**study, **grid, tracks=tracks))
     found = fit_average(model).favoured.estimates
-    assert covers(found, 60, 3.5, parameter="kernel_sigma")
+    assert near(found, 60, 8, parameter="kernel_sigma")
     # 150 shifts give sigma a standard error of sigma / (2 √150), and the captures add a little.
     assert value(found, "sd", parameter="kernel_sigma") == pytest.approx(60 / 2 / 150**0.5, rel=0.3)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import covers, said, value
+from helpers import near, said, value
 
 import truesurv
 from truesurv import InputError
@@ -41,9 +41,9 @@ def by_mle(study):
 def test_both_ways_of_fitting_find_the_true_rates(study, by_mle):
     by_stan = truesurv.fit(**study, chains=2, draws=400)
     for name, truth in TRUTH.items():
-        assert covers(by_mle.estimates, truth, 3.5, parameter=name)
-        assert covers(
-            by_stan.estimates, value(by_mle.estimates, parameter=name), 0.5, parameter=name
+        assert near(by_mle.estimates, truth, 0.1, parameter=name)
+        assert near(
+            by_stan.estimates, value(by_mle.estimates, parameter=name), 0.013, parameter=name
         )
     assert 0.001 < by_stan.models["predictive_p"][0] < 0.999
     assert by_stan.models["looic"][0] == pytest.approx(by_mle.models["aicc"][0], abs=2)
@@ -94,7 +94,7 @@ def test_the_gyrfalcons_own_files(data):
         **{"occasion_column": "Ringed_date", "recovery": "~1", "mle": True} | ages,
     )
     assert result.summary.data.animals == 1653 and "F and p mean nothing" in said(result, "warning")
-    assert covers(result.estimates, 0.83, 3, parameter="S", age="adult")  # the authors' own
+    assert near(result.estimates, 0.83, 0.09, parameter="S", age="adult")  # the authors' own
 
 
 def test_a_planned_study_loses_the_same_parameters():

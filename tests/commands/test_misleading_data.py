@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from helpers import covers, markov_captures, said, value
+from helpers import markov_captures, near, said, value
 from matplotlib.figure import Figure
 from scipy.special import expit
 
@@ -47,8 +47,8 @@ def test_a_sex_learnt_from_survivors_is_hidden_in_the_rest(sexed, written):
     table = sexed.assign(sex=sexed["sex"].mask(unknown, "U"))
     for model in ({"survival": "~age*sex"}, {"group": "sex"}):
         result = truesurv.fit(table, mle=True, shares=shares, **model)
-        assert covers(result.estimates, 0.55, group="F", **YOUNG) and not said(result)
-        assert covers(result.estimates, 0.3, group="M", **YOUNG) and "hidden" in said(
+        assert near(result.estimates, 0.55, 0.055, group="F", **YOUNG) and not said(result)
+        assert near(result.estimates, 0.3, 0.026, group="M", **YOUNG) and "hidden" in said(
             result, "note"
         )
 
@@ -77,14 +77,17 @@ def test_a_hidden_sex_picks_survival_and_the_kernel_together():
     table.loc[table["age"] == "juvenile", "sex"] = ""
     model = {"survival": "~age*sex", "detection": "~1", "chains": 2}
     rates = truesurv.run(plot, table, kernels, kernel_by="sex", **model).estimates
-    assert all(covers(rates, 0.4, parameter="S", age="juvenile", group=sex) for sex in "FM")
+    assert all(
+        near(rates, 0.4, {"F": 0.06, "M": 0.04}[sex], parameter="S", age="juvenile", group=sex)
+        for sex in "FM"
+    )
 
 
 def test_a_missing_measurement_needs_no_animal_removed_and_removal_is_noticed():
     table = chicks(2, lambda age, animal: 0.7 if age else 0.25)
     table["wing"] = (68.0 + table["id"] % 7).mask((table["age"] == "J") & (table["id"] % 5 < 2))
     whole = truesurv.fit(table, survival="~age+wing", mle=True)
-    assert covers(whole.estimates, 0.25, **YOUNG) and not said(whole)
+    assert near(whole.estimates, 0.25, 0.02, **YOUNG) and not said(whole)
     kept = table[table.groupby("id")["wing"].transform("count") > 0]
     assert "put them back" in said(truesurv.fit(kept, survival="~age+wing", mle=True))
 
@@ -98,11 +101,13 @@ def test_each_class_is_shown_at_its_own_mean_with_its_curve(mle):
     table["mass"] = np.where(table["age"] == "J", 14, 22) + own[table["id"]]
     result = truesurv.fit(table, survival="~age+mass", fix="p=1", mle=mle)
     assert (
-        covers(result.estimates, expit(-0.4), **YOUNG)
+        near(result.estimates, expit(-0.4), 0.028, **YOUNG)
         and value(result.estimates, "at", **YOUNG) == "mass=14"
     )
     mean = table.query("age == 'A' and occasion < 7")["mass"].mean()
-    assert covers(result.estimates, expit(0.6 + 0.25 * (mean - 22)), parameter="phi", age="adult")
+    assert near(
+        result.estimates, expit(0.6 + 0.25 * (mean - 22)), 0.033, parameter="phi", age="adult"
+    )
     curve = result.curves.query("age == 'juvenile'")
     truth = expit(-0.4 + 0.25 * (curve["value"] - 14))
     assert (abs(curve["estimate"] - truth) < 0.75 * (curve["upper"] - curve["lower"])).all()
@@ -117,8 +122,8 @@ def test_age_classes_have_their_own_survival_and_detection():
     found = truesurv.fit(table, ages="0,1,3", detection="~age", mle=True).estimates
     assert found["age"].tolist() == ["0", "1-2", "3+"] * 2
     for age, phi, p in (("0", 0.3, 0.4), ("1-2", 0.5, 0.6), ("3+", 0.8, 0.9)):
-        assert covers(found, phi, parameter="phi", age=age) and covers(
-            found, p, parameter="p", age=age
+        assert near(found, phi, 0.036, parameter="phi", age=age) and near(
+            found, p, 0.033, parameter="p", age=age
         )
     for ages in ("1,2", "0", "0,2,1", "0,1.5"):
         with pytest.raises(InputError, match="rising from 0"):
@@ -131,7 +136,9 @@ def test_delayed_recruitment_is_noticed_and_its_advice_mends_it(recruited):
         5, lambda age, _: 0.75 if age else 0.4, lambda age: 0.7 * (age >= recruited), occasions=10
     )
     plain = truesurv.fit(table, mle=True)
-    assert f"before age {recruited}" in said(plain) and not covers(plain.estimates, 0.4, **YOUNG)
+    assert f"before age {recruited}" in said(plain) and not near(
+        plain.estimates, 0.4, 0.03, **YOUNG
+    )
     words = shlex.split(said(plain).split("Pass ")[1].split(", which")[0])
     mended = truesurv.fit(
         table, mle=True, **{k[2:]: v for k, v in zip(words[::2], words[1::2], strict=True)}
@@ -154,10 +161,10 @@ def test_sessions_that_caught_nothing_are_counted_or_warned_of():
     table = markov_captures(np.random.default_rng(6), 2, 120, 0.8, [0.08], np.eye(1), sessions=6)
     model = {"model": "robust", "emigration": "none", "mle": True}
     dropped, counted = (truesurv.fit(table, secondary_count=n, **model) for n in (None, 6))
-    assert "--secondary-count 6" in said(dropped) and not covers(
-        dropped.estimates, 0.08, parameter="p"
+    assert "--secondary-count 6" in said(dropped) and not near(
+        dropped.estimates, 0.08, 0.012, parameter="p"
     )
-    assert covers(counted.estimates, 0.08, parameter="p") and not said(counted)
+    assert near(counted.estimates, 0.08, 0.012, parameter="p") and not said(counted)
     with pytest.raises(InputError, match="Raise that"):
         truesurv.fit(table, secondary_count=2, **model)
     # A table of histories has a column for every session, so it needs no count.

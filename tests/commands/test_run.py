@@ -3,7 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from helpers import covers, gaussian_in_box, said, value
+from helpers import corrects, gaussian_in_box, near, said, value
 
 import truesurv
 from truesurv import InputError
@@ -33,15 +33,16 @@ def test_the_sample_studys_true_values_are_recovered(sample, sample_run):
     )
     for row in truth[truth["parameter"].isin(["S", "p"])].itertuples():
         year = {} if np.isnan(row.occasion) else {"occasion": row.occasion}
-        assert covers(
+        assert near(
             table,
             row.value,
+            0.22 if year else 0.1,
             model="habitat_dependent",
             parameter=row.parameter,
             age=row.age,
             **year,
         )
-    assert not covers(table, value(truth, "value", **JUVENILE), model="cjs", age="juvenile")
+    assert not near(table, value(truth, "value", **JUVENILE), 0.1, model="cjs", age="juvenile")
     assert table["model"].unique().tolist() == ["cjs", "habitat_independent", "habitat_dependent"]
     assert not said(sample_run) and "transients" not in repr(sample_run)
     assert "transients" in repr(truesurv.check(sample["captures"]))
@@ -51,7 +52,7 @@ def test_the_sample_studys_true_values_are_recovered(sample, sample_run):
 def test_both_methods_recover_the_truth_and_leave_adults_alone(captures, fitted):
     gilroy = truesurv.run(PLOT, captures, KERNEL, method="gilroy", **CONSTANT).estimates
     for table in (fitted.estimates, gilroy):
-        assert covers(table, 0.4, **JUVENILE)
+        assert near(table, 0.4, 0.075, **JUVENILE)
         assert value(table, parameter="S", age="adult") == pytest.approx(
             value(table, parameter="phi", age="adult"), abs=0.004
         )
@@ -176,11 +177,11 @@ def test_yearly_kernels_and_plots_that_open_and_close():
     table = truesurv.run(
         plots, captures, kernels, plot_occasions="years", survival="~age*time", detection="~1"
     ).estimates
-    assert all(covers(table, 0.4, occasion=year, **JUVENILE) for year in range(1, 6))
-    assert covers(table, 0.6, parameter="S", age="adult") and covers(
-        table, 0.5, parameter="p", model="habitat_independent"
+    assert all(near(table, 0.4, 0.08, occasion=year, **JUVENILE) for year in range(1, 6))
+    assert near(table, 0.6, 0.036, parameter="S", age="adult") and near(
+        table, 0.5, 0.042, parameter="p", model="habitat_independent"
     )
-    assert not covers(table, 0.5, parameter="p", model="cjs")
+    assert not near(table, 0.5, 0.042, parameter="p", model="cjs")
 
 
 @pytest.mark.parametrize("model", ["temporary-emigration", "robust", "trap-response", "multistate"])
@@ -204,7 +205,7 @@ def test_permanent_emigration_is_corrected_within_the_other_models(model):
     ]
     estimates = truesurv.run(PLOT, table, KERNEL, model=model, **CONSTANT).estimates
     assert (
-        covers(estimates, 0.8, **JUVENILE)
+        corrects(estimates, 0.8, 0.08, **JUVENILE)
         and value(estimates, "upper", parameter="phi", age="juvenile") < 0.55
     )
 

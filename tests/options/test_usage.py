@@ -120,7 +120,7 @@ def test_every_flag_is_read_or_named(kind, calls, monkeypatch):
     command, keywords = calls[kind]
     unread, silent = never_read(command, keywords, monkeypatch), []
     monkeypatch.setattr(usage, "warn", stop)
-    for item in unread:
+    for item in (item for item in unread if item.name != "study"):  # which stands for the files
         try:
             call(command, keywords | {item.name: some_value(item)})
             silent.append(item.name)

@@ -130,7 +130,8 @@ def test_survival_needs_no_kernel_takes_far_records_and_shows_the_verdicts(
         environment, "survival", inputs, OUTPUT=tmp_path / "out", POSITION_ERROR=2, EXTRA=extra
     )
     result = truesurv.load(tmp_path / "out")
-    assert len(result.movement) == 5 and result.provenance.options["position_error"] == 2
+    assert result.movement["family"].item() == "logf"
+    assert result.provenance.options["position_error"] == 2
     assert set(result.elsewhere["source"]) == {"recovery", "sighting", "track"}
     assert "evidence.csv" in log
     assert "untestable" in log and "adults_stay" in log and "assumptions.csv" in log

@@ -23,7 +23,7 @@ _BALANCE_SCORES = np.linspace(-4, 4, 81)  # at which it is summed out
 _FLAT_ON_APPARENT = 2.0  # the first shape of the prior `residence` that adds no power of its own
 
 _NO_NUMBERS, _NO_INDEX = np.zeros(0), np.zeros(0, int)
-_NO_MOVEMENT = Movement(
+NO_MOVEMENT = Movement(
     families=[],
     of_young=np.zeros(0, bool),
     prior=ValuePrior(np.zeros(2), np.zeros((2, 0))),
@@ -42,7 +42,7 @@ _NO_MOVEMENT = Movement(
 
 
 def movement_data(design: Design, priors: Priors | None) -> Data:
-    movement = design.movement or _NO_MOVEMENT
+    movement = design.movement or NO_MOVEMENT
     ends = movement.destinations
     return {
         "n_kernel": len(movement.families),

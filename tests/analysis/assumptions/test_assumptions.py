@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from helpers import covers, north_up, patchy, said
+from helpers import near, north_up, patchy, said
 
 import truesurv
 from truesurv import InputError
@@ -18,7 +18,9 @@ PLOT, KERNEL = shapely.box(0, 0, 1000, 1000), "lognormal:median=280,sigma=1.1"
 PAIR = geopandas.GeoDataFrame(
     {"plot": ["west", "east"]}, geometry=[PLOT, shapely.box(1100, 0, 2100, 1000)]
 )
-CONSTANT = {"survival": "~age", "detection": "~1", "chains": 2, "warmup": 300}
+CONSTANT = {"survival": "~age", "detection": "~1"}
+OPEN = CONSTANT | {"within": "everywhere"}
+ESTIMATED = 0.12  # the tolerance where a kernel is estimated
 
 
 def made(kernel=KERNEL, plots=PLOT, **settings):
@@ -32,11 +34,11 @@ def verdicts(result):
     return result.assumptions.set_index("assumption")["verdict"]
 
 
-def holds(result, juvenile=0.4, adult=0.6):
+def holds(result, within=0.06):
+    """Whether each class is so near the truth. The young's apparent survival is not."""
     table = result.survival
-    truth = np.where(table["age"] == "juvenile", juvenile, adult)
-    # Three standard deviations, as the interval is about two each way.
-    return bool((abs(table["estimate"] - truth) < 0.75 * (table["upper"] - table["lower"])).all())
+    error = table["estimate"] - np.where(table["age"] == "juvenile", 0.4, 0.6)
+    return bool((error.abs() < within).all())
 
 
 def advised(result, assumption):
@@ -54,13 +56,15 @@ def captures():
 
 @pytest.fixture(scope="module")
 def learnt(captures):
-    return truesurv.run(PLOT, captures, **CONSTANT)
+    return truesurv.run(PLOT, captures, **OPEN)
 
 
-def test_with_no_kernel_the_families_are_averaged_into_one_answer(learnt, tmp_path):
-    assert holds(learnt) and not said(learnt) and (learnt.survival["verdict"] == "ok").all()
-    assert len(learnt.movement) == 5 and learnt.movement["weight"].sum() == pytest.approx(1)
-    assert covers(learnt.estimates, 280, parameter="kernel_median")
+def test_with_no_kernel_a_flexible_one_is_estimated(learnt, tmp_path):
+    assert (
+        holds(learnt, ESTIMATED) and not said(learnt) and (learnt.survival["verdict"] == "ok").all()
+    )
+    assert learnt.movement[["family", "weight"]].to_numpy().tolist() == [["logf", 1]]
+    assert near(learnt.estimates, 280, 150, parameter="kernel_median")
     assert repr(learnt).startswith(
         f"True juvenile survival is {learnt.survival['estimate'][0]:.2f}"
     )
@@ -71,11 +75,11 @@ def test_with_no_kernel_the_families_are_averaged_into_one_answer(learnt, tmp_pa
         ("assumptions", "assumption,statistic,p,verdict,detail"),
     ):
         assert (tmp_path / f"{name}.csv").read_text().startswith(header)
-    assert "averaged over the families" in (tmp_path / "report.html").read_text("utf-8")
+    assert "log-F" in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_the_prior_on_residence_can_be_changed(captures, learnt):
-    flat = truesurv.run(PLOT, captures, prior="residence=beta(1,1)", **CONSTANT)
+    flat = truesurv.run(PLOT, captures, prior="residence=beta(1,1)", **OPEN)
     assert flat.survival["upper"][0] > learnt.survival["upper"][0]
 
 
@@ -101,8 +105,10 @@ def test_adults_that_move_fail_and_are_learnt_unless_they_are_held_still():
     assert advised(given, "adults_stay") == {
         "adult_kernel": "lognormal"
     } and "transients" not in said(given)
-    learnt = truesurv.run(PLOT, captures, **CONSTANT)
-    assert holds(learnt) and covers(learnt.estimates, 0.5, parameter="adult_kernel_stay")
+    learnt = truesurv.run(PLOT, captures, **OPEN)
+    assert holds(learnt, ESTIMATED) and near(
+        learnt.estimates, 0.5, 0.11, parameter="adult_kernel_stay"
+    )
     assert (
         verdicts(truesurv.run(PLOT, captures, adult_kernel="none", **CONSTANT))["adults_stay"]
         == "failed"
@@ -120,7 +126,9 @@ def test_the_moves_weigh_the_habitat_hypotheses(truth):
     settings = {"unmapped": 0.01} | CONSTANT
     result = truesurv.run(PLOT, captures, KERNEL, habitat, within="everywhere", **settings)
     weight = result.movement.set_index("habitat")["weight"]["habitat_dependent"]
-    assert verdicts(result)["habitat"] == truth and holds(result)
+    assert verdicts(result)["habitat"] == truth and holds(
+        result, 0.1 if truth == "untestable" else 0.06
+    )
     assert weight == pytest.approx({"ok": 1, "failed": 0, "untestable": 0.5}[truth], abs=0.01)
     if truth == "untestable":
         each = result.estimates.query("parameter == 'S' and age == 'juvenile'")["estimate"]
@@ -143,33 +151,34 @@ SEXES = {"F": "lognormal:median=500,sigma=0.9", "M": "lognormal:median=150,sigma
 def test_sexes_that_disperse_differently_are_found_and_mended():
     captures, model = (
         made(SEXES, kernel_by="sex", juveniles=800),
-        CONSTANT | {"survival": "~age*sex"},
+        OPEN | {"survival": "~age*sex"},
     )
     result = truesurv.run(PLOT, captures, "lognormal", **model)
     mended = truesurv.run(
         PLOT, captures, "lognormal", **advised(result, "kernel_by_group"), **model
     )
-    assert holds(mended) and not holds(result) and verdicts(mended)["kernel_by_group"] == "ok"
+    assert holds(mended, ESTIMATED) and not holds(result, ESTIMATED)
+    assert verdicts(mended)["kernel_by_group"] == "ok"
 
 
 def test_a_sex_that_is_learnt_only_from_survivors_still_gives_each_its_kernel():
     captures = made(SEXES, kernel_by="sex", juveniles=1500)
     captures.loc[captures["age"] == "juvenile", "sex"] = ""
     for kernel in (SEXES, "lognormal"):
-        result = truesurv.run(PLOT, captures, kernel, kernel_by="sex", **CONSTANT)
+        result = truesurv.run(PLOT, captures, kernel, kernel_by="sex", **OPEN)
         assert holds(result) and "had no sex at the time" in said(result, "note")
-    assert covers(result.estimates, 500, parameter="kernel_median", group="F")
+    assert near(result.estimates, 500, 195, parameter="kernel_median", group="F")
 
 
 def test_kernels_that_differ_by_year_are_found_and_mended():
     captures = made(
         {1: SEXES["F"], 2: SEXES["F"], 3: SEXES["F"], None: "lognormal:median=80,sigma=0.9"}
     )
-    result = truesurv.run(PLOT, captures, "lognormal", **CONSTANT)
-    mended = truesurv.run(
-        PLOT, captures, "lognormal", **advised(result, "kernel_by_year"), **CONSTANT
+    result = truesurv.run(PLOT, captures, "lognormal", **OPEN)
+    mended = truesurv.run(PLOT, captures, "lognormal", **advised(result, "kernel_by_year"), **OPEN)
+    assert holds(mended, ESTIMATED) and near(
+        mended.estimates, 80, 22, parameter="kernel_median", group="5"
     )
-    assert holds(mended) and covers(mended.estimates, 80, parameter="kernel_median", group="5")
 
 
 @pytest.fixture(scope="module")
@@ -186,7 +195,11 @@ def test_detection_that_differs_by_plot_is_found_and_mended(in_two_plots):
     assert "in plot east" in said(result) and "transients" not in said(result) and not holds(result)
     mended = truesurv.run(PAIR, table, KERNEL, **CONSTANT | advised(result, "detection_by_plot"))
     rates = mended.estimates.query("model == 'habitat_independent'")
-    assert holds(mended) and covers(rates, 0.7, group="west") and covers(rates, 0.14, group="east")
+    assert (
+        holds(mended)
+        and near(rates, 0.7, 0.075, group="west")
+        and near(rates, 0.14, 0.045, group="east")
+    )
 
 
 def test_a_plot_that_falls_silent_is_named_and_one_declared_closed_raises_no_alarm(in_two_plots):
@@ -200,15 +213,15 @@ def test_a_plot_that_falls_silent_is_named_and_one_declared_closed_raises_no_ala
 
 
 def test_position_error_does_not_hide_the_share_that_stays():
-    captures = made(KERNEL + ",stay=0.25", position_error=5)
+    captures = made(KERNEL + ",stay=0.25", position_error=5, juveniles=1200)
     unaware, aware = (
-        truesurv.run(PLOT, captures, "lognormal", position_error=sd, **CONSTANT) for sd in (None, 5)
+        truesurv.run(PLOT, captures, "lognormal", position_error=sd, **OPEN) for sd in (None, 5)
     )
     assert float(
         re.search(r"--position-error ([\d.]*\d)", said(unaware, "note"))[1]
     ) == pytest.approx(5, abs=0.7)
     assert all(
-        holds(one) and covers(one.estimates, 0.25, parameter="kernel_stay")
+        holds(one, ESTIMATED) and near(one.estimates, 0.25, 0.15, parameter="kernel_stay")
         for one in (unaware, aware)
     )
     assert verdicts(aware)["adults_stay"] == "ok" and "--position-error" not in said(aware, "note")

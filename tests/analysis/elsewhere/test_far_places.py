@@ -1,19 +1,23 @@
 """The likelihood of where far moves ended, against sums over a fine grid."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 import shapely
+import stanli
 from scipy import stats
+from scipy.special import logit
 
-from truesurv.analysis.plots.elsewhere.moves import REPORTED, with_sides
-from truesurv.analysis.plots.elsewhere.reporting import FADING_SCALES
-from truesurv.analysis.plots.elsewhere.weighing import Belief, FarEvidence
-from truesurv.fieldwork.study import read_in_plots
-from truesurv.models.multistate.dispersal import ANCHORS
+from truesurv.analysis.plots.estimation.layout import Estimation
+from truesurv.analysis.true_survival import prepare
+from truesurv.models.inference.engines import program
+from truesurv.models.movement.kernels import SCALE, STAY
+from truesurv.models.movement.layout import ValuePrior
+from truesurv.models.movement.settlement import Settlement
+from truesurv.models.multistate.terms.movement import _reported_data
 from truesurv.options.commands import RunOptions
-from truesurv.spatial.kernels.families import Distance
-from truesurv.spatial.kernels.kernel import Kernel
 
 SIDE, SIGMAS = 1000.0, np.array([300.0, 450.0, 700.0])
 GRID = np.stack(np.meshgrid(*[np.arange(-3490, 4500, 20.0)] * 2), axis=-1).reshape(-1, 2)
@@ -23,25 +27,53 @@ def metres_outside(xy):
     return np.hypot(*(xy - np.clip(xy, 0, SIDE)).T)
 
 
-def gaussians(sigmas):
-    return Kernel(
-        Distance("gaussian", np.reshape(sigmas, (-1, 1)), 2.0), np.zeros((np.size(sigmas), 1))
-    )
+class FarRecords:
+    """Of juveniles that are next known of at these ends, under a Gaussian kernel."""
+
+    def __init__(self, source, start, end):
+        ids = np.arange(len(start))
+        captures = pd.DataFrame(
+            {"id": ids, "occasion": 1, "age": "J", "x": start[:, 0], "y": start[:, 1]}
+        )
+        adult = pd.DataFrame({"id": -1, "occasion": [1, 2, 3], "age": "A", "x": 500, "y": 500})
+        far = pd.DataFrame({"id": ids, "occasion": 2, "x": end[:, 0], "y": end[:, 1]})
+        far = pd.concat([captures, far]) if source == "tracks" else far
+        plots, captures = shapely.box(0, 0, SIDE, SIDE), pd.concat([captures, adult])
+        kernel = "gaussian:sigma=450+-100"
+        model = prepare(
+            RunOptions(plots, captures, kernel, crs="local", resolution=1, **{source: far})
+        )
+        reports = model.fitting.structure.reports
+        self.laid_out = Estimation(model.learner, model.plan, model.unknowns, False, reports)
+        reporting, self.rings = self.laid_out.reporting, self.laid_out.ledger.rings.edges
+        self.movement = self.laid_out.movement(reporting.reach(np.zeros((0, reporting.shells)), []))
+
+    def settlement(self, sigma, openness=(40,) * 6, unfindable=1e-12, reach=1e9):
+        """Openness is a logit for each side, and the reach is in metres."""
+        movement, values = self.movement, self.movement.prior.mean.copy()
+        values[[SCALE, STAY, movement.unfindable_row]] = np.log(sigma), -40, logit(unfindable)
+        values[movement.openness_rows], values[movement.reach_rows] = openness, np.log(reach / SIDE)
+        fixed = ValuePrior(values, np.zeros((len(values), 0)))
+        return Settlement(replace(movement, prior=fixed), np.zeros((1, 0)))
+
+    def log_likelihood(self, call, *values, **named):
+        """Stan's two terms, at the chances of a settlement."""
+        settlement, movement = self.settlement(*values, **named), self.movement
+        settles = settlement.chances(np.arange(len(movement.destinations.origin)))[0]
+        total = movement.distances.count @ np.log(settles[movement.distances.index])
+        if not movement.reported:
+            return total
+        data = _reported_data(movement)
+        names = {"end": "case_end", "shell": "case_shell", "missed": "case_missed"}
+        names |= {"case_count": "case_count", "reported": "place_reported", "count": "place_count"}
+        weight = settlement.report_weights.ravel()
+        given = {argument: data[name] for argument, name in names.items()}
+        return total + call(settles=settles, weight=weight, sighting=0.1, **given)
 
 
-def far_likelihood(source, start, end):
-    """Of juveniles that are next known of at these ends."""
-    ids = np.arange(len(start))
-    captures = pd.DataFrame(
-        {"id": ids, "occasion": 1, "age": "J", "x": start[:, 0], "y": start[:, 1]}
-    )
-    adult = pd.DataFrame({"id": -1, "occasion": [1, 2, 3], "age": "A", "x": 500, "y": 500})
-    far = pd.DataFrame({"id": ids, "occasion": 2, "x": end[:, 0], "y": end[:, 1]})
-    far = pd.concat([captures, far]) if source == "tracks" else far
-    plots, captures = shapely.box(0, 0, SIDE, SIDE), pd.concat([captures, adult])
-    study = read_in_plots(RunOptions(plots, captures, crs="local", **{source: far}))
-    study = with_sides(study, roams=False)
-    return FarEvidence(study, False).likelihood(study.by_main, True, False, 1.0)
+@pytest.fixture(scope="module")
+def call():
+    return stanli.Function("reported_places", mir=stanli.stan_to_mir(program()))
 
 
 def moves(seed, size, sigma, weight):
@@ -53,86 +85,72 @@ def moves(seed, size, sigma, weight):
     return start[kept], end[kept]
 
 
-def by_the_grid(start, end, weight):
-    """Σ log of g·w at each end, over its sum on the grid; for each of the SIGMAS."""
-    on_grid = weight(GRID)
+def by_the_grid(start, end, weight, rings):
+    """For each of the SIGMAS, Σ log of the mass of each move's ring times the weight at its end,
+    over the sum of the density times the weight on the grid."""
+    on_grid, sigma = weight(GRID), SIGMAS[:, None]
     squared = ((GRID[on_grid > 0] - start[:, None]) ** 2).sum(axis=2)
-    own = ((end - start) ** 2).sum(axis=1)
-    return np.array(
-        [
-            np.log(
-                np.exp(-own / 2 / s**2)
-                * weight(end)
-                / (np.exp(-squared / 2 / s**2) @ on_grid[on_grid > 0])
-            ).sum()
-            for s in SIGMAS
-        ]
-    )
+    total = np.exp(-squared / 2 / sigma[..., None] ** 2) @ on_grid[on_grid > 0] / sigma**2
+    ring = np.searchsorted(rings, np.hypot(*(end - start).T))
+    mass = np.diff(stats.rayleigh.cdf(rings, scale=sigma))[:, ring - 1]
+    return np.log(mass * weight(end) / total).sum(axis=1)
 
 
-def fading(scale):
-    return lambda xy: (metres_outside(xy) > 0) * (0.02 + 0.98 * np.exp(-metres_outside(xy) / scale))
+def fading(scale, distance=metres_outside):
+    return lambda xy: (metres_outside(xy) > 0) * (0.02 + 0.98 * np.exp(-distance(xy) / scale))
 
 
-def test_a_sightings_place_is_the_kernel_times_reporting_over_their_sum_outside():
+def test_a_sightings_place_is_the_kernel_times_reporting_over_their_sum_outside(call):
     start, end = moves(1, 20, 450, fading(500))
-    found = far_likelihood("sightings", start, end)
-    each = found.on_ground(found.terms(gaussians(SIGMAS)), np.zeros(6), np.arange(3), np.zeros(3))
-    ours = each[1][:, REPORTED.index("sighting")]
-    exact = np.column_stack(
-        [by_the_grid(start, end, fading(s)) for s in (np.inf, *FADING_SCALES * SIDE)]
-    )
+    found, reaches = FarRecords("sightings", start, end), (1e9, 2000, 500, 250)
+    ours = np.array([[found.log_likelihood(call, s, reach=x) for x in reaches] for s in SIGMAS])
+    reporting = found.laid_out.reporting
+    by_shell = [
+        fading(x, lambda xy: SIDE * reporting.distance[reporting.shell(xy)]) for x in reaches
+    ]
+    exact = np.column_stack([by_the_grid(start, end, weight, found.rings) for weight in by_shell])
     assert np.ptp(exact) > 5
     assert ours - ours[0, 0] == pytest.approx(exact - exact[0, 0], abs=0.5)
 
 
-def test_a_track_is_drawn_again_where_the_ground_is_closed():
-    def land(xy):  # the plot, and the three sectors to the east
+def test_a_track_tells_the_kernel_and_which_sides_are_open(call):
+    def land(xy):  # the plot, and the three sides to the east
         return 1.0 * ((metres_outside(xy) == 0) | (xy[:, 0] > SIDE / 2))
 
     start, end = moves(2, 20, 450, land)
-    found = far_likelihood("tracks", start, end)
-    terms, every = found.terms(gaussians(SIGMAS)), np.arange(3)
+    found = FarRecords("tracks", start, end)
     on_open, on_land, on_the_west = (
-        found.on_ground(terms, np.repeat(closure, 3), every, np.zeros(3))[0]
-        for closure in ([0, 0], [0, 1], [1, 0])
+        np.array([found.log_likelihood(call, s, np.repeat(logits, 3)) for s in SIGMAS])
+        for logits in ([40, 40], [40, -40], [-40, 40])
     )
-    anywhere = by_the_grid(start, end, lambda xy: np.ones(len(xy)))
-    assert on_open - on_open[0] == pytest.approx(anywhere - anywhere[0], abs=0.01)
-    assert on_land - on_open == pytest.approx(by_the_grid(start, end, land) - anywhere, abs=0.4)
+    anywhere = by_the_grid(start, end, lambda xy: np.ones(len(xy)), found.rings)
+    assert on_open - on_open[0] == pytest.approx(
+        anywhere - anywhere[0], abs=20 * 0.002
+    )  # each move
+    # Those that are turned back from the west all settle in the plots.
+    density = stats.norm.pdf(GRID - start[:, None], scale=SIGMAS[:, None, None, None]).prod(axis=3)
+    inside, west = density @ (metres_outside(GRID) == 0), density @ (1 - land(GRID))
+    gain = np.log1p(west / inside) @ (metres_outside(end) == 0)
+    assert on_land - on_open == pytest.approx(gain, abs=0.4)
     assert (on_the_west < on_open - 100).all()
 
 
-def test_long_flights_explain_a_far_carcass_on_closed_ground():
-    start, end = np.full((1, 2), 500.0), np.array([[9000.0, 500.0]])
-    found = far_likelihood("recoveries", start, end)
-    terms = found.terms(gaussians(300.0))
-    never, some, more = found.on_ground(
-        terms, np.ones(6), np.zeros(3, int), np.array([0, 0.1, 0.5])
-    )[1][:, 0, 0]
-    beyond = stats.lognorm(1.5, scale=5000)
-    # Given that it is outside it flew, however many do. A disc of the plot's area stands for it.
-    assert some == pytest.approx(more) and never < some - 100
-    assert some == pytest.approx(
-        beyond.logpdf(8500) - beyond.logsf(SIDE / np.sqrt(np.pi)), abs=0.01
+def test_animals_that_go_very_far_explain_a_far_carcass_on_closed_ground(call):
+    found = FarRecords("recoveries", np.full((1, 2), 500.0), np.array([[9000.0, 500.0]]))
+    never, some, more = (
+        found.log_likelihood(call, 300, openness, share)
+        for openness, share in ((40, 1e-30), (-40, 0.1), (-40, 0.5))
     )
+    # Given that it is outside it went far, however many do.
+    assert some == pytest.approx(more, abs=0.01) and never < some - 20
 
 
 @pytest.mark.parametrize("source", ["sightings", "tracks"])
 def test_the_distances_quantiles_are_uniform_under_the_true_kernel_alone(source):
     weight = fading(500) if source == "sightings" else lambda xy: np.ones(len(xy))
-    found = far_likelihood(source, *moves(3, 300, 450, weight))
-    belief = np.tile(np.append(np.inf, FADING_SCALES) == 0.5, (len(REPORTED), 1)) * 1.0
+    found = FarRecords(source, *moves(3, 300, 450, weight))
     true, short = (
-        found.quantiles(Kernel(Distance("gaussian", sigma, 2.0)), np.zeros(6), 0.0, belief).mean()
+        found.laid_out.far_places[0].quantiles(found.settlement(sigma, reach=500), 0.0).mean()
         for sigma in (450.0, 300.0)
     )
     assert abs(true - 0.5) < 4 / np.sqrt(12 * 300) and short > 0.62
-
-
-def test_a_link_between_scores_keeps_each_ones_own_distribution():
-    rng = np.random.default_rng(4)
-    mass = np.diff(stats.norm.cdf(np.r_[-np.inf, (ANCHORS[1:] + ANCHORS[:-1]) / 2, np.inf]))
-    given = rng.dirichlet(np.ones(6), (len(REPORTED), len(ANCHORS)))
-    link = Belief(None, mass @ given, {0: given}).link(0, "sighting")
-    assert link @ mass == pytest.approx(1) and mass @ link == pytest.approx(1)

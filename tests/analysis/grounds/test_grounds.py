@@ -1,5 +1,7 @@
 """The ground outside the plots: learning it, being told it, and testing it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,17 +11,20 @@ from scipy import stats
 
 import truesurv
 from truesurv import InputError
-from truesurv.analysis.plots.grounds.arrivals import Arrivals, arrivals_of
+from truesurv.analysis.plots.estimation.layout import Estimation
+from truesurv.analysis.plots.estimation.origins import Places
+from truesurv.analysis.plots.grounds.arrivals import arrivals_of, implied_residence
 from truesurv.analysis.plots.grounds.returns import Returns
-from truesurv.analysis.plots.grounds.surroundings import OPEN, candidate_grounds, closures
+from truesurv.analysis.plots.grounds.surroundings import landscapes
 from truesurv.analysis.true_survival import fit_average, prepare
 from truesurv.analysis.verdicts import Change, judged
 from truesurv.environment import one_blas_thread
-from truesurv.fieldwork.release_sites import sites_of_role
 from truesurv.fieldwork.study import read_in_plots
+from truesurv.models.movement.layout import Recruits, ValuePrior
+from truesurv.models.movement.settlement import Settlement
 from truesurv.options.commands import RunOptions
 from truesurv.spatial.kernels.specs import known_kernel
-from truesurv.spatial.transitions.rings import RingKernels, ring_masses
+from truesurv.spatial.residence import residence_in
 from truesurv.validation.ground_study import SCENARIOS
 from truesurv.validation.trap_study import trap_grid
 
@@ -57,45 +62,41 @@ def test_the_pattern_is_multinomial_within_each_stratum():
         return sum(stats.multinomial.logpmf(y, y.sum(), w / w.sum()) for y, w in parts)
 
     expected = [exact(own) - exact(np.ones(40)) for own in r]
-    assert returns.log_likelihood(r) * returns.dispersion == pytest.approx(expected)
+    found = [returns.log_likelihood(own) * returns.dispersion for own in r]
+    assert found == pytest.approx(expected)
 
 
-def test_r_on_each_ground_by_rings_is_its_exact_r_on_that_shape(island):
-    study, kernel = read_in_plots(RunOptions(PLOT, island)), known_kernel(KERNEL)
-    sites, grounds = sites_of_role(study, True, False, rough=True), candidate_grounds(study)
-    assert len(grounds) == 27 and sum(grounds.values()) == pytest.approx(1)
-    mass = np.tile(ring_masses(kernel.distance, sites.rings.edges), (27, 1))
-    rings = RingKernels(sites.rings, mass, np.zeros(27), np.eye(27), closures(grounds))
-    found = sites.settle(rings, np.arange(len(sites.points)))[..., 0]
-    for ground, r in zip(grounds, found, strict=True):
-        space = study.bounded_by(ground.bounds(study)).space
-        error = r - space.residence([PLOT], sites.points, kernel, -1)[0]
-        assert abs(error.mean()) < 0.003 and np.abs(error).max() < 0.03
-
-
-def test_roamers_on_each_ground_go_where_they_would_on_that_shape(island):
-    study, kernel = read_in_plots(RunOptions(PLOT, island)), known_kernel(KERNEL)
-    sites, grounds = (
-        sites_of_role(study, True, False, rough=True),
-        list(candidate_grounds(study))[:6],
-    )
-    mass = np.tile(ring_masses(kernel.distance, sites.rings.edges), (6, 1))
-    rings = RingKernels(sites.rings, mass, np.zeros(6), np.eye(6), closures(grounds))
-    bands = study.space.bands([PLOT], np.array([200.0]), np.array([300.0]))
-    found = study.space.destinations(bands, sites.points, rings, -1, 233).mean(axis=1)
-    for ground, by_band in zip(grounds, found, strict=True):
-        space = study.bounded_by(ground.bounds(study)).space
-        exact = space.destinations(bands, sites.points, kernel, -1, 233)[0].mean(axis=0)
-        assert by_band == pytest.approx(exact, abs=0.005)
+def test_r_behind_closed_sides_is_that_of_the_polygons_that_stay_open(island):
+    model = prepare(RunOptions(PLOT, island, "lognormal"))
+    study, kernel = model.study, known_kernel(KERNEL)
+    laid_out = Estimation(model.learner, model.plan, model.unknowns, False, ())
+    outside = Places(np.array([0, -1]), lambda xy: ~shapely.contains_xy(PLOT, xy) * 1, 1, None)
+    laid_out.first_move(0, outside)
+    movement, young = laid_out.movement(), laid_out.origin >= 0
+    east = shapely.box(500, -1e6, 1e6, 1e6) - PLOT
+    for logits, leaves_to in (([40, 40], PLOT.buffer(1e6) - PLOT), ([40, -40], east)):
+        values = movement.prior.mean.copy()
+        values[:2], values[4] = np.log([280, 1]), -40
+        values[movement.openness_rows] = np.repeat(logits, 3)
+        fixed = replace(movement, prior=ValuePrior(values, np.zeros((len(values), 0))))
+        r = Settlement(fixed, np.zeros((1, 0))).residence[0]
+        exact = 1 - residence_in([leaves_to], study.points[young], [kernel])[0, 0]
+        group = laid_out.origin[young]
+        error = r - np.bincount(group, exact) / np.bincount(group)
+        assert abs(error[group].mean()) < 0.003 and np.abs(error).max() < 0.02
 
 
 def test_scattered_plots_have_no_sides():
     plots = [shapely.box(x, y, x + 300, y + 300) for x, y in ((0, 0), (900, 0), (0, 900))]
     study = read_in_plots(RunOptions(plots, truesurv.simulate(plots, KERNEL).captures))
-    grounds = candidate_grounds(study)
-    assert [ground.kind for ground in grounds] == ["open", "closed", "poor"] and grounds[
-        OPEN
-    ] == 0.5
+    assert len(study.space.sides) == 1
+
+
+def test_each_draw_of_openness_is_one_kind_of_landscape():
+    draws = np.array([[1, 0.9], [0.01, 0.1], [0.3, 0.4], [0.9, 0.1], [1, 0]])
+    table = landscapes(draws, ("up", "down")).set_index(["ground", "closed_bearings"])["weight"]
+    kinds = {("open", ""): 0.2, ("closed", ""): 0.2, ("poor", ""): 0.2}
+    assert table.to_dict() == pytest.approx(kinds | {("partly closed", "down"): 0.4})
 
 
 def test_an_island_is_found_without_being_told(island, tmp_path):
@@ -104,13 +105,13 @@ def test_an_island_is_found_without_being_told(island, tmp_path):
     assert weights(result)["open"] < 0.01 and result.grounds["weight"].sum() == pytest.approx(1)
     assert result.residence["r_independent"].min() > 0.7
     page = (result.save(tmp_path) / "report.html").read_text("utf-8")
-    assert "We averaged over grounds" in page and "how often animals released near the edge" in page
+    assert "is estimated from which animals came back" in page
     loaded = truesurv.load(tmp_path)
     assert repr(loaded) == repr(result) and loaded.plot("sides") and loaded.plot("edge")
 
 
 def test_a_coast_is_found_on_its_own_side():
-    result = truesurv.run(PLOT, captures_on(shapely.box(0, -1e6, 1e6, 1e6), 4000), **CONSTANT)
+    result = truesurv.run(PLOT, captures_on(shapely.box(0, -1e6, 1e6, 1e6), 12_000), **CONSTANT)
     east, west = result.sides.set_index("from_bearing")["closed"][[60, 240]]
     assert west > 0.8 and east < 0.3
     assert result.survival["estimate"][0] == pytest.approx(0.4, abs=0.06)
@@ -169,21 +170,22 @@ def test_recruits_are_counted_once_and_not_at_the_start():
         columns=["id", "occasion", "age"],
     ).assign(x=np.linspace(1, 999, 90), y=500.0)
     histories = read_in_plots(RunOptions(PLOT, table)).histories
-    assert arrivals_of(histories, None) == Arrivals(10, 20)
-    assert Arrivals(400, 600, 0.8).local == pytest.approx(0.5, abs=1e-3)
+    assert arrivals_of(histories, None) == Recruits(10, 20)
+    assert implied_residence(Recruits(400, 600, 0.8), np.zeros(1)) == pytest.approx(0.5, abs=1e-3)
     with pytest.raises(InputError, match="--marked-share is 90"):
         arrivals_of(histories, 90)
 
 
-def test_long_flights_widen_the_interval_and_a_marked_share_settles_it():
+@pytest.mark.slow
+def test_long_flights_make_the_answer_doubtful_and_a_marked_share_settles_it():
     scenario = SCENARIOS["ground-flights"]
     captures = scenario.spoiler(captures_on("plots"), np.random.default_rng(0))
     unsure, settled = (truesurv.run(PLOT, captures, **CONSTANT, marked_share=m) for m in (None, 1))
     by = unsure.evidence[unsure.evidence["age"] == "juvenile"].set_index("source")
     assert by["estimate"][["plots", "arrivals"]].tolist() == pytest.approx([0.24, 0.4], abs=0.04)
-    assert by["upper"]["plots"] < 0.4 < by["upper"]["all"]
+    assert unsure.survival["verdict"][0] == "doubtful"
     assert "--within or --marked-share" in " ".join(repr(unsure).split())
-    assert settled.survival["estimate"][0] == pytest.approx(0.4, abs=0.04)
+    assert settled.survival["estimate"][0] == pytest.approx(0.4, abs=0.04) and not settled.failed
     alone = settled.evidence.query("age == 'juvenile' and source == 'plots'")["estimate"].item()
     assert alone == pytest.approx(by["estimate"]["plots"], abs=0.01)
 

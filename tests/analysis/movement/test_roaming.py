@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from helpers import covers, gaussian_in_box, north_up, patchy, said, value
+from helpers import corrects, gaussian_in_box, near, north_up, patchy, said, value
 from roaming_oracle import World, expected_captures
 
 import truesurv
@@ -111,10 +111,10 @@ def fitted(captures):
 
 
 def test_returns_are_not_read_as_survival(captures, fitted):
-    assert covers(fitted.estimates, 0.7, parameter="S") and not covers(
-        fitted.estimates, 0.7, parameter="phi"
+    assert near(fitted.estimates, 0.7, 0.02, parameter="S") and not near(
+        fitted.estimates, 0.7, 0.02, parameter="phi"
     )
-    assert covers(fitted.estimates, 0.8, parameter="p", model="habitat_independent")
+    assert near(fitted.estimates, 0.8, 0.03, parameter="p", model="habitat_independent")
     adults = truesurv.run(ONE, captures.assign(age="A"), HEAVY, adult_kernel=GAUSSIAN, **CONSTANT)
     assert value(adults.estimates, parameter="S") == pytest.approx(
         value(fitted.estimates, parameter="S"), abs=0.002
@@ -154,9 +154,12 @@ def test_each_sex_gets_its_own_kernel():
         result = truesurv.run(
             ONE, captures, kernel, kernel_by="sex", **CONSTANT | {"survival": "~sex"}
         )
-        assert all(covers(result.estimates, 0.7, parameter="S", group=sex) for sex in sexes)
-    assert covers(result.estimates, 220, parameter="kernel_sigma", group="F")
-    assert covers(result.estimates, 60, parameter="kernel_sigma", group="M")
+        assert all(
+            near(result.estimates, 0.7, {"F": 0.06, "M": 0.04}[sex], parameter="S", group=sex)
+            for sex in sexes
+        )
+    assert near(result.estimates, 220, 25, parameter="kernel_sigma", group="F")
+    assert near(result.estimates, 60, 3, parameter="kernel_sigma", group="M")
 
 
 def test_a_natal_move_and_adult_roaming_are_estimated_together():
@@ -168,13 +171,14 @@ def test_a_natal_move_and_adult_roaming_are_estimated_together():
         made.captures,
         "exponential",
         adult_kernel="gaussian",
+        within="everywhere",
         **CONSTANT | {"survival": "~age"},
     ).estimates
-    assert covers(table, 0.4, parameter="S", age="juvenile") and covers(
-        table, 0.6, parameter="S", age="adult"
+    assert corrects(table, 0.4, 0.12, parameter="S", age="juvenile") and corrects(
+        table, 0.6, 0.07, parameter="S", age="adult"
     )
-    assert covers(table, 300, parameter="kernel_mean") and covers(
-        table, 90, parameter="adult_kernel_sigma"
+    assert near(table, 300, 150, parameter="kernel_mean") and near(
+        table, 90, 13, parameter="adult_kernel_sigma"
     )
 
 
@@ -185,7 +189,7 @@ def test_a_year_without_fieldwork_is_a_move_and_kernels_and_maps_may_change():
         "occasion != 4"
     )
     result = truesurv.run(ONE, captures, kernels, maps, unmapped=0.5, **CONSTANT)
-    assert covers(result.estimates, 0.7, parameter="S", model="habitat_dependent")
+    assert corrects(result.estimates, 0.7, 0.036, parameter="S", model="habitat_dependent")
     assert result.movement.groupby("habitat")["weight"].sum()["habitat_dependent"] > 0.99
 
 
@@ -205,7 +209,8 @@ def test_states_and_absences_are_told_from_roaming(model):
     rates = truesurv.run(ONE, table, GAUSSIAN, model=model, transition="~1", **CONSTANT).estimates
     rates = rates.query("model == 'habitat_independent'")
     out = {"state": "A", "to_state": "B"} if model == "multistate" else {"parameter": "psi_OU"}
-    assert covers(rates, 0.7, parameter="S") and covers(rates, 0.25, **out)
+    within = 0.022 if model == "multistate" else 0.15  # absences are much like leaving
+    assert near(rates, 0.7, within, parameter="S") and near(rates, 0.25, within, **out)
 
 
 def test_the_robust_design_with_losses_on_capture():
@@ -218,8 +223,8 @@ def test_the_robust_design_with_losses_on_capture():
     table = truesurv.run(
         ONE, nights, GAUSSIAN, model="robust", emigration="none", **CONSTANT
     ).estimates
-    assert covers(table, 0.7, parameter="S") and covers(
-        table, 0.35, parameter="p", model="habitat_independent"
+    assert corrects(table, 0.7, 0.036, parameter="S") and near(
+        table, 0.35, 0.018, parameter="p", model="habitat_independent"
     )
 
 

@@ -10,11 +10,13 @@ from scipy.special import expit
 from truesurv.models.formulas.structure import Priors, Structure
 from truesurv.models.histories import Histories
 from truesurv.models.inference.engines import embedded_model
+from truesurv.models.movement.layout import Reach, ValuePrior
 from truesurv.models.multistate.design import Design
-from truesurv.models.multistate.dispersal import Motion, Reach, Whereabouts
+from truesurv.models.multistate.dispersal import Motion, Whereabouts
 from truesurv.models.multistate.place_transitions import FLOOR
 from truesurv.models.multistate.probabilities import animal_log_likelihoods, probabilities
 from truesurv.models.multistate.stan_data import stan_data
+from truesurv.models.multistate.terms.movement import NO_MOVEMENT
 from truesurv.models.records import Event, Records
 
 T = 6
@@ -94,6 +96,7 @@ def test_the_live_dead_likelihood_is_burnhams(seed):
 
 
 OUTSIDE = np.array([False, False, True, True])
+SOURCES = "recovery", "sighting", "interim"
 
 
 class Wanderers:
@@ -103,23 +106,19 @@ class Wanderers:
         self.first = rng.dirichlet(np.ones(4))
         self.step = rng.dirichlet(np.ones(4), 4) if roams else np.eye(4)
         self.roams = roams
-        self.carcass, self.sight = np.append([[0.9, 0.9], [1, 1]], rng.random((2, 2)), axis=1)
-        self.between = np.append([0.8, 0.8], rng.random(2))
+        self.weight = np.append([0.9, 0.9], rng.random(2))  # how readily reports are made
         self.searched = np.tile(~OUTSIDE, (T, 1))
         self.searched[3, 1] = False
 
     def whereabouts(self, histories):
         size = len(histories.fragments.time)
-        later = (np.ones((1, T - 1)), self.step[None]) if self.roams else (None, None)
-        motion = Motion(np.zeros(size, int), np.ones(size), self.first[None, None], -1, *later)
-        reach = {
-            "interim": Reach(self.between[None]),
-            "recovery": Reach(self.carcass[None]),
-            "sighting": Reach(self.sight[None]),
-        }
-        same = np.zeros(size, int)
+        later = (np.ones((1, T - 1)), self.step) if self.roams else (None, None)
+        motion = Motion(np.zeros(size, int), np.ones(size), self.first[None], *later)
+        reach = Reach(SOURCES, self.weight, np.zeros(4), np.zeros(4), np.eye(4))
+        fixed = ValuePrior(np.zeros(2 + len(SOURCES)), np.zeros((2 + len(SOURCES), 0)))
+        movement, same = replace(NO_MOVEMENT, prior=fixed, reach=reach), np.zeros(size, int)
         searched = self.searched[..., None]
-        return Whereabouts([motion], same, same, searched, same, outside=OUTSIDE, reach=reach)
+        return Whereabouts([motion], same, same, searched, same, False, OUTSIDE, movement)
 
     def chance(self, seen, events, survival, p, recovery, q, interim, dying):
         """Forward, over the places and the dead. Rates are by interval."""
@@ -132,10 +131,10 @@ class Wanderers:
         for t in range(first, T - 1):
             event = Event(int(events[t]))
             side = np.where(OUTSIDE, Event.INSIDE not in event, Event.OUTSIDE not in event)
-            found = recovery[t] * floored(self.carcass)
+            found = recovery[t] * self.weight
             if Event.FOUND_DEAD in event:
                 return (1 - survival[t]) * alive @ (found * (side | at_release))
-            before, between = np.outer([dying[t], interim[t]], floored(self.between))
+            before, between = np.outer([dying[t], interim[t]], self.weight)
             if Event.INTERIM not in event:
                 before, between = 1 - before, 1 - between
             dead = dead * (not event) + (1 - survival[t]) * alive @ ((1 - found) * before)
@@ -143,7 +142,7 @@ class Wanderers:
             alive = alive.sum() * floored(self.first) if at_release else alive @ step
             alive = alive * survival[t] * between
             caught = p * self.searched[t + 1]
-            sighted = q[t] * floored(self.sight) * OUTSIDE
+            sighted = q[t] * self.weight * OUTSIDE
             if at_release := bool(seen[t + 1]):
                 alive, dead = np.array([alive @ caught, 0, 0, 0]), 0.0
             elif Event.SIGHTED in event:
@@ -221,8 +220,8 @@ def test_the_chance_of_each_report_is_that_of_a_path_to_it():
     missed = s * world.first * (1 - p * world.searched[2])
     first, second = design.node(own, 1, 0), design.node(own, 2, 0)
     assert found["recovery"][first, 0] == pytest.approx((1 - s) * f * 0.9)
-    assert found["recovery"][second, 0] == pytest.approx((1 - s) * f * missed @ world.carcass)
-    sight = world.sight * OUTSIDE
+    assert found["recovery"][second, 0] == pytest.approx((1 - s) * f * missed @ world.weight)
+    sight = world.weight * OUTSIDE
     assert found["sighting"][second, 0] == pytest.approx(s * q * missed @ world.step @ sight)
 
 

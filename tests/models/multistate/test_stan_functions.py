@@ -7,7 +7,8 @@ from scipy import stats
 from scipy.special import expit, logit, softmax
 
 from truesurv.models.inference.engines import program
-from truesurv.models.multistate.dispersal import ANCHOR_WIDTH, ANCHORS
+from truesurv.models.movement.kernels import FAMILY_NUMBERS, KernelRun, node_weights
+from truesurv.models.multistate.terms.standardising import KNOT_WIDTH, KNOTS
 
 V = np.array
 
@@ -79,7 +80,8 @@ def test_the_recursion_and_both_fates_are_those_of_an_m_array_row(call):
     assert value[2:] == pytest.approx([0.35 + 0.108, 0.108])
     assert call("seen_again", seen=value[3:], count=V([4.0])) == pytest.approx(4 * np.log(0.108))
     seen = value[2:3]
-    assert call("never_seen_again", entry=seen, count=V([5.0])) == pytest.approx(5 * np.log(0.542))
+    never = call("never_seen_again", lost=seen, count=V([5.0]), events=0)
+    assert never == pytest.approx(5 * np.log(0.542))
 
 
 def test_two_moves_are_a_matrix_product(call):
@@ -98,10 +100,50 @@ def test_gilroys_r_values_are_normal(call):
     assert found == pytest.approx(expected)
 
 
-def test_anchor_weights_give_back_their_score(call):
-    for score in (-2.9, 0.07, 1.0):
-        weights = call("anchor_weights", score=score, anchor=ANCHORS, width=ANCHOR_WIDTH)
-        assert (weights.sum(), weights @ ANCHORS) == pytest.approx((1, score), abs=1e-3)
+def test_knot_weights_give_back_their_position(call):
+    for position in (-8.9, -4.07, -1.0):
+        weights = call("knot_weights", position=position, knot=KNOTS, width=KNOT_WIDTH)
+        assert (weights.sum(), weights @ KNOTS) == pytest.approx((1, position), abs=2e-3)
+
+
+@pytest.mark.parametrize("family", FAMILY_NUMBERS)
+def test_a_kernels_weights_are_those_of_its_numpy_twin(call, family):
+    rng, nodes = np.random.default_rng(0), np.linspace(-4, 4, 20)
+    values, run = rng.normal(0, 0.5, 7), KernelRun(0, 0.3, rng.normal(size=20))
+    given = {"log_distance": nodes, "log_width": run.log_width, "log_length": 0.3, "directions": 2}
+    found = call("node_weights", family=FAMILY_NUMBERS[family], kernel=values, **given)
+    assert found == pytest.approx(node_weights(family, values[None], nodes, run, 2)[0])
+
+
+def test_those_that_are_turned_back_settle_in_the_plots_and_none_is_lost(call):
+    """One origin, with two searched places and two sides. Half the west is closed."""
+    mass, c, stays, findable = V([0.1, 0.2, 0.3, 0.4]), V([1.0, 0.5]), V([0.2]), V([0.9])
+    turned = call("turned_back", beyond=mass[2:], openness=c)
+    ground = {"searched": V([0.3]), "unsearched": V([0.7]), "turned": turned}
+    ground |= {"stays": stays, "findable": findable}
+    r = call("residence", **ground)
+    assert r == pytest.approx([0.9 * (0.2 + 0.8 * (0.3 + 0.2))])
+    ends = {"end_mass": mass, "origin": [1] * 4, "barrier": [1, 1, 3, 4], "openness": c}
+    found = call("settlement", **ends, **ground, home=V([1.0, 0, 0, 0]), far=V([0, 0, 1.0, 0]))
+    assert (found.sum(), found[:2].sum()) == pytest.approx((1, r[0]))
+    assert found[0] / found[1] == pytest.approx((0.2 + 0.8 * 0.1) / (0.8 * 0.2))
+    assert found[2:] == pytest.approx([0.9 * 0.8 * 0.3 + 0.1, 0.9 * 0.8 * 0.4 * 0.5])
+
+
+def test_the_recruits_are_binomial_with_their_balance_summed_out(call):
+    balance, prior = V([0.5, 2.0]), np.log([0.25, 0.75])
+    given = {"young_share": V([1.0, 0]), "count": V([30.0, 70.0]), "marked_share": 0.8}
+    found = call("recruits", mean_r=V([0.4 / 0.999, 1]), balance=balance, log_prior=prior, **given)
+    chance = 0.8 * 0.4 / (0.4 + 0.6 * balance)
+    assert np.exp(found) / (np.exp(prior) @ (chance**30 * (1 - chance) ** 70)) == pytest.approx(1)
+
+
+def test_a_place_multiplies_the_odds_of_survival(call):
+    s, local = V([0.4]), expit(logit(0.4) + np.log(2))
+    found = call(
+        "with_local_survival", lived=s * 0.3, died=(1 - s) * 0.1, survival=s, odds=V([2.0])
+    )
+    assert found == pytest.approx([local * 0.3 + (1 - local) * 0.1])
 
 
 def test_an_animal_that_left_is_seen_when_it_comes_back(call):

@@ -7,23 +7,20 @@ import pandas as pd
 import pytest
 from oracle import history_log_likelihood
 from scipy import stats
-from scipy.special import expit, softmax
+from scipy.special import expit, logit, softmax
 
 from truesurv.models.formulas.structure import Fix, Priors, Structure
 from truesurv.models.histories import Histories, Sessions
 from truesurv.models.inference.engines import embedded_model
 from truesurv.models.inference.quadrature import gauss_rule
+from truesurv.models.movement.kernels import KernelRun
+from truesurv.models.movement.layout import IN_PLOTS, Destinations, Origins, Tally, ValuePrior
+from truesurv.models.movement.settlement import Settlement
 from truesurv.models.multistate.design import Design
-from truesurv.models.multistate.dispersal import (
-    ANCHORS,
-    Dispersal,
-    Motion,
-    Whereabouts,
-    anchor_weights,
-)
+from truesurv.models.multistate.dispersal import Dispersal, EstimatedMotion, Motion, Whereabouts
 from truesurv.models.multistate.probabilities import animal_log_likelihoods, probabilities
 from truesurv.models.multistate.stan_data import stan_data
-from truesurv.models.multistate.terms.standardising import Standardisation
+from truesurv.models.multistate.terms.movement import NO_MOVEMENT
 
 T = 6
 
@@ -370,6 +367,49 @@ def test_gilroys_two_part_model():
     agree(data, reference, 3 + T, rng)
 
 
+NODES = np.linspace(-2, 2, 7)  # of log distance
+
+
+class Country:
+    """Random ground about some origins: three searched places, and one outside that may be closed.
+
+    Its coordinates are a lognormal kernel's mu, the logit of openness, and an effect of place.
+    """
+
+    def __init__(self, rng, origins, groups):
+        self.profile = rng.random((origins, 4, len(NODES)))
+        self.term, self.moves = rng.normal(size=(groups, 1)), rng.integers(0, 4, (origins, 3))
+        self.ends = np.arange(4 * origins).reshape(origins, 4)
+
+    def movement(self):
+        inside, beyond, size = self.profile[:, :3].sum(axis=1), self.profile[:, 3], len(self.ends)
+        mean, root = np.array([0, 0, 0, 0, -40, 0, 0, 0, -40, 0.0]), np.eye(10)[:, [0, 7, 9]]
+        origin = np.append(np.arange(size).repeat(4), np.arange(size))
+        side = np.append(np.tile([IN_PLOTS] * 3 + [0], size), [IN_PLOTS] * size)
+        profile = np.vstack([*self.profile, inside])
+        return replace(
+            NO_MOVEMENT,
+            families=["lognormal"],
+            of_young=np.ones(1, bool),
+            prior=ValuePrior(mean, root),
+            pilot=np.zeros(3),
+            log_distance=NODES,
+            runs=[KernelRun(0, 0.0, 0 * NODES)],
+            origins=Origins(np.zeros(size, int), inside, beyond, beyond[:, None], np.ones(size)),
+            destinations=Destinations(origin, profile, side, 0.0 * side, 0.0 * side),
+            distances=Tally(self.ends[:, :3].ravel(), self.moves.ravel() * 1.0),
+            found=Tally(self.ends.size + np.arange(size), self.moves.sum(axis=1) * 1.0),
+            local_term=self.term,
+        )
+
+    def at(self, mu, logit_openness):
+        """The chances [origin, place], and the log likelihood of the moves."""
+        mass = self.profile @ stats.norm.pdf(NODES, mu)
+        leave = expit(logit_openness) * mass[:, 3:] / mass.sum(axis=1, keepdims=True)
+        if_found = mass[:, :3] / mass[:, :3].sum(axis=1, keepdims=True)
+        return np.hstack([(1 - leave) * if_found, leave]), (self.moves * np.log(if_found)).sum()
+
+
 @pytest.mark.parametrize("model", ["cjs", "multistate", "temporary-emigration"])
 @pytest.mark.parametrize("plots", [1, 2])
 def test_hidden_places_with_two_walks_a_known_and_an_estimated_kernel(model, plots):
@@ -387,18 +427,21 @@ def test_hidden_places_with_two_walks_a_known_and_an_estimated_kernel(model, plo
     def chances(*shape):  # some are lost for good
         return rng.dirichlet(np.ones(places + 1), shape)[..., :places]
 
-    known = Motion(np.arange(n), share, chances(1, n), -1, walks, chances(1, places))
-    size = len(ANCHORS)
-    estimated = Motion(
-        np.arange(n), 1 - share, chances(size, n), 0, 1 - walks, chances(size, places)
+    country = Country(rng, n + places, n)
+    known = Motion(np.arange(n), share, chances(n), walks, chances(places))
+    estimated = EstimatedMotion(
+        np.arange(n), 1 - share, country.ends[:n], 1 - walks, country.ends[n:]
     )
-    where = Whereabouts([known, estimated], np.arange(n), walk, searched, plot)
+    own = np.arange(n)  # each release is a cluster, and a group, by itself
+    where = Whereabouts(
+        [known, estimated], own, walk, searched, plot, movement=country.movement(), group=own
+    )
     design = Design(histories, Structure(model, "~age", "~plot" if plots > 1 else "~1"), where)
-    shift = rng.normal(0, 0.3, (1, design.betas, size))
 
     def reference(point):
-        blend = anchor_weights(point[-1:])[0]
-        b, total = terms(design, point[:-1] + shift[0] @ blend), -(point[-1] ** 2) / 2
+        b, (mu, logit_openness, effect) = terms(design, point[:-3]), point[-3:]
+        by_kernel, total = country.at(mu, logit_openness)
+        total -= point[-3:] @ point[-3:] / 2
         p = expit(
             b["detection"]["Intercept"] + b["detection"].get("plot[T.b]", 0) * np.arange(plots)
         )
@@ -409,16 +452,21 @@ def test_hidden_places_with_two_walks_a_known_and_an_estimated_kernel(model, plo
         psi = emigration(b)(0) if model == "temporary-emigration" else psi
         visible = np.array([1, model != "temporary-emigration"])[: len(psi)]
         for k in np.flatnonzero(f.released):
-            first = share[k] * known.first[0, k] + (1 - share[k]) * blend @ estimated.first[:, k]
+            first = share[k] * known.first[k] + (1 - share[k]) * by_kernel[k]
             at, seen = np.outer(np.eye(len(psi))[f.state[k]], first), {}
             for t in range(f.time[k], T - 1):
                 if t > f.time[k]:
                     own = walks[walk[k], t]
-                    at = at @ (
-                        own * known.step[0] + (1 - own) * np.tensordot(blend, estimated.step, 1)
-                    )
+                    at = at @ (own * known.step + (1 - own) * by_kernel[n:])
                 young = f.juvenile[k] and t == f.time[k]
-                at = over_interval(histories, t, [by_age(b)(0, t, 0, young)] * len(psi), psi).T @ at
+                survival = by_age(b)(0, t, 0, young)
+                at = over_interval(histories, t, [survival] * len(psi), psi).T @ at
+                if (
+                    t == f.time[k] and share[k] < 1
+                ):  # its place acts until its first change of state
+                    steps = round(histories.intervals[t] / histories.intervals.min())
+                    usual = survival ** (histories.intervals[t] / (steps if len(psi) > 1 else 1))
+                    at *= expit(logit(usual) + effect * country.term[k, 0]) / usual
                 looked = histories.surveyed[t + 1] and histories.states[f.animal[k], t + 1] >= 0
                 caught = at[:, :, None] * visible[:, None, None] * searched[t + 1] * p * looked
                 seen[t + 1], at = caught.sum(axis=1), at - caught.sum(axis=2)
@@ -433,15 +481,16 @@ def test_hidden_places_with_two_walks_a_known_and_an_estimated_kernel(model, plo
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("truesurv.models.multistate.place_transitions.FLOOR", 0.0)
-        data = stan_data(design, None, standard=replace(Standardisation.none(design), shift=shift))
-    assert agree(data, reference, design.size + 1, rng) == pytest.approx(0, abs=1e-8)
-    point = rng.normal(size=design.size + 1)
-    beta = point[:-1] + shift[0] @ anchor_weights(point[-1:])[0]
-    seen = probabilities(design, beta[:, None], point[-1:]).seen[:, 0]
+        data = stan_data(design, None)
+    assert agree(data, reference, design.size + 3, rng) == pytest.approx(0, abs=1e-7)
+    point = rng.normal(size=design.size + 3)
+    settlement = Settlement(design.movement, point[None, -3:])
+    seen = probabilities(design, point[:-3, None], settlement).seen[:, 0]
     again = np.bincount(design.node_class, seen[: len(design.node_class)])
     in_numpy = f.count[design.seen] @ np.log(seen[design.seen_node])
     in_numpy += f.count[design.unseen] @ np.log1p(-again[design.unseen_class[:, 0]])
-    assert in_numpy - point[-1] ** 2 / 2 == pytest.approx(reference(point))
+    in_numpy += country.at(*point[-3:-1])[1] - point[-3:] @ point[-3:] / 2
+    assert in_numpy == pytest.approx(reference(point))
 
 
 def test_a_gauss_rule_stands_for_a_hundred_thousand_animals():

@@ -43,7 +43,7 @@ def test_the_standardised_density_is_the_plain_one_times_the_jacobian(seed):
 
     def as_plain(point):
         beta, effect, sd = np.split(point, [design.betas, design.size])
-        drawn = {"beta_z": beta, "effect_z": effect, "sd_z": sd, "kernel_z": np.zeros(0)}
+        drawn = {"beta_z": beta, "effect_z": effect, "sd_z": sd, "movement_z": np.zeros(0)}
         found = natural_values(design, standard, drawn)
         level = (design.family_mean @ effect)[design.effect_family]
         return np.r_[found["beta"], found["effect"] + level, np.log(np.expm1(found["sd"]))]
@@ -77,7 +77,7 @@ def test_a_quick_refit_agrees_with_a_full_one_up_to_a_survival_of_one(fitted, r,
     def survival(coefficients):
         return cell_values(design, "survival", coefficients)[young].mean(axis=0, keepdims=True)
 
-    quick = survival(refits.quick_draws(design, Priors(), None, fitted, survival))
+    quick = survival(refits.quick_draws(design, Priors(), None, fitted.draws, survival))
     full = survival(fit_posterior(design, Priors(), Sampling(seed=2, draws=4000)).points)
     assert np.median(quick) == pytest.approx(np.median(full), abs=0.01)
     assert np.quantile(quick, [0.025, 0.975]) == pytest.approx(

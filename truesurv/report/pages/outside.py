@@ -18,7 +18,10 @@ _SIDES = ("north-east", "east", "south-east", "south-west", "west", "north-west"
 def _weights(result: Outcome, words: SpaceWording) -> str:
     """Each kind of landscape and its probability. A river's closed end is a kind by itself."""
     rows = result.grounds
-    names = rows["closed_bearings"].map(words.grounds).fillna(rows["ground"].replace(words.grounds))
+    names = [
+        words.grounds.get(end) or words.grounds.get(kind, kind)
+        for end, kind in zip(rows["closed_bearings"], rows["ground"], strict=True)
+    ]
     weights = rows["weight"].groupby(names, sort=False).sum()
     return ", ".join(f"{name} {weight:.0%}" for name, weight in weights.items())
 

@@ -84,7 +84,7 @@ class SiteGroups:
         found = np.maximum(np.stack([weight @ one for one in inside], axis=1), 0)
         # A profile overshoots on both sides of an edge, so cutting off both keeps its mass.
         whole = np.maximum(whole, 0)[:, None]
-        found *= np.minimum(whole / np.maximum(found.sum(axis=1, keepdims=True), 1e-300), 1)
+        found *= whole / np.maximum(found.sum(axis=1, keepdims=True), whole + 1e-300)
         outside = np.maximum(whole - found.sum(axis=1, keepdims=True), 0)
         home = self.share @ study.space.home(study.searched.areas, self.sites.points).T
         return np.hstack([found, outside]), np.column_stack([home, 1 - home.sum(axis=1)])

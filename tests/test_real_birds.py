@@ -1,0 +1,74 @@
+"""Estimated kernels on real birds, from ../shared: do the numbers agree, and are they right?"""
+
+import geopandas
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+
+import truesurv
+
+pytestmark = pytest.mark.slow
+QUICK = {"skip": "checks,sensitivity"}
+FORMULAS = {"survival": "~age", "detection": "~(1|time)"}
+SQUARES = [(445_300, 207_900, 1000), (446_500, 206_900, 1000), (445_900, 207_300, 1200)]
+
+
+@pytest.fixture(scope="module")
+def tits(data):
+    folder = data / "wytham_great_tit"
+    wood = geopandas.read_file(folder / "wood_derived.gpkg")
+    return wood, pd.read_csv(folder / "captures.csv", dtype={"id": str})
+
+
+@pytest.fixture(scope="module", params=["plovers", "tits"])
+def default_run(request, data, tits):
+    if request.param == "tits":
+        return truesurv.run(*tits, **QUICK)
+    folder = data / "snowy_plover_ceuta"
+    files = folder / "sites_derived.shp", folder / "captures.csv"
+    return truesurv.run(*files, occasion_column="year", group="sex", **QUICK)
+
+
+def test_the_default_fit_converges(default_run):
+    assert {one.verdict for one in default_run.summary.diagnostics.values()} == {"ok"}
+
+
+def test_each_estimate_is_the_median_of_its_draws(default_run):
+    for row in default_run.survival.itertuples():
+        label = ", ".join(filter(None, [row.age, row.group]))
+        for column, name in ((row.estimate, "S"), (row.residence, "r")):
+            assert default_run.draws[f"{name}[{label}]"].median() == pytest.approx(column, abs=1e-5)
+
+
+def test_as_many_are_expected_in_the_next_year_as_were_seen(default_run):
+    rows = default_run.recaptures.query("lag == 1")
+    assert len(rows) == len(default_run.survival)
+    allowed = np.maximum(0.1 * rows["observed"], 2 * np.sqrt(rows["observed"]))
+    assert ((rows["expected"] - rows["observed"]).abs() < allowed).all()
+
+
+def test_the_youngs_survival_times_their_residence_is_the_apparent(default_run):
+    young = default_run.survival.query("age == 'juvenile'")
+    product = young["estimate"] * young["residence"]
+    assert product.tolist() == pytest.approx(young["apparent"].tolist(), abs=0.025)
+
+
+def cut_out(wood, captures, west, south, side):
+    """The young's row for a square of the wood, and their apparent survival in all of it."""
+    square = shapely.box(west, south, west + side, south + side)
+    inside = shapely.contains_xy(square, captures["x"], captures["y"])
+    found = truesurv.run(wood.clip(square), captures[inside], within=wood, **FORMULAS, **QUICK)
+    occasion = captures[inside].groupby("id")["occasion"].min()
+    followed = captures[captures["occasion"] >= captures["id"].map(occasion)]
+    whole = truesurv.fit(followed, **FORMULAS).estimates
+    truth = whole.query("parameter == 'phi' and age == 'juvenile'")["estimate"].item()
+    return found.survival.iloc[0], truth
+
+
+def test_squares_cut_out_of_the_wood_get_back_the_survival_of_their_birds(tits):
+    rows, truth = zip(*(cut_out(*tits, *square) for square in SQUARES), strict=True)
+    table = pd.DataFrame(rows).assign(truth=truth)
+    assert (table["estimate"] - table["truth"]).abs().mean() < 0.02
+    assert table["truth"].between(table["lower"], table["upper"]).all()
+    assert (table["apparent"] < table["truth"] - 0.04).all()
