@@ -1,15 +1,25 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+CMDSTAN_ENV ?= $(VENV)/cmdstan
 
-.PHONY: demo test examples lint docs figures bench study notebooks
+.PHONY: demo test test-all test-cmdstan examples lint docs figures bench study notebooks
 
 demo: $(VENV)/.base
 	$(BIN)/truesurv run --plots sample_gis/plots.shp --captures sample_gis/captures.csv \
 		--habitat sample_gis/habitat.tif --suitable 41,42 --out results/demo
 
+PYTEST = $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal --ignore tests/test_examples.py
+
 test: $(VENV)/.dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal --ignore tests/test_examples.py
+	$(PYTEST) -m "not slow and not cmdstan"
+
+test-all: $(VENV)/.dev
+	$(PYTEST) -m "not cmdstan"
+
+# CmdStan from conda-forge finds its compiler only inside its own environment.
+test-cmdstan: $(VENV)/.dev $(CMDSTAN_ENV)
+	TRUESURV_REQUIRE_CMDSTAN=1 micromamba run -p $(abspath $(CMDSTAN_ENV)) $(PYTEST) -m cmdstan
 
 examples: $(VENV)/.dev
 	$(BIN)/pytest -n auto --maxprocesses 4 tests/test_examples.py
@@ -49,3 +59,6 @@ $(VENV)/.base: pyproject.toml
 $(VENV)/.dev: $(VENV)/.base
 	$(BIN)/pip install --quiet --prefer-binary -e '.[dev]'
 	touch $@
+
+$(CMDSTAN_ENV):
+	micromamba create --yes --quiet -p $(abspath $@) --override-channels -c conda-forge cmdstan

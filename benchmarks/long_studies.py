@@ -14,7 +14,8 @@ from workloads import command
 
 import truesurv
 
-TITS = Path(__file__).resolve().parents[2] / "shared" / "data" / "wytham_great_tit"
+SAMPLE = Path(__file__).resolve().parents[1] / "sample_gis"
+DATA = SAMPLE.parents[1] / "shared" / "data"
 _NATAL = "lognormal:median=280,sigma=1.1"
 
 
@@ -37,16 +38,29 @@ def _juveniles(out: Path) -> str:
 
 
 def _studies(folder: Path) -> dict[str, Any]:
-    studies: dict[str, Any] = {"26 years of 1,125 roaming birds": long_study(folder, 26)}
-    if TITS.is_dir():
-        files = {"plots": TITS / "wood_derived.gpkg", "captures": TITS / "captures.csv"}
-        studies["the great tits"] = files
+    demo = {"plots": SAMPLE / "plots.shp", "captures": SAMPLE / "captures.csv"}
+    studies: dict[str, Any] = {
+        "the demo": demo | {"habitat": SAMPLE / "habitat.tif", "suitable": "41,42"},
+        "26 years of 1,125 roaming birds": long_study(folder, 26),
+    }
+    if DATA.is_dir():
+        tits, plovers = DATA / "wytham_great_tit", DATA / "snowy_plover_ceuta"
+        studies["the great tits"] = {
+            "plots": tits / "wood_derived.gpkg",
+            "captures": tits / "captures.csv",
+        }
+        studies["the plovers"] = {
+            "plots": plovers / "sites_derived.shp",
+            "captures": plovers / "captures.csv",
+            "occasion_column": "year",
+            "group": "sex",
+        }
     return studies
 
 
 def baseline(folder: Path) -> Rows:
     if not (program := os.environ.get("TRUESURV_BASELINE")):
-        yield "Against 0.2.0", "skipped: TRUESURV_BASELINE is not set"
+        yield "Against 0.5.0", "skipped: TRUESURV_BASELINE is not set"
         return
     for name, inputs in _studies(folder).items():
         # A shared machine's speed drifts, so today's is timed on both sides of the other.
@@ -54,7 +68,7 @@ def baseline(folder: Path) -> Rows:
         old = command("run", program=program, **inputs, out=folder / "old")[0]
         new = (before + command("run", **inputs, out=folder / "new")[0]) / 2
         yield (
-            f"Default `run` against 0.2.0: {name}",
+            f"Default `run` against 0.5.0: {name}",
             f"**{old / new:.1f}×**: {new:.1f} s against {old:.0f} s; {memory:.1f} GB. Juveniles: "
             f"{_juveniles(folder / 'new')} against {_juveniles(folder / 'old')}",
         )
@@ -64,10 +78,10 @@ def grounds(folder: Path) -> Rows:
     plain = write_study(folder / "plain", 1000, _NATAL, True, juveniles=200)
     for name, inputs in {"1,000 juveniles": plain, **_studies(folder)}.items():
         told = command("run", **inputs, within="everywhere", out=folder / "run")[0]
-        averaged = command("run", **inputs, out=folder / "run")[0]
+        untold = command("run", **inputs, out=folder / "run")[0]
         yield (
-            f"Averaging over grounds, against `--within everywhere`: {name}",
-            f"{averaged / told:.2f}× the time: {averaged:.1f} s against {told:.1f} s",
+            f"Estimating the landscape, against `--within everywhere`: {name}",
+            f"{untold / told:.2f}× the time: {untold:.1f} s against {told:.1f} s",
         )
 
 
@@ -77,8 +91,7 @@ def occasions(folder: Path) -> Rows:
 
 
 def elsewhere(folder: Path) -> Rows:
-    sample = Path(__file__).resolve().parents[1] / "sample_gis"
-    plots, made = sample / "plots.shp", folder / "elsewhere"
+    plots, made = SAMPLE / "plots.shp", folder / "elsewhere"
     rates = {"recovery_rate": 0.1, "sighting_rate": 0.1, "tags": 40}
     truesurv.simulate(plots, "lognormal:mu=6.2,sigma=1.1", adults=30, **rates).save(made)
     inputs = {"plots": plots, "captures": made / "captures.csv", "out": folder / "run"}

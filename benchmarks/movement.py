@@ -1,4 +1,4 @@
-"""Benchmarks of roaming, and of learning the kernel."""
+"""Benchmarks of roaming, and of estimating the kernel."""
 
 import time
 from pathlib import Path
@@ -62,7 +62,7 @@ def roaming(folder: Path) -> Rows:
     yield "Ten times the roaming animals", f"{long / short:.1f}× the sampling time; {memory:.1f} GB"
 
 
-def averaging(folder: Path) -> Rows:
+def flexible(folder: Path) -> Rows:
     kernel = "lognormal:median=280,sigma=1.1"
     few, many = (write_study(folder / str(n), 1000, kernel, True, juveniles=n) for n in (300, 3000))
     one = command("run", **few, kernel="lognormal", out=folder / "run")[0]
@@ -70,7 +70,10 @@ def averaging(folder: Path) -> Rows:
         command("run", **study, out=folder / "run") for study in (few, many)
     )
     yield (
-        "Five families against one, 1,500 juveniles",
+        "No kernel named, against one family, 1,500 juveniles",
         f"{short / one:.1f}× the time: {short:.0f} s",
     )
-    yield "Ten times the juveniles, five families", f"{long / short:.1f}× the time; {memory:.1f} GB"
+    yield (
+        "Ten times the juveniles, no kernel named",
+        f"{long / short:.1f}× the time; {memory:.1f} GB",
+    )

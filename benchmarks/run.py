@@ -21,7 +21,7 @@ import rasterio
 import shapely
 from jags import against_jags
 from long_studies import baseline, elsewhere, grounds, occasions
-from movement import averaging, roaming
+from movement import flexible, roaming
 from rasterio import features
 from rows import Rows, print_table
 from workloads import (
@@ -274,7 +274,7 @@ BENCHMARKS = {
     f.__name__: f
     for f in (
         *(polygons, raster, jags, baseline, grounds, elsewhere, occasions, animals),
-        *(roaming, averaging, geometry, river, cores, large, waiting),
+        *(roaming, flexible, geometry, river, cores, large, waiting),
     )
 }
 

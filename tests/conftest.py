@@ -12,6 +12,16 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line does
 ROOT = Path(__file__).resolve().parents[1]
 
 
+def pytest_runtest_setup(item):
+    from truesurv.models.inference.engines import find_cmdstan  # numpy, after the line above
+
+    if item.get_closest_marker("cmdstan") and not os.environ.get("TRUESURV_REQUIRE_CMDSTAN"):
+        try:
+            find_cmdstan()
+        except truesurv.InputError:
+            pytest.skip("CmdStan is not installed")
+
+
 @pytest.fixture(scope="session")
 def shared():
     folder = ROOT.parent / "shared"

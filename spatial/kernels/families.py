@@ -134,7 +134,7 @@ LOG_F = "logf"
 
 @dataclass(frozen=True)
 class LogF(Distance):
-    """The flexible family, in which log distance has a log-F distribution (Prentice 1976).
+    """The flexible family, in which log distance has a log-F distribution (Prentice 1975).
 
     Its density is proportional to exp(a·z) / (1 + exp(z))^(a + b), where
 

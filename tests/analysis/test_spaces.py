@@ -94,7 +94,7 @@ def test_a_kernel_grows_on_the_plane_too():
 
 
 def at_four_ponds(seed, by_site):
-    """Estimates of `run`, and how far its S is from that of a multistate fit, in standard errors."""
+    """Estimates of `run`, and how far its S is from a multistate fit's, in standard errors."""
     world = Ponds(np.array([[0, 0], [200, 0], [0, 250], [300, 300.0]]), 4, 0.7, 150.0)
     rng = np.random.default_rng(seed)
     captures = captures_in(world, rng, marked=500, detection=0.8)

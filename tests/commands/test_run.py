@@ -7,7 +7,6 @@ from helpers import corrects, gaussian_in_box, near, said, value
 
 import truesurv
 from truesurv import InputError
-from truesurv.models.inference.engines import find_cmdstan
 
 PLOT, KERNEL = shapely.box(0, 0, 800, 800), "gaussian:sigma=300"
 CONSTANT = {"survival": "~age", "detection": "~1"}
@@ -232,20 +231,14 @@ def test_r_goes_to_mark_as_a_covariate_and_the_file_reads_back(captures, fitted,
     )
 
 
-def _cmdstan_is_absent():
-    try:
-        return not find_cmdstan()
-    except InputError:
-        return True
-
-
-@pytest.mark.skipif(_cmdstan_is_absent(), reason="CmdStan is not installed")
+@pytest.mark.cmdstan
 @pytest.mark.parametrize(
     "options",
     [
         {"kernel": KERNEL},
         {"kernel": KERNEL, "method": "gilroy"},
         {"kernel": "gaussian"},
+        {"within": "everywhere"},
         {"kernel": KERNEL, "adult_kernel": "gaussian:sigma=60"},
         {"kernel": KERNEL, "model": "temporary-emigration", "intervals": "1,2,1,1,1"},
     ],

@@ -70,7 +70,7 @@ class SmallModel:
         )
 
     def evaluate(self, points):
-        """The log posterior, and the quantities that are reported, for points [draw, coordinate]."""
+        """The log posterior, and the reported quantities, for points [draw, coordinate]."""
         rates, z = special.expit(points[:, :3].T)[..., None], points[:, 3:].T
         (apparent, adult, p), cdf = rates, log_f(z[:4], self.side)
         ladder = cdf(LOG_LADDER)

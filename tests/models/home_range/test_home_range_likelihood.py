@@ -10,7 +10,6 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 from scipy.special import expit, log_expit, logsumexp, softmax
 
-from truesurv import InputError
 from truesurv.models.formulas.structure import Fix, Priors, Structure
 from truesurv.models.histories import Histories
 from truesurv.models.home_range.design import RangeDesign, Trapping
@@ -19,7 +18,7 @@ from truesurv.models.home_range.hazards import CentreGrid, Hazards
 from truesurv.models.home_range.likelihood import RangeLikelihood, ShiftFamily
 from truesurv.models.home_range.posterior import sample_ranges
 from truesurv.models.home_range.survival import RangeSurvival
-from truesurv.models.inference.engines import ENGINES, Sampling, embedded_model, find_cmdstan
+from truesurv.models.inference.engines import ENGINES, Sampling, embedded_model
 from truesurv.models.inference.modes import find_mode, with_hessian
 from truesurv.spatial.kernels.families import FAMILIES, Distance
 from truesurv.spatial.kernels.kernel import Kernel
@@ -362,11 +361,8 @@ def test_the_search_finds_a_known_mode_and_its_curvature():
     assert np.allclose(mode.covariance(), np.diag([values.var() / 200, 1 / 400]), atol=1e-4)
 
 
+@pytest.mark.cmdstan
 def test_both_engines_give_one_posterior(small):
-    try:
-        find_cmdstan()
-    except InputError:
-        pytest.skip("CmdStan is not installed")
     design = RangeDesign(small, Structure(survival="~(1|time)"))
     mode = at_mode(model_of(design, Mask.around(TRAPS, 12.0, 50.0), gaussian, 1))
     ours, theirs = (
