@@ -50,7 +50,6 @@ from truesurv.validation.trials import Trial
 
 SAMPLE = Path(__file__).resolve().parents[1] / "sample_gis"
 SQUARE = shapely.box(0, 0, 1000, 1000)
-TRUTH = truesurv.simulate(SQUARE, KERNEL).truth
 
 
 def r_of(area: Any, xy: np.ndarray, habitat: Any = None, **options: Any) -> np.ndarray:

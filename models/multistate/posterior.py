@@ -102,7 +102,7 @@ def _in_ever_shorter_steps(draw: Callable[[Sampling], Draws], sampling: Sampling
     """Sample, and run each chain that diverged again in shorter steps."""
     draws = draw(sampling)
     for number, adapt_delta in enumerate((_SHORTER_ADAPT_DELTA, CAREFUL_ADAPT_DELTA), 1):
-        if (diverged := draws.diverging.any(axis=1)).any():
+        if (diverged := draws.diverging.sum(axis=1) > 0).any():
             seed = (sampling.seed + _SEED_STEP * number) % 2**31
             careful = replace(sampling, chains=int(diverged.sum()), seed=seed)
             draws = draws.with_chains(diverged, draw(replace(careful, adapt_delta=adapt_delta)))

@@ -97,7 +97,8 @@ def standardise(design: Design, data: Data) -> Standardisation:
     mode = target.mode(np.append(np.zeros(size), pilot), size)
     mode = target.mode(mode) if len(pilot) else mode
 
-    root = movement_root = np.zeros((0, 0))
+    root: FloatArray = np.zeros((0, 0))
+    movement_root = root
     if betas <= _MOST_ROTATED or len(pilot):
         hessian = target.curvature(mode, np.r_[:betas, size : len(mode)])
         root = _root(hessian[:betas, :betas], _LEAST_CURVATURE)
@@ -155,7 +156,7 @@ def _paths(
     if len(of_sides := movement.coordinates_of(sides)):
         start[of_sides] = np.linalg.solve(prior.root[sides, of_sides], _OPEN - prior.mean[sides])
     at_mode, knots = _log_r(Settlement(movement, mode[None]))[0], KNOTS[KNOTS <= 0]
-    for kernel in np.flatnonzero(movement.kernel_releases):
+    for kernel in np.flatnonzero(movement.kernel_releases).tolist():
         if len(own := movement.coordinates_of(movement.kernel_rows(kernel).start + SCALE)):
             along, step = np.eye(len(mode))[own[-1]], (at_mode[kernel] - _RIDGE_LENGTH) / knots[0]
             tried = _log_r(Settlement(movement, start + np.outer(_SCALE_STEPS, along)))[:, kernel]
@@ -205,7 +206,7 @@ def natural_values(
 ) -> dict[str, FloatArray]:
     """Stan's parameters [..., element], with `movement`, `beta`, `sd` and `effect` (in sds)."""
     movement = standard.movement_centre + drawn["movement_z"] @ standard.movement_root.T
-    along = np.zeros((*movement.shape[:-1], 0))
+    along: FloatArray = np.zeros((*movement.shape[:-1], 0))
     if design.movement and len(standard.ridge_kernel):
         flat = Settlement(design.movement, movement.reshape(-1, movement.shape[-1]))
         along = flat.in_batches(_log_r)[:, standard.ridge_kernel].reshape(*movement.shape[:-1], -1)

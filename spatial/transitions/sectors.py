@@ -40,5 +40,5 @@ def sampled_profiles(
     ends = (points[:, None, None] + steps).reshape(-1, 2)
     weight = landscape.weight_at(ends) / landscape.greatest if landscape else np.ones(len(ends))
     cell = np.arange(radius.size).repeat(bearings) * labels + label(ends)
-    tally = np.bincount(cell, weight / bearings, radius.size * labels)
+    tally = np.bincount(cell, weight / bearings, radius.size * labels).astype(float)
     return tally.reshape(len(points), len(rings), labels).swapaxes(1, 2)

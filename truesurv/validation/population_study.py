@@ -12,7 +12,7 @@ from truesurv.arrays import FloatArray
 
 from .movement_study import square
 from .simulation.populations import Countryside, lognormal
-from .trials import Trial, brief_sampling
+from .trials import Keywords, Trial, brief_sampling
 
 _USUAL = lognormal(280, 1.1)
 # Eight plots of 830 m, at least 2 km apart in 14 by 9 km, like those of Gilroy et al. (2012)
@@ -37,7 +37,7 @@ class PopulationScenario:
     def trial(self, rng: np.random.Generator) -> Trial:
         captures, survival = self.world.captures(rng)
         inputs = {"plots": self.world.plots, "captures": captures, "crs": "local"}
-        stated = {"within": "plots" if self.world.island else "everywhere"}
+        stated: Keywords = {"within": "plots" if self.world.island else "everywhere"}
         fits = {
             ("estimated", "landscape"): stated,
             ("estimated", "marked share"): stated | {"marked_share": 1},

@@ -134,7 +134,8 @@ def _reach_data(design: Design, movement: Movement) -> Data:
 
 
 def _reported_data(movement: Movement) -> Data:
-    end, shell, missed, reports = _NO_INDEX, _NO_INDEX, _NO_NUMBERS, np.zeros((0, 0))
+    end, shell, missed = _NO_INDEX, _NO_INDEX, _NO_NUMBERS
+    reports: FloatArray = np.zeros((0, 0))
     if (places := movement.reported) and movement.reach:
         shells, reports = places.end.shape[1], places.reports
         own = places.source[:, None] * len(movement.reach.floor) + np.arange(shells)

@@ -117,5 +117,5 @@ def _unseen_entries(design: Design, told: IntArray, starts: IntArray) -> _Entrie
     weight = (share[example, :, None] * settle[:, None]).reshape(classes[example].shape)
     fragment = np.tile(design.unseen[example], classes.shape[1])
     return _Entries(
-        count, fragment, *(x.T.ravel() for x in (classes[example], starts[example], weight))
+        count, fragment, classes[example].T.ravel(), starts[example].T.ravel(), weight.T.ravel()
     )

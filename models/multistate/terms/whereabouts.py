@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from truesurv.arrays import FloatArray
 from truesurv.models.inference.engines import Data
 from truesurv.models.multistate.design import Design
 
@@ -9,7 +10,8 @@ from .sums import padded
 
 
 def whereabouts_data(design: Design) -> Data:
-    known, share, end, places, regimes = np.zeros(0), np.zeros(0), np.zeros(0, int), 0, 0
+    known: FloatArray = np.zeros(0)
+    share, end, places, regimes = np.zeros(0), np.zeros(0, int), 0, 0
     if design.whereabouts:
         geometry = design.geometry
         known, places, regimes = geometry.known, geometry.places, geometry.regimes

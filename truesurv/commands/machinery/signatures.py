@@ -3,36 +3,19 @@
 import difflib
 import inspect
 import textwrap
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import MISSING, dataclass, fields
+from collections.abc import Callable, Mapping
+from dataclasses import MISSING, fields
 from typing import Any, ParamSpec, TypeVar
 
-from truesurv.messages import InputError, listing, note
+from truesurv.messages import InputError
 from truesurv.options.commands import Command
 from truesurv.options.shared import Options
-from truesurv.readers.once import Kept, keeping
+
+from .arguments import Call
 
 Keywords = ParamSpec("Keywords")
 Arguments = TypeVar("Arguments", bound=Command)
 Value = TypeVar("Value")
-
-
-@dataclass(frozen=True, eq=False)
-class Call:
-    """A command's arguments by name, with those of any study among them."""
-
-    given: dict[str, Any]
-    inputs: list[Any] | None = None  # if the study's own readings serve
-    kept: Kept | None = None
-    unused: tuple[str, ...] = ()  # the study's files that the command does not take
-
-    @contextmanager
-    def reading(self) -> Iterator[None]:
-        if self.unused:
-            note(f"This function does not use the study's {listing(self.unused)}.")
-        with keeping(self.kept):
-            yield
 
 
 def sections(command: Any) -> dict[str, list[Any]]:

@@ -10,7 +10,7 @@ from truesurv.readers.once import Kept
 from truesurv.results.outcome import Input
 from truesurv.results.summaries import DataSummary
 
-from .signatures import Call
+from .arguments import Call
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -46,6 +46,8 @@ class Space(ABC):
     far_dispersal: ClassVar[bool] = True
     # Whether the place of a capture within its plot shows how far the animal moved
     places_within_plots: ClassVar[bool] = True
+    # Whether moves within one plot can show a kernel, so that other plots need not be compared
+    shows_kernel_in_one_plot: ClassVar[bool] = True
 
     def __init__(self, ground: Ground) -> None:
         self.ground = ground
@@ -54,6 +56,15 @@ class Space(ABC):
     def grain(self) -> float:
         """The metres to which distances are rounded, or 0."""
         return 0.0
+
+    @property
+    def sizes(self) -> tuple[float, float]:
+        """The metres of water, or the sites, that were searched and that are mapped; or else 0."""
+        return 0.0, 0.0
+
+    def drawn_pieces(self, kernel: Kernel, map: int) -> Any:
+        """A layer of the space's own pieces, each with its r. It is None if there are none."""
+        return None
 
     def require_suitable(self, kernel: Kernel) -> None:
         """Refuse a kernel whose direction belongs to another space."""

@@ -4,7 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import geopandas
 import numpy as np
+import shapely
 
 from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.messages import InputError
@@ -32,6 +34,7 @@ _NO_EDGE = 1e9  # metres: the depth of a place that nobody can leave
 _SPREAD = 500  # points along a plot
 _GOLDEN = (np.sqrt(5) - 1) / 2
 _ON_THE_SPOT = Kernel(Distance.with_median("gaussian", 0.01))  # reads a map at one point
+_DRAWN_PIECES = 150  # of a river, and as many again of its searched part
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +53,7 @@ class NetworkBands:
 
 
 class NetworkSpace(Space):
+    shows_kernel_in_one_plot: ClassVar = False
     _SIDES: ClassVar[tuple[str, ...]]  # the names of the network's sectors
 
     def __init__(self, ground: Ground) -> None:
@@ -119,6 +123,29 @@ class NetworkSpace(Space):
 
     def _profiles(self, points: FloatArray, pieces: NetworkPieces, rings: Rings) -> FloatArray:
         return self._for_each(points, pieces, lambda x: self.network.profiles(x, pieces, rings))
+
+    @property
+    def sizes(self) -> tuple[float, float]:
+        return self.ground.area.area, float(np.diff(self.network.mapped).sum())
+
+    def drawn_pieces(self, kernel: Kernel, map: int) -> Any:
+        """The mapped water in short pieces that run with the flow, or the sites."""
+        network, ground = self.network, self.ground
+        breaks = [spans_of(ground.area).ravel()]
+        for spans in (network.mapped, spans_of(ground.area)) if self.places_within_plots else ():
+            step = np.diff(spans).sum() / _DRAWN_PIECES
+            breaks += [np.arange(low, high, step) for low, high in spans]
+        low, high = network.cut(np.concatenate(breaks))
+        drawn = (network.sector(low) == MAPPED) & (high - low > SAME_PLACE)
+        low, high = low[drawn], high[drawn]
+        middle = as_points((low + high) / 2)
+        table = {
+            "link": network.span_of(low) + 1,
+            "searched": self.containing([ground.area], middle) == 0,
+            "r": self.residence([ground.area], middle, kernel, map)[0],
+        }
+        shapes = shapely.transform(network.drawn(low, high), lambda xy: xy / ground.frame.unit)
+        return geopandas.GeoDataFrame(table, geometry=shapes, crs=ground.frame.crs)
 
     def on_map(self, points: FloatArray) -> FloatArray:
         return self.network.on_map(points[..., 0])

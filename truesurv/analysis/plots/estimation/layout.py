@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import block_diag
 
-from truesurv.analysis.plots.elsewhere.likelihood import FarPlaces, add_far_moves, flight
 from truesurv.analysis.plots.elsewhere.moves import far_moves
 from truesurv.analysis.plots.elsewhere.reporting import reach_prior, reporting_of
 from truesurv.analysis.plots.grounds.surroundings import Unknowns
@@ -25,6 +24,7 @@ from truesurv.models.movement.layout import (
 from truesurv.models.multistate.dispersal import NO_GROUP, EstimatedMotion
 
 from .distances import add_distances
+from .far_places import FarPlaces, add_far_moves, flight
 from .groups import ReleaseGroups, release_groups
 from .learning import Learner
 from .ledger import Ledger
@@ -66,7 +66,7 @@ class Estimation:
 
     def _release_groups(self) -> dict[str, ReleaseGroups]:
         """For each role that has an estimated kernel, and releases."""
-        study, found = self.study, {}
+        study, found = self.study, dict[str, ReleaseGroups]()
         for slot, pilot in self.pilots.items():
             main = (role := self.plan.slots[slot].role) == MAIN
             released = study.histories.fragments.released & (study.by_main == main)
@@ -173,7 +173,8 @@ class Estimation:
     def _kernel_prior(self) -> tuple[ValuePrior, FloatArray]:
         """The prior on all the kernels' values, and the pilots' coordinates."""
         slots, rows = self.ledger.slots, KERNEL_VALUES * len(self.ledger.slots)
-        mean, columns, pilot = np.zeros(rows), [np.zeros((rows, 0))], [np.zeros(0)]
+        mean, columns = np.zeros(rows), [np.zeros((rows, 0))]
+        pilot: list[FloatArray] = []
         yearly = [i for i in slots if self.asked.slots[i].yearly]
         for sharing in [*([i] for i in slots if i not in yearly), *([yearly] if yearly else [])]:
             own = [self.pilots[i] for i in sharing if i in self.pilots]

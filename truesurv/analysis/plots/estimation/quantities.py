@@ -7,7 +7,6 @@ import pandas as pd
 
 from truesurv.analysis.estimates import Fit, cell_label
 from truesurv.analysis.plots.kernels.draws import KernelDraws
-from truesurv.analysis.plots.movement.residence import Residence
 from truesurv.arrays import FloatArray
 from truesurv.models.inference.convergence import summarise
 from truesurv.models.movement.settlement import Settlement
@@ -19,19 +18,19 @@ _BLANK = dict.fromkeys(("age", "state", "to_state", "detail", "status", "at"), "
 
 
 def class_residence(
-    solution: Solution, classes: list[ReleaseClass], known: Residence | None
+    solution: Solution, classes: list[ReleaseClass], known: FloatArray | None
 ) -> FloatArray:
     """[class, draw]: the mean chance that a survivor is on searched ground at the next survey.
 
-    It is the same in every draw if the kernels are `known`.
+    It is the same in every draw if each fragment's r is `known`.
     """
     design, size = solution.design, solution.points.shape[1]
     f, surveyed = design.histories.fragments, design.histories.surveyed
-    if known:
-        r = [np.average(known.by_fragment[c.members], weights=f.count[c.members]) for c in classes]
+    if known is not None:
+        r = [np.average(known[c.members], weights=f.count[c.members]) for c in classes]
         return np.outer(r, np.ones(size))
     assert design.whereabouts
-    geometry, searched = design.geometry, design.whereabouts.searched.any(axis=2)
+    geometry, searched = design.geometry, design.whereabouts.searched.sum(axis=2) > 0
     fragment, surveys = geometry.members.fragment, np.flatnonzero(surveyed & searched.any(axis=1))
     following = np.searchsorted(surveys, f.time[fragment], side="right")
     open_next = searched[surveys[np.minimum(following, len(surveys) - 1)]]

@@ -82,7 +82,7 @@ def findable(study: Study, fragment: IntArray) -> FloatArray:
     f, searched = study.histories.fragments, study.searched
     start, end = f.time[fragment], f.next_time[fragment]
     alike = searched.alike(fragment + 1, start, end)
-    if not (study.by_plot and study.terrain.network):
+    if not study.by_plot or study.space.shows_kernel_in_one_plot:
         return 1.0 * (
             alike & (searched.plot[searched.holding[fragment + 1], None] == searched.plot)
         )

@@ -48,7 +48,7 @@ class KernelDraws:
             found[names.scale_name] = np.log(scale) if names.scale_name == "mu" else scale
             found |= {names.shape_name: kernel.distance.shape} if names.shape_name else {}
         found["median"] = kernel.distance.ppf(0.5)
-        estimated = movement.prior.root[movement.kernel_rows(self.number)].any(axis=1)
+        estimated = np.count_nonzero(movement.prior.root[movement.kernel_rows(self.number)], axis=1)
         for name, value in {"stay": STAY, "downstream": DOWNSTREAM, "growth": GROWTH}.items():
             found |= {name: getattr(kernel, name)} if estimated[value] else {}
         prefix = self.slot.role.replace(" ", "_")

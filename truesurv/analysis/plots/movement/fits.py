@@ -87,7 +87,7 @@ def fit_plots(
     residence = layout.residence or residence_of(study, plan, by_habitat, surroundings)
 
     classes = solution.survival_classes()
-    r = class_residence(solution, classes, None if estimated else residence)
+    r = class_residence(solution, classes, None if estimated else residence.by_fragment)
     shared = with_movement(
         model_fit(solution, name, "S"), solution, classes, r, estimated, estimation
     )

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from truesurv.analysis.plots.elsewhere.likelihood import outside_places
+from truesurv.analysis.plots.estimation.far_places import outside_places
 from truesurv.analysis.plots.estimation.origins import Places
 from truesurv.analysis.plots.grounds.surroundings import with_barriers
 from truesurv.analysis.plots.kernels.plan import MAIN, STAYS

@@ -144,8 +144,8 @@ def _later_moves(setting: Setting, slot: int, unseen: _Unseen) -> list[Motion]:
             ends = estimation.later_moves(slot, _places(setting, bands), points, number, length)
             motions.append(EstimatedMotion(site, share, ends[:1], own, ends))
             continue
-        ends = unseen.destinations(study, points, setting.plan.kernels[slot], number, length)
-        step = _mean_by_band(ends, unseen.band)
+        by_point = unseen.destinations(study, points, setting.plan.kernels[slot], number, length)
+        step = _mean_by_band(by_point, unseen.band)
         if around := setting.surroundings:
             roamers, inside = study.by_main != study.aged, bands.area >= 0
             roamers &= study.histories.fragments.released

@@ -5,7 +5,6 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from truesurv.analysis.plots.elsewhere.whereabouts import OutsidePlaces
 from truesurv.analysis.plots.estimation.layout import Estimation
 from truesurv.analysis.plots.grounds.surroundings import Surroundings
 from truesurv.analysis.plots.kernels.plan import KernelPlan
@@ -16,6 +15,7 @@ from truesurv.models.movement.layout import Reach
 from truesurv.models.multistate.design import Design
 from truesurv.models.multistate.dispersal import Dispersal, Whereabouts
 
+from .outside import OutsidePlaces
 from .residence import Residence
 
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from truesurv.analysis.plots.estimation.ledger import Ledger
-from truesurv.analysis.plots.estimation.origins import Places, SiteGroups
+from truesurv.analysis.plots.elsewhere.moves import SOURCES, TRACK, FarMoves
+from truesurv.analysis.plots.elsewhere.reporting import Reporting
 from truesurv.analysis.plots.kernels.displacements import MAP_ERROR
 from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.fieldwork.release_sites import ReleaseSites
@@ -23,8 +23,8 @@ from truesurv.spatial.kernels.families import Distance
 from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.representatives import representatives
 
-from .moves import SOURCES, TRACK, FarMoves
-from .reporting import Reporting
+from .ledger import Ledger
+from .origins import Places, SiteGroups
 
 _STARTS = 24  # sites that stand for those of the moves
 _FLIGHT_EXTENTS, _FLIGHT_SIGMA = 5.0, 1.5  # the median of a long flight, and its lognormal spread
@@ -100,8 +100,10 @@ def _starts(moves: FarMoves, releases: ReleaseSites, pilot: Kernel) -> tuple[Sit
     like = releases.site[moves.fragment]
     maps, interval = releases.map[like], releases.interval[like]
     example, start = distinct([maps, interval, point], len(moves))
-    own = {"points": points[point[example]], "map": maps[example], "interval": interval[example]}
-    return SiteGroups.of(replace(releases, **own), start, start, np.ones(len(moves)), pilot), start
+    sites = replace(
+        releases, points=points[point[example]], map=maps[example], interval=interval[example]
+    )
+    return SiteGroups.of(sites, start, start, np.ones(len(moves)), pilot), start
 
 
 def add_far_moves(

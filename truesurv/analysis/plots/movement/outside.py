@@ -9,15 +9,14 @@ from functools import cached_property
 
 import numpy as np
 
+from truesurv.analysis.plots.elsewhere.reporting import Reporting
+from truesurv.analysis.plots.estimation.far_places import flight, outside_places
 from truesurv.analysis.plots.estimation.origins import Places, SiteGroups
 from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.fieldwork.release_sites import ReleaseSites
 from truesurv.models.movement.layout import Reach
 from truesurv.models.multistate.dispersal import EstimatedMotion, Motion, Whereabouts
 from truesurv.spatial.kernels.kernel import Kernel
-
-from .likelihood import flight, outside_places
-from .reporting import Reporting
 
 _FLIGHTS_IN_A_SHELL = 1e-3  # so that a place which no kernel reaches still has a mean weight
 
