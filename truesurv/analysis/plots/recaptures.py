@@ -11,6 +11,7 @@ from truesurv.arrays import FloatArray
 from truesurv.models.inference.convergence import INTERVAL
 from truesurv.models.multistate.design import Design
 from truesurv.models.multistate.probabilities import probabilities
+from truesurv.models.multistate.reporting import age_order
 
 _COLUMNS = "age group state lag observed expected lower upper detail".split()
 _DRAWS = 400  # of the posterior, shared among the hypotheses by their weights
@@ -76,4 +77,6 @@ def recaptures(fits: list[PlotsFit], weights: list[float]) -> pd.DataFrame:
         table = pd.DataFrame({"lag": np.arange(len(own)) + 1, **counts}, dtype=float)
         table = table.astype({"lag": int, "observed": int}).assign(**one.keys[CLASS_KEYS])
         tables.append(table[(table["expected"] > 1e-6) | (table["observed"] > 0)])
-    return pd.concat(tables, ignore_index=True)[_COLUMNS]
+    order = [(age_order(one.keys["age"]), one.keys["group"]) for one in first.release_classes]
+    ordered = [tables[i] for i in sorted(range(len(tables)), key=order.__getitem__)]
+    return pd.concat(ordered, ignore_index=True)[_COLUMNS]

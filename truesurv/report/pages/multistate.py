@@ -156,11 +156,20 @@ def _kernels(result: Outcome, known: RunSummary) -> list[str]:
                 if known.position_error
                 else ""
             )
-            + f". The kernel's prior was multiplied by a {known.priors['residence']} density of "
-            "the mean residence probability."
+            + "."
         )
+        prior = known.priors["residence"]
         if known.ground and known.ground.unfindable:
-            parts.append("Survival could have a slope on distance from the edge of the plots.")
+            parts.append(
+                "The prior had a factor on the mean residence probability, which the manual gives "
+                f"for residence = {prior}. Survival could have a slope on distance from the edge "
+                "of the plots."
+            )
+        else:  # an earlier release fitted it
+            parts.append(
+                f"The kernel's prior was multiplied by a {prior} density of the mean residence "
+                "probability."
+            )
     if known.habitat and "movement" in result.tables:
         weight = result.movement.query("habitat == 'habitat_dependent'")["weight"].sum()
         parts.append(
