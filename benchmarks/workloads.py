@@ -85,7 +85,7 @@ def command(*words: Any, program: str | None = None, **flags: Any) -> tuple[floa
     arguments = [
         program or Path(sys.executable).with_name("truesurv"),
         *words,
-        *(f"--{k}={v}" for k, v in flags.items()),
+        *(f"--{k.replace('_', '-')}={v}" for k, v in flags.items()),
     ]
     # A small parent keeps this process's own memory out of the child's peak.
     measure = (
