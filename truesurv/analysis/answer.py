@@ -42,7 +42,8 @@ def findings(
     assumptions, phi = announced(verdicts), _apparent_by_class(estimates)
     pinned = {one.name for one in average.classes if _is_pinned(one, phi.get(one.name, np.nan))}
     free = [one for one in average.classes if one.name not in pinned]
-    vague = {one.name: words for one in free if (words := _say_little(one))}
+    ground = describe_ground(model, average)
+    vague = {one.name: words for one in free if (words := _say_little(one, ground.averaged))}
     sources = evidence(model, average, estimates)
     doubts = dict.fromkeys(vague, "the data say little") | model.doubts(average, phi)
     doubts |= dict.fromkeys(two_ended(model, average, sources), TWO_ENDS)
@@ -63,7 +64,7 @@ def findings(
         **({"draws": average.draws.table()} if average.draws else {}),
     }
     summary = _summary(model, fits, advice, " ".join(vague.values()))
-    summary = model.describe(average, replace(summary, ground=describe_ground(model, average)))
+    summary = model.describe(average, replace(summary, ground=ground))
     posteriors = {fit.name: fit.posterior for fit in fits if fit.posterior}
     return Findings(tables, summary, posteriors, **habitat_picture(model.study.terrain))
 
@@ -96,7 +97,7 @@ def _is_wide(one: ClassSurvival) -> bool:
     return bool(one.limits[2] - one.limits[1] > _NO_ANSWER)
 
 
-def _say_little(one: ClassSurvival) -> str:
+def _say_little(one: ClassSurvival, landscape_estimated: bool) -> str:
     """If the data say almost nothing of a class, warn, and return the warning's first sentence."""
     if prior_decides(one):
         what = "it" if one.prior_influence[0] > PRIOR_DECIDES else "its limits"
@@ -115,6 +116,8 @@ def _say_little(one: ClassSurvival) -> str:
             "the interval, not the estimate. A published kernel or a far plot would help, and "
             "`truesurv plan` shows what a wider search would add."
         )
+    if landscape_estimated:
+        advice += " If you know where the animals can live, say so with --within."
     finding = f"These data say little about true {one.name}: {reason}."
     warn(f"{finding} {advice}")
     return finding
