@@ -77,6 +77,7 @@ def at_traps():
 
 
 @pytest.mark.parametrize("study", [in_plots, at_traps])
+@pytest.mark.slow
 def test_one_seed_gives_the_same_numbers_for_any_number_of_jobs(study):
     one, three = (truesurv.run(**study(), draws=300, jobs=jobs) for jobs in (1, 3))
     for name in ("survival", "estimates", "assumptions", "sensitivity"):

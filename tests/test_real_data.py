@@ -83,6 +83,7 @@ def test_everglades_residence_against_ray_casting(shared, data):
 
 
 @pytest.mark.usefixtures("no_sensitivity")
+@pytest.mark.slow
 def test_plovers(data):
     inputs = study(data, "plover")
     # The reference took ages in order of date, which makes one undated chick an adult.
@@ -100,6 +101,7 @@ def test_plovers(data):
     assert "row 2530: no id" in said(result) and not result.failed
 
 
+@pytest.mark.slow
 def test_possums_under_both_hypotheses(data):
     result = truesurv.run(**study(data, "possum"))
     apparent, ignoring, following = (
@@ -202,6 +204,7 @@ def test_dipper_goodness_of_fit(data):
     ]
 
 
+@pytest.mark.slow
 def test_voles(data):
     options = {
         "captures": data / "field_vole" / "captures.csv",

@@ -38,6 +38,7 @@ def test_drift_and_distance_are_learnt_and_correct_survival():
     assert near(found, 60 * np.log(2), 12, parameter="kernel_median")
 
 
+@pytest.mark.slow
 def test_a_barrier_is_found_at_the_right_end():
     grounds = run_in(Stream(300, exponential(130), barrier=True), 1500).grounds
     assert grounds.loc[grounds["weight"].idxmax(), "closed_bearings"] == "upstream"
@@ -65,6 +66,7 @@ def test_sections_longer_than_most_moves_still_show_the_kernel():
     assert near(found, 25, 4, parameter="kernel_mean") and near(found, 0.6, 0.045, parameter="S")
 
 
+@pytest.mark.slow
 def test_a_kernel_grows_with_the_interval_only_by_dates():
     world, intervals = Stream(400, exponential(60), growth=0.6), (0.25, 2.0, 0.25, 2.0)
     captures = captures_in(world, np.random.default_rng(3), intervals, 500)
@@ -191,6 +193,7 @@ def test_the_stream_case(shared):
     assert "--reach" in said(thin) and thin.survival["verdict"][0] != "ok"
 
 
+@pytest.mark.slow
 def test_the_ponds_case(shared):
     for given in (
         {"plots": "ponds.gpkg", "space": "sites"},

@@ -73,6 +73,7 @@ def test_residence_gives_the_same_numbers(environment, sample, tmp_path):
 
 @needs_qgis
 @pytest.mark.parametrize("space", ["stream", "ponds", "reach"])
+@pytest.mark.slow
 def test_a_river_or_sites_give_the_same_r(environment, space, tmp_path):
     folder = ROOT / "sample_gis" / ("ponds" if space == "ponds" else "stream")
     given = {"captures": folder / "captures.csv", "kernel": "exponential:mean=90,stay=0.3"}
@@ -94,6 +95,7 @@ def test_a_river_or_sites_give_the_same_r(environment, space, tmp_path):
 
 
 @needs_qgis
+@pytest.mark.slow
 def test_where_animals_can_live_is_a_layer_or_a_tick(environment, sample, tmp_path):
     plots = geopandas.read_file(sample["plots"])
     plots.buffer(300).to_crs(4326).to_file(island := tmp_path / "island.gpkg")
@@ -117,6 +119,7 @@ def test_survival_gives_the_same_numbers(environment, sample, sample_run, tmp_pa
 
 
 @needs_qgis
+@pytest.mark.slow
 def test_survival_needs_no_kernel_takes_far_records_and_shows_the_verdicts(
     environment, sample, tmp_path
 ):
@@ -138,6 +141,7 @@ def test_survival_needs_no_kernel_takes_far_records_and_shows_the_verdicts(
 
 
 @needs_qgis
+@pytest.mark.slow
 def test_surface_gives_the_same_numbers(environment, sample, tmp_path):
     inputs = sample | {"captures": None}
     process(environment, "surface", inputs, OUTPUT=tmp_path / "r.tif")
@@ -150,6 +154,7 @@ def test_surface_gives_the_same_numbers(environment, sample, tmp_path):
 
 
 @needs_qgis
+@pytest.mark.slow
 def test_open_layers_styles_errors_models_batches_and_cancelling(environment, sample, tmp_path):
     plots = geopandas.read_file(sample["plots"])
     plots.buffer(999).to_file(tmp_path / "study.gpkg", layer="park")

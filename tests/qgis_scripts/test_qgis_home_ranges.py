@@ -1,5 +1,6 @@
 import geopandas
 import pandas as pd
+import pytest
 from conftest import ROOT
 from test_qgis import environment, needs_qgis, process  # noqa: F401
 
@@ -7,6 +8,7 @@ import truesurv
 
 
 @needs_qgis
+@pytest.mark.slow
 def test_home_ranges_give_the_same_numbers(environment, tmp_path):  # noqa: F811
     captures, traps = ROOT / "sample_gis/traps/captures.csv", tmp_path / "traps.gpkg"
     table = pd.read_csv(ROOT / "sample_gis/traps/traps.csv")

@@ -106,6 +106,7 @@ def test_the_dispersal_surface_integrates_cells_and_sums_to_r_over_the_plot():
     assert not bands[1][cover == 0].any()
 
 
+@pytest.mark.slow
 def test_tiles_from_a_dask_cluster_are_the_same(scheduler, sample, monkeypatch):
     monkeypatch.setattr(command, "_TILE", 256)
     inputs = sample | {"captures": None}

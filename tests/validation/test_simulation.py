@@ -91,6 +91,7 @@ def test_an_interrupted_study_resumes_to_the_same_numbers(finished):
     pd.testing.assert_frame_equal(resumed.replicates, whole.replicates, check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_numbers(finished, scheduler, tmp_path):
     pd.testing.assert_frame_equal(
         truesurv.study(tmp_path, scheduler=scheduler, **STUDY).replicates,

@@ -25,6 +25,7 @@ from .verdicts import DOUBTFUL, EVERY_CLASS, FAILED, NEAR_ONE, OK, UNTESTED, Ver
 PRIOR_DECIDES = 0.08  # a change in survival between two reasonable priors
 _AT_THE_BOUND, _CORRECTED = 0.99, 0.1  # a pinned survival's upper limit, and its gain over apparent
 _NO_ANSWER = 0.5  # an interval this wide says almost nothing
+_MANYFOLD = 4.0  # of its limits; an interval of a low survival is then wide too
 _NEGLIGIBLE = 0.01  # a fit with less weight cannot spoil the answer
 _CONVERGENCE = {FAILED: "the fit did not converge", DOUBTFUL: "the fit may not have converged"}
 _COLUMNS = "age state group apparent estimate lower upper verdict reason detail residence".split()
@@ -90,7 +91,8 @@ def _is_pinned(one: ClassSurvival, apparent: float) -> bool:
 def prior_decides(one: ClassSurvival) -> bool:
     """Whether priors move the estimate far or, where the interval is wide, one of its limits."""
     of_estimate, *of_limits = one.prior_influence
-    return bool(of_estimate > PRIOR_DECIDES or (_is_wide(one) and max(of_limits) > PRIOR_DECIDES))
+    wide = _is_wide(one) or one.limits[2] > _MANYFOLD * one.limits[1]
+    return bool(of_estimate > PRIOR_DECIDES or (wide and max(of_limits) > PRIOR_DECIDES))
 
 
 def _is_wide(one: ClassSurvival) -> bool:

@@ -99,6 +99,7 @@ def test_a_kernel_that_the_moves_contradict_fails(captures, kernel):
     )
 
 
+@pytest.mark.slow
 def test_adults_that_move_fail_and_are_learnt_unless_they_are_held_still():
     captures = made(adult_kernel="gaussian:sigma=300,stay=0.5", adults=100)
     given = truesurv.run(PLOT, captures, KERNEL, **CONSTANT)
@@ -148,6 +149,7 @@ def test_a_direction_is_found_and_its_advice_mends_the_answer():
 SEXES = {"F": "lognormal:median=500,sigma=0.9", "M": "lognormal:median=150,sigma=0.9"}
 
 
+@pytest.mark.slow
 def test_sexes_that_disperse_differently_are_found_and_mended():
     captures, model = (
         made(SEXES, kernel_by="sex", juveniles=800),
@@ -170,6 +172,7 @@ def test_a_sex_that_is_learnt_only_from_survivors_still_gives_each_its_kernel():
     assert near(result.estimates, 500, 195, parameter="kernel_median", group="F")
 
 
+@pytest.mark.slow
 def test_kernels_that_differ_by_year_are_found_and_mended():
     captures = made(
         {1: SEXES["F"], 2: SEXES["F"], 3: SEXES["F"], None: "lognormal:median=80,sigma=0.9"}

@@ -110,6 +110,7 @@ def test_an_island_is_found_without_being_told(island, tmp_path):
     assert repr(loaded) == repr(result) and loaded.plot("sides") and loaded.plot("edge")
 
 
+@pytest.mark.slow
 def test_a_coast_is_found_on_its_own_side():
     result = truesurv.run(PLOT, captures_on(shapely.box(0, -1e6, 1e6, 1e6), 12_000), **CONSTANT)
     east, west = result.sides.set_index("from_bearing")["closed"][[60, 240]]
@@ -148,6 +149,7 @@ def test_roamers_on_an_island_are_right_when_it_is_given():
     assert result.survival["estimate"][0] == pytest.approx(0.7, abs=0.025)
 
 
+@pytest.mark.slow
 def test_home_ranges_inside_a_fence_lose_nobody_to_it():
     place = {"detectors": trap_grid(5, 5), "crs": "local", "kernel": "gaussian:sigma=40"}
     fence = shapely.box(-15, -15, 135, 135)
@@ -212,6 +214,7 @@ def test_a_check_does_not_pass_because_survival_cannot_move():
 
 
 @pytest.mark.parametrize("case", ["island", "peninsula", "island as habitat"])
+@pytest.mark.slow
 def test_the_cases_that_misled(shared, case):
     folder = shared / "cases" / "ground" / case.split()[0]
     more = {"habitat": folder / "land.geojson", "kernel": KERNEL} if "habitat" in case else {}
@@ -220,6 +223,7 @@ def test_the_cases_that_misled(shared, case):
     assert answer["estimate"] == pytest.approx(0.4, abs=0.06)
 
 
+@pytest.mark.slow
 def test_the_great_tits_interval_takes_in_what_their_arrivals_allow(data):
     folder = data / "wytham_great_tit"
     result = truesurv.run(

@@ -32,6 +32,7 @@ def test_still_centres_fail_for_the_few_males_that_shift(shared):
     assert said(result).count("fits better") == 1  # `adults_stay` is the same finding
 
 
+@pytest.mark.slow
 def test_one_kernel_fails_for_sexes_that_have_their_own_survival_and_differ_in_their_shifts():
     traps = {"detectors": trap_grid(6, 6), "crs": "local"}
     parts = []

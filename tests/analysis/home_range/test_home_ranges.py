@@ -47,6 +47,7 @@ def simulated(kernel="gaussian:sigma=30", **options):
     return truesurv.simulate(detectors=GRID, kernel=kernel, crs="local", **settings).captures
 
 
+@pytest.mark.slow
 def test_the_sample_study_runs_from_the_shell_with_no_kernel_and_holds_its_truth(cli, tmp_path):
     code, out, errors = cli("run", **SAMPLE, out=tmp_path)
     result, truth = truesurv.load(tmp_path), pd.read_csv(FOLDER / "truth.csv", index_col=0)["value"]
@@ -111,6 +112,7 @@ def test_groups_fitted_together_are_as_if_fitted_apart():
         assert np.allclose(together.xs(sex, level="group"), apart, rtol=0.01)
 
 
+@pytest.mark.slow
 def test_broken_assumptions_fail_and_their_advice_mends_them():
     inputs = {"captures": simulated(density=50), "detectors": GRID, "crs": "local", "mle": True}
     still = truesurv.run(**inputs, kernel="none")

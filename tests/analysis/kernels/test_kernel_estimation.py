@@ -83,6 +83,7 @@ def test_the_joint_model_recovers_survival_and_the_kernel_and_carries_its_doubt(
         "logsech:median=350,shape=0.7",
     ],
 )
+@pytest.mark.slow
 def test_the_joint_model_recovers_every_family(spec):
     captures = truesurv.simulate(PLOTS, spec, juveniles=400, marked_in="1", detection=0.7).captures
     result = truesurv.run(PLOTS, captures, spec.split(":")[0], skip="checks", **OPEN)
@@ -93,6 +94,7 @@ def test_the_joint_model_recovers_every_family(spec):
     )
 
 
+@pytest.mark.slow
 def test_the_joint_model_with_habitat_and_animals_that_do_not_move(habitat):
     captures = truesurv.simulate(
         PLOTS, "exponential:mean=500,stay=0.2", habitat, juveniles=200, detection=0.7

@@ -147,6 +147,7 @@ def test_plan_follows_animals_out_of_the_plots_and_back():
     assert table["returned_independent"][0] == 0 < table["returned_independent"][1]
 
 
+@pytest.mark.slow
 def test_each_sex_gets_its_own_kernel():
     sexes = {"F": "gaussian:sigma=220", "M": "gaussian:sigma=60"}
     captures = roamers(sexes, kernel_by="sex")

@@ -74,6 +74,7 @@ def test_cjs_survival_is_biased_by_the_sign_of_the_departure_from_random(setting
     )
 
 
+@pytest.mark.slow
 def test_expected_precision_and_power_match_simulation():
     from helpers import markov_captures
 

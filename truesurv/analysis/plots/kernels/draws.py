@@ -1,6 +1,7 @@
 """Reading an estimated kernel out of a fit."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -54,17 +55,22 @@ class KernelDraws:
         prefix = self.slot.role.replace(" ", "_")
         return {f"{prefix}_{name}": draws for name, draws in found.items()}
 
+    @cached_property
+    def _mean_r(self) -> FloatArray:
+        return self.settlement.in_batches(lambda some: some.mean_residence[:, self.number])
+
     def prior_influence(self, survival: FloatArray) -> FloatArray:
         """How far the median, lower and upper limit of S move between two priors.
 
-        The pairs are beta(1, 2) and beta(2, 1) for S, and the prior on each of the kernel's scale
-        and shapes moved one standard deviation each way. Each is tried by reweighting the draws,
-        and the greatest changes are returned.
+        The pairs are beta(1, 2) and beta(2, 1) for S; one power of mean r more and one less; and
+        the prior on each of the kernel's scale and shapes moved one standard deviation each way.
+        Each is tried by reweighting the draws, and the greatest changes are returned.
         """
         first = self.settlement.movement.kernel_rows(self.number).start
         own = self.settlement.movement.coordinates_of(slice(first, first + STAY))
         scores = self.settlement.coordinates[:, own].T
-        pairs = [(survival, 1 - survival), *((np.exp(z), np.exp(-z)) for z in scores)]
+        pairs = [(survival, 1 - survival), (self._mean_r, 1 / self._mean_r)]
+        pairs += [(np.exp(z), np.exp(-z)) for z in scores]
         quantiles = [[_limits(survival, weights) for weights in pair] for pair in pairs]
         return np.abs(np.diff(quantiles, axis=1)).max(axis=(0, 1))
 
