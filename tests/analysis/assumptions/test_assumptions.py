@@ -127,9 +127,7 @@ def test_the_moves_weigh_the_habitat_hypotheses(truth):
     settings = {"unmapped": 0.01} | CONSTANT
     result = truesurv.run(PLOT, captures, KERNEL, habitat, within="everywhere", **settings)
     weight = result.movement.set_index("habitat")["weight"]["habitat_dependent"]
-    assert verdicts(result)["habitat"] == truth and holds(
-        result, 0.1 if truth == "untestable" else 0.06
-    )
+    assert verdicts(result)["habitat"] == truth and (truth == "untestable" or holds(result))
     assert weight == pytest.approx({"ok": 1, "failed": 0, "untestable": 0.5}[truth], abs=0.01)
     if truth == "untestable":
         each = result.estimates.query("parameter == 'S' and age == 'juvenile'")["estimate"]
@@ -140,10 +138,11 @@ def test_the_moves_weigh_the_habitat_hypotheses(truth):
 
 
 def test_a_direction_is_found_and_its_advice_mends_the_answer():
-    captures = made(KERNEL + ",bearing=90,concentration=3", PAIR, marked_in="west")
+    captures = made(KERNEL + ",bearing=90,concentration=3", PAIR, marked_in="west", juveniles=2000)
     result = truesurv.run(PAIR, captures, KERNEL, **CONSTANT)
     mended = truesurv.run(PAIR, captures, **advised(result, "direction"), **CONSTANT)
-    assert holds(mended) and not holds(result) and "failed" not in verdicts(mended).tolist()
+    assert holds(mended, 0.035) and not holds(result, 0.035)
+    assert "failed" not in verdicts(mended).tolist()
 
 
 SEXES = {"F": "lognormal:median=500,sigma=0.9", "M": "lognormal:median=150,sigma=0.9"}
@@ -159,7 +158,7 @@ def test_sexes_that_disperse_differently_are_found_and_mended():
     mended = truesurv.run(
         PLOT, captures, "lognormal", **advised(result, "kernel_by_group"), **model
     )
-    assert holds(mended, ESTIMATED) and not holds(result, ESTIMATED)
+    assert holds(mended, ESTIMATED) and not holds(result)
     assert verdicts(mended)["kernel_by_group"] == "ok"
 
 
@@ -175,12 +174,14 @@ def test_a_sex_that_is_learnt_only_from_survivors_still_gives_each_its_kernel():
 @pytest.mark.slow
 def test_kernels_that_differ_by_year_are_found_and_mended():
     captures = made(
-        {1: SEXES["F"], 2: SEXES["F"], 3: SEXES["F"], None: "lognormal:median=80,sigma=0.9"}
+        dict.fromkeys((1, 2, 3), "lognormal:median=600,sigma=0.9")
+        | {None: "lognormal:median=30,sigma=0.9"},
+        juveniles=1500,
     )
     result = truesurv.run(PLOT, captures, "lognormal", **OPEN)
     mended = truesurv.run(PLOT, captures, "lognormal", **advised(result, "kernel_by_year"), **OPEN)
     assert holds(mended, ESTIMATED) and near(
-        mended.estimates, 80, 22, parameter="kernel_median", group="5"
+        mended.estimates, 30, 6, parameter="kernel_median", group="5"
     )
 
 

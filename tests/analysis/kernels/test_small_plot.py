@@ -34,8 +34,9 @@ def test_its_interval_is_the_same_whatever_the_seed(captures):
 
 
 @pytest.mark.usefixtures("no_sensitivity")
-def test_it_is_called_out(captures, tmp_path):
-    result = truesurv.run(PLOT, captures, **MODEL)
+def test_a_plot_that_is_narrower_than_most_moves_is_called_out(tmp_path):
+    plot = shapely.box(0, 0, 70, 70)
+    result = truesurv.run(plot, truesurv.simulate(plot, "lognormal:mu=5,sigma=2").captures, **MODEL)
     page = (result.save(tmp_path) / "report.html").read_text("utf-8")
     assert "the prior decides" in repr(result) and "the prior decides" in page
 

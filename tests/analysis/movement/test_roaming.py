@@ -165,7 +165,7 @@ def test_each_sex_gets_its_own_kernel():
 
 def test_a_natal_move_and_adult_roaming_are_estimated_together():
     made = truesurv.simulate(
-        ONE, "exponential:mean=300", adult_kernel="gaussian:sigma=90", juveniles=700, detection=0.7
+        ONE, "exponential:mean=300", adult_kernel="gaussian:sigma=90", juveniles=2500, detection=0.7
     )
     table = truesurv.run(
         ONE,
@@ -176,7 +176,7 @@ def test_a_natal_move_and_adult_roaming_are_estimated_together():
         **CONSTANT | {"survival": "~age"},
     ).estimates
     assert corrects(table, 0.4, 0.12, parameter="S", age="juvenile") and corrects(
-        table, 0.6, 0.07, parameter="S", age="adult"
+        table, 0.6, 0.045, parameter="S", age="adult"
     )
     assert near(table, 300, 150, parameter="kernel_mean") and near(
         table, 90, 13, parameter="adult_kernel_sigma"
