@@ -138,10 +138,11 @@ class Settlement:
         moved = (searched + turned) / (searched + unsearched)
         return self._findable * (self._stays + (1 - self._stays) * moved)
 
-    @property
+    @cached_property
     def mean_residence(self) -> FloatArray:
         """By kernel, over its releases."""
-        return self.residence @ self.movement.origin_share.T
+        share = self.movement.origin_share.T
+        return self.in_batches(lambda some: some.residence @ share)
 
     def parts(self, ends: IntArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """For some destinations: the factor on a mover's mass, and the chances of settling there

@@ -72,8 +72,7 @@ def fit_posterior(
         return replace(draws, values=natural_values(design, standard, draws.values))
 
     def one_more(settings: Sampling, drawn: int) -> Draws:
-        seed = (sampling.seed + _SEED_STEP * drawn) % 2**31
-        return draw(replace(settings, seed=seed))
+        return draw(replace(settings, seed=_later_seed(sampling, drawn)))
 
     if not retry:
         draws = draw(sampling)
@@ -98,12 +97,16 @@ def fit_posterior(
     return fit
 
 
+def _later_seed(sampling: Sampling, steps: int) -> int:
+    return (sampling.seed + _SEED_STEP * steps) % 2**31
+
+
 def _in_ever_shorter_steps(draw: Callable[[Sampling], Draws], sampling: Sampling) -> Draws:
     """Sample, and run each chain that diverged again in shorter steps."""
     draws = draw(sampling)
     for number, adapt_delta in enumerate((_SHORTER_ADAPT_DELTA, CAREFUL_ADAPT_DELTA), 1):
         if (diverged := draws.diverging.sum(axis=1) > 0).any():
-            seed = (sampling.seed + _SEED_STEP * number) % 2**31
+            seed = _later_seed(sampling, number)
             careful = replace(sampling, chains=int(diverged.sum()), seed=seed)
             draws = draws.with_chains(diverged, draw(replace(careful, adapt_delta=adapt_delta)))
     return draws

@@ -209,7 +209,7 @@ def natural_values(
     along: FloatArray = np.zeros((*movement.shape[:-1], 0))
     if design.movement and len(standard.ridge_kernel):
         flat = Settlement(design.movement, movement.reshape(-1, movement.shape[-1]))
-        along = flat.in_batches(_log_r)[:, standard.ridge_kernel].reshape(*movement.shape[:-1], -1)
+        along = _log_r(flat)[:, standard.ridge_kernel].reshape(*movement.shape[:-1], -1)
     weights = _knot_weights(along / standard.ridge_step)
     stretch = np.exp(np.einsum("...rk,rbk->...b", weights, standard.stretch))
     beta = drawn["beta_z"] @ standard.root.T if standard.root.size else drawn["beta_z"]

@@ -59,7 +59,6 @@ class Network(ABC):
     """`x` are positions on the axis, and `xy` are ground metres."""
 
     kind: ClassVar[str]
-    sectors: ClassVar[int]
     spans: FloatArray  # [link or site, 2]: where each begins and ends on the axis
     span_sector: IntArray  # the sector of each, or MAPPED
 

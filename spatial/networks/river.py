@@ -54,7 +54,6 @@ class River(Network):
     """`section` is the metres of water for which one recorded position stands, or 0."""
 
     kind: ClassVar = "river"
-    sectors: ClassVar = RiverRings.sectors
 
     def __init__(self, channels: Channels, section: float = 0.0) -> None:
         self.channels, self.section = channels, section

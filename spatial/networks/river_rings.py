@@ -31,7 +31,6 @@ class RiverRings(Rings):
 
     section: float = 0.0
 
-    sectors: ClassVar = 2
     directed: ClassVar = True
 
     @property

@@ -47,7 +47,6 @@ def _plane_density(kernel: Kernel, distance: FloatArray) -> FloatArray:
 class SiteRings(Rings):
     """`edges` are distances at which g is tabulated, and the "masses" are its values there."""
 
-    sectors: ClassVar = 1
     least_reach: ClassVar = 1e-300
 
     @property
@@ -85,7 +84,6 @@ class SiteNetwork(Network):
     """`xy` [site, 2] are ground metres. `distances` replace the straight lines between them."""
 
     kind: ClassVar = "sites"
-    sectors: ClassVar = SiteRings.sectors
 
     def __init__(
         self, xy: FloatArray, weight: FloatArray, distances: FloatArray | None = None

@@ -47,7 +47,6 @@ class Rings:
     edges: FloatArray
     intervals: FloatArray = field(default_factory=lambda: np.ones(1))
 
-    sectors: ClassVar = 6  # into which the ground outside is cut
     directed: ClassVar = False  # whether moves go up or down
     least_reach: ClassVar = 1e-12  # the mass on habitat below which none is in reach
 

@@ -7,10 +7,10 @@ import numpy as np
 from truesurv.arrays import FloatArray, IntArray
 from truesurv.spatial.integration.landscape import Landscape
 
-from .rings import WIDTH, Rings
+from .rings import WIDTH
+from .stencils import GOLDEN, PLASTIC
 
-SECTORS = Rings.sectors  # clockwise from the grid's north
-_GOLDEN, _PLASTIC = (np.sqrt(5) - 1) / 2, 1.324717957244746
+SECTORS = 6  # into which the ground outside is cut, clockwise from the grid's north
 
 
 def sector_of(points: FloatArray, middle: FloatArray) -> IntArray:
@@ -33,8 +33,8 @@ def sampled_profiles(
     the rings, so the errors cancel in a mean over points.
     """
     rings, own = np.arange(len(edges) + 1), np.arange(1, len(points) + 1)[:, None]
-    radius = edges[0] * np.exp(WIDTH * (rings - 1 + (own / _PLASTIC + rings * _GOLDEN) % 1))
-    turn = (own / _PLASTIC**2 + rings / _PLASTIC)[..., None] % 1
+    radius = edges[0] * np.exp(WIDTH * (rings - 1 + (own / PLASTIC + rings * GOLDEN) % 1))
+    turn = (own / PLASTIC**2 + rings / PLASTIC)[..., None] % 1
     angle = 2 * np.pi * (np.arange(bearings) + turn) / bearings
     steps = radius[..., None, None] * np.stack([np.sin(angle), np.cos(angle)], axis=3)
     ends = (points[:, None, None] + steps).reshape(-1, 2)

@@ -21,7 +21,7 @@ from truesurv.spatial.kernels.kernel import Kernel
 from .bands import Bands
 
 _SHARES = (np.arange(4096) + 0.5) / 4096
-_GOLDEN, _PLASTIC = (np.sqrt(5) - 1) / 2, 1.324717957244746
+GOLDEN, PLASTIC = (np.sqrt(5) - 1) / 2, 1.324717957244746
 
 
 def _quantiles(distance: Any, cutoff: float) -> FloatArray:
@@ -57,10 +57,10 @@ class Stencil:
 
     def around(self, points: int, size: int) -> FloatArray:
         """Moves [point, move, east or north]."""
-        shift = np.arange(1, points + 1)[:, None] / _PLASTIC ** np.array([[[1]], [[2]]]) % 1
+        shift = np.arange(1, points + 1)[:, None] / PLASTIC ** np.array([[[1]], [[2]]]) % 1
         step, last = np.arange(size), len(_SHARES) - 1
         far = np.minimum(((step + shift[0]) / size * len(_SHARES)).astype(int), last)
-        way = np.minimum(((step * _GOLDEN + shift[1]) % 1 * len(_SHARES)).astype(int), last)
+        way = np.minimum(((step * GOLDEN + shift[1]) % 1 * len(_SHARES)).astype(int), last)
         heading = np.column_stack([np.cos(self.angle), np.sin(self.angle)]) @ self.stretch.T
         return self.distance[far][..., None] * heading[way]
 

@@ -12,6 +12,7 @@ from truesurv.models.multistate.reporting import age_order
 from truesurv.options.commands import CHECKS, SENSITIVITY
 from truesurv.results.names import PINNED, PINNED_CAUSES, SKIPPED, TWO_ENDS, class_name
 from truesurv.results.outcome import Findings
+from truesurv.results.posteriors import NEGLIGIBLE
 from truesurv.results.summaries import ModelSummary, RunSummary
 
 from .averaging import Average
@@ -26,7 +27,6 @@ PRIOR_DECIDES = 0.08  # a change in survival between two reasonable priors
 _AT_THE_BOUND, _CORRECTED = 0.99, 0.1  # a pinned survival's upper limit, and its gain over apparent
 _NO_ANSWER = 0.5  # an interval this wide says almost nothing
 _MANYFOLD = 4.0  # of its limits; an interval of a low survival is then wide too
-_NEGLIGIBLE = 0.01  # a fit with less weight cannot spoil the answer
 _CONVERGENCE = {FAILED: "the fit did not converge", DOUBTFUL: "the fit may not have converged"}
 _COLUMNS = "age state group apparent estimate lower upper verdict reason detail residence".split()
 
@@ -134,7 +134,7 @@ def _survival(
     checked: bool,
 ) -> pd.DataFrame:
     """One row a class. Its verdict is the worst of all that bears on it."""
-    weighty = [fit for fit in average.fits if average.weights[fit.name] > _NEGLIGIBLE]
+    weighty = [fit for fit in average.fits if average.weights[fit.name] > NEGLIGIBLE]
     unconverged = [fit.convergence.verdict for fit in weighty if fit.convergence.verdict != OK]
     rows = []
     for one in average.classes:

@@ -13,7 +13,7 @@ from .summaries import Diagnostics
 WHOLE = "all"  # the label of a cell that is of no one class or occasion
 _DECIMALS = 6  # in draws.csv
 _WORST_FIRST = "failed", "doubtful", "ok"
-_NEGLIGIBLE = 0.01  # a fit with less weight cannot spoil a mixture
+NEGLIGIBLE = 0.01  # a fit with less weight cannot spoil a mixture
 
 
 def mixed(each: Sequence[Any], weights: Sequence[float]) -> Any:
@@ -56,7 +56,7 @@ class Posterior:
         ]
         pairs = zip(each, weights, strict=True)
         known = [
-            one.diagnostics for one, weight in pairs if weight > _NEGLIGIBLE and one.diagnostics
+            one.diagnostics for one, weight in pairs if weight > NEGLIGIBLE and one.diagnostics
         ]
         return cls(
             {name: mixed([one.variables[name] for one in each], weights) for name in shared},

@@ -11,7 +11,8 @@ import shapely
 from truesurv.arrays import FloatArray
 
 from .movement_study import square
-from .simulation.populations import Countryside, lognormal
+from .simulation.populations import Countryside
+from .space_study import lognormal
 from .trials import Keywords, Trial, brief_sampling
 
 _USUAL = lognormal(280, 1.1)

@@ -12,7 +12,8 @@ from truesurv.analysis.true_survival import fit_average, prepare
 from truesurv.environment import one_blas_thread
 from truesurv.messages import collect
 from truesurv.options.commands import RunOptions
-from truesurv.validation.simulation.populations import Countryside, lognormal
+from truesurv.validation.simulation.populations import Countryside
+from truesurv.validation.space_study import lognormal
 
 pytestmark = pytest.mark.slow
 MODEL = {"survival": "~age", "detection": "~1", "within": "everywhere", "crs": "local"}

@@ -112,7 +112,7 @@ class MultistateModel(SurvivalModel[PlotsFit]):
         self.arrivals = arrivals_of(study.histories, given.marked_share)
         self.learner = replace(self.learner, study=study)
         self.unknowns = self._unknowns()
-        self._refits: dict[str, Refits] = {}
+        self._refits: dict[PlotsFit, Refits] = {}
         self.movement = way_of_moving(self.plan, given.method)
         self._group, self._apparent = (
             given.group,
@@ -198,9 +198,9 @@ class MultistateModel(SurvivalModel[PlotsFit]):
             return fit_plots(*asked, by_habitat=fit.by_habitat)
 
     def refits(self, fit: PlotsFit) -> Refits:
-        if fit.name not in self._refits or self._refits[fit.name].part is not fit:
-            self._refits[fit.name] = Refits(fit, self.fitting.captures_only(), self.movement.name)
-        return self._refits[fit.name]
+        if fit not in self._refits:
+            self._refits[fit] = Refits(fit, self.fitting.captures_only(), self.movement.name)
+        return self._refits[fit]
 
     def check(self, average: Average[PlotsFit]) -> list[Verdict]:
         refits = self.refits(average.favoured)

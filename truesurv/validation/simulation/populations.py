@@ -20,10 +20,6 @@ from .worlds import Distances
 _YEARS_BEFORE = 12  # without marking, which fill the plots with adults
 
 
-def lognormal(median: float, sigma: float) -> Distances:
-    return lambda rng, size: rng.lognormal(np.log(median), sigma, size)
-
-
 @dataclass(frozen=True, eq=False)
 class Countryside:
     """The young disperse once, by `distances`. From an `island`, they draw again until they stay.

@@ -42,7 +42,7 @@ class Inquiry:
         return self.refits.lay_out(self.learner.learnt(plan, self.refits.part.by_habitat))
 
     def change_if_estimated(self, plan: KernelPlan, learner: Learner | None = None) -> Change:
-        """From this fit to one that estimates the plan's kernels, and the landscape with them."""
+        """From this fit to one that estimates the plan's kernels, and treats the land alike."""
         now, other = self.refits.part.classes, self.estimate(plan, learner or self.learner).classes
         after = {one.name: one.estimate for one in other}
         return self.refits.moved_by(np.array([after[one.name] - one.estimate for one in now]))

@@ -8,6 +8,7 @@ from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.fieldwork.study import Study
 from truesurv.messages import InputError, count, listing, note, rows, warn
 from truesurv.models.formulas.structure import INTERIM, RECOVERY, SIGHTING
+from truesurv.models.movement.layout import joined
 from truesurv.models.records import Event
 
 TRACK = "track"
@@ -106,9 +107,7 @@ def far_moves(study: Study, roams: bool) -> FarMoves:
                 row, source, tracks.like, tracks.start.points, end.points, end.inside, 0 * source
             )
         )
-    found = FarMoves(
-        *map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True))
-    )
+    found = joined(parts)
     if np.isinf(found.steps(study)).any():
         raise InputError(
             "An animal was reported in water that does not join the water in which it was "

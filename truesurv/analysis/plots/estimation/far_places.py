@@ -12,7 +12,7 @@ import numpy as np
 
 from truesurv.analysis.plots.elsewhere.moves import SOURCES, TRACK, FarMoves
 from truesurv.analysis.plots.elsewhere.reporting import Reporting
-from truesurv.analysis.plots.kernels.displacements import MAP_ERROR
+from truesurv.analysis.plots.kernels.displacements import weight_found
 from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.fieldwork.release_sites import ReleaseSites
 from truesurv.fieldwork.study import Study
@@ -138,7 +138,7 @@ def add_far_moves(
     far = ~in_plots * (profile @ ledger.flight) / np.maximum(all_flights[start], 1e-30)
     own = ledger.add_destinations(origin, profile, np.where(in_plots, IN_PLOTS, side), near, far)
     ledger.distances.append(Tally(own, np.ones(len(moves))))
-    habitat = _habitat_there(study, moves.end, groups.sites.map[start]) / groups.reach[start]
+    habitat = weight_found(study, moves.end, groups.sites.map[start]) / groups.reach[start]
     ledger.log_constant += float(np.log(habitat[~near]).sum())
 
     if (carcass := moves.inside & ~moves.of(TRACK)).any():
@@ -159,10 +159,3 @@ def add_far_moves(
 
 def _among(sources: Sequence[str]) -> IntArray:
     return np.array([sources.index(name) if name in sources else _NO_SOURCE for name in SOURCES])
-
-
-def _habitat_there(study: Study, points: FloatArray, maps: IntArray) -> FloatArray:
-    weight = np.ones(len(points))
-    for number in np.unique(maps):
-        weight[maps == number] = study.space.habitat_weight(points[maps == number], number)
-    return np.where(weight > 0, weight, MAP_ERROR)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from truesurv.analysis.plots.grounds.returns import log_depths
 from truesurv.arrays import FloatArray, IntArray
 from truesurv.fieldwork.release_sites import ReleaseSites
 from truesurv.models.indexing import distinct
@@ -22,7 +23,6 @@ _GROUPS = 24  # of one age, at most or about
 _LEVELS = 2, 6  # of r within one block: the fewest, and the most
 _MOST_BLOCKS = 12  # that have an effect each; more are too small to mislead
 _EVEN_R = 0.01  # with a smaller sd of r, the releases are grouped by their depth
-_EDGE_DEPTH = 0.2  # of the mean depth; added to each, so that its log has a floor at the edge
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +61,7 @@ def release_groups(sites: ReleaseSites, pilot: Kernel, by_side: bool) -> Release
     level = np.searchsorted(best_cuts(rank, rank, levels - 1), rank)
     example, group = distinct([*when, *where, level], size)
 
-    count, depth = study.histories.fragments.count[own], np.maximum(sites.depth[site], 0)
-    logs = np.log(depth + _EDGE_DEPTH * depth.mean() + 1e-9)
+    count, logs = study.histories.fragments.count[own], log_depths(sites.depth[site])
     sd = np.sqrt(np.average((logs - np.average(logs, weights=count)) ** 2, weights=count))
     releases = np.bincount(group, count)
     terms = np.bincount(group, count * logs)[:, None] / releases[:, None] / max(sd, 1e-3)

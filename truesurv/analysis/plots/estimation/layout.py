@@ -81,7 +81,7 @@ class Estimation:
         """Where an estimated kernel takes its releases, if it has any. Their moves are noted."""
         study, plan, count = self.study, self.plan, self.study.histories.fragments.count
         share, by_group = plan.share(study, slot), plan.by_group(study, slot)
-        if not (wanted := by_group.any(axis=1) if plan.groups.hidden else share > 0).any():
+        if not (wanted := plan.may_move(study, slot)).any():
             return None
         sites = sites_of_role(study, plan.slots[slot].role == MAIN, self.by_habitat)
         own = np.zeros(len(share), int)

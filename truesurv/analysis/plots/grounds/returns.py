@@ -74,6 +74,12 @@ class Returns:
         return best, tilted(best)
 
 
+def log_depths(depth: FloatArray) -> FloatArray:
+    """The logs of releases' distances from the edge, with a floor there."""
+    depth = np.maximum(depth, 0)
+    return np.log(depth + _EDGE_DEPTH * depth.mean() + 1e-9)
+
+
 def returns_of(study: Study, main: bool, roams: bool) -> Returns | None:
     """Of the animals that --kernel moves, or of the rest; None if none of them came back.
 
@@ -92,9 +98,9 @@ def returns_of(study: Study, main: bool, roams: bool) -> Returns | None:
 def _with_c_hat(study: Study, returns: Returns) -> Returns:
     """Pearson's c-hat, beyond the trends with depth and across the plots that a ground makes."""
     points = study.points[returns.fragment]
-    depth = np.maximum(study.space.depths(study.searched.areas, points), 0)
+    depth = study.space.depths(study.searched.areas, points)
     axes = study.space.axes(points)
-    trends = np.column_stack([np.log(depth + _EDGE_DEPTH * depth.mean() + 1e-9), axes])
+    trends = np.column_stack([log_depths(depth), axes])
     trends = (trends - trends.mean(axis=0)) / np.maximum(trends.std(axis=0), 1e-6)
     expected = returns.expected(returns.regression(np.ones(len(points)), trends)[1])
     variance = expected * np.clip(1 - expected / returns.count, 0.05, 1)

@@ -92,11 +92,11 @@ def findable(study: Study, fragment: IntArray) -> FloatArray:
     return alike * chance / chance.max(axis=1, keepdims=True)
 
 
-def weight_found(study: Study, fragment: IntArray, maps: IntArray) -> FloatArray:
+def weight_found(study: Study, points: FloatArray, maps: IntArray) -> FloatArray:
     """The habitat weight where each animal was found again, relative to the greatest."""
-    weight = np.ones(len(fragment))
+    weight = np.ones(len(points))
     for number in np.unique(maps):
-        there = study.space.habitat_weight(study.points[fragment[maps == number] + 1], number)
+        there = study.space.habitat_weight(points[maps == number], number)
         weight[maps == number] = np.where(there > 0, there, MAP_ERROR)
     return weight
 
@@ -110,7 +110,7 @@ def observed_moves(sites: ReleaseSites, chosen: BoolArray, resolution: float) ->
         np.hypot(*steps.T),
         study.histories.fragments.count[fragment],
         kind,
-        weight_found(study, fragment, sites.map[site]),
+        weight_found(study, study.points[fragment + 1], sites.map[site]),
         resolution,
         sites.profiles(site[example], areas[example]),
         (steps[:, 0] > 0) & sites.rings.directed,

@@ -1,7 +1,6 @@
 """Reading an estimated kernel out of a fit."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -55,10 +54,6 @@ class KernelDraws:
         prefix = self.slot.role.replace(" ", "_")
         return {f"{prefix}_{name}": draws for name, draws in found.items()}
 
-    @cached_property
-    def _mean_r(self) -> FloatArray:
-        return self.settlement.in_batches(lambda some: some.mean_residence[:, self.number])
-
     def prior_influence(self, survival: FloatArray) -> FloatArray:
         """How far the median, lower and upper limit of S move between two priors.
 
@@ -69,7 +64,8 @@ class KernelDraws:
         first = self.settlement.movement.kernel_rows(self.number).start
         own = self.settlement.movement.coordinates_of(slice(first, first + STAY))
         scores = self.settlement.coordinates[:, own].T
-        pairs = [(survival, 1 - survival), (self._mean_r, 1 / self._mean_r)]
+        mean_r = self.settlement.mean_residence[:, self.number]
+        pairs = [(survival, 1 - survival), (mean_r, 1 / mean_r)]
         pairs += [(np.exp(z), np.exp(-z)) for z in scores]
         quantiles = [[_limits(survival, weights) for weights in pair] for pair in pairs]
         return np.abs(np.diff(quantiles, axis=1)).max(axis=(0, 1))

@@ -79,6 +79,12 @@ class KernelPlan:
         """The chance that each released fragment's first move is by a slot."""
         return (self.by_group(study, slot) * self.groups.shares()).sum(axis=1)
 
+    def may_move(self, study: Study, slot: int) -> BoolArray:
+        """The fragments whose first move may be by a slot, in any group that they may be in."""
+        if self.groups.hidden:
+            return np.count_nonzero(self.by_group(study, slot), axis=1) > 0
+        return self.share(study, slot) > 0
+
     def by_group(self, study: Study, slot: int) -> FloatArray:
         """The same [fragment, group], were it in each group."""
         f = study.histories.fragments

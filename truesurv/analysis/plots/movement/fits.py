@@ -1,7 +1,6 @@
 """True survival in plots under one habitat hypothesis."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -36,6 +35,7 @@ class PlotsFit(Fit):
     """
 
     solution: Solution
+    release_classes: list[ReleaseClass]  # in the order of `classes`
     study: Study
     by_habitat: bool
     plan: KernelPlan
@@ -44,11 +44,6 @@ class PlotsFit(Fit):
     estimation: Estimation | None = None
     typical: Settlement | None = None
     surroundings: Surroundings | None = None
-
-    @cached_property
-    def release_classes(self) -> list[ReleaseClass]:
-        """In the order of `classes`."""
-        return self.solution.survival_classes()
 
 
 def fit_plots(
@@ -107,6 +102,7 @@ def fit_plots(
     return PlotsFit(
         **vars(shared),
         solution=solution,
+        release_classes=classes,
         study=study,
         by_habitat=by_habitat,
         plan=plan,
@@ -123,7 +119,7 @@ def _near_the_median(drawn: Settlement) -> FloatArray:
     movement, size = drawn.movement, len(drawn.coordinates)
     if not movement.kernel_releases.any():
         return np.full(size, 1 / size)
-    mean_r = drawn.in_batches(lambda some: some.mean_residence) @ movement.kernel_releases
+    mean_r = drawn.mean_residence @ movement.kernel_releases
     quantile = (np.argsort(np.argsort(mean_r)) + 0.5) / size
     weight = np.exp(-0.5 * ((quantile - 0.5) / _TYPICAL_SPREAD) ** 2)
     return weight / weight.sum()

@@ -83,7 +83,7 @@ def first_move(setting: Setting, slot: int) -> KnownMotion | None:
     """The areas in which a known kernel's releases settle, from the sites that stand for those."""
     study, plan = setting.study, setting.plan
     share, by_group = plan.share(study, slot), plan.by_group(study, slot)
-    if not (wanted := by_group.any(axis=1) if plan.groups.hidden else share > 0).any():
+    if not (wanted := plan.may_move(study, slot)).any():
         return None
     sites = sites_of_role(study, plan.slots[slot].role == MAIN, setting.by_habitat, setting.rough)
     site = np.zeros(len(share), int)

@@ -133,5 +133,5 @@ def expectation(
         ends,
         lengths,
         chance * found,
-        weight_found(study, fragment, maps) / mean_weight,
+        weight_found(study, study.points[fragment + 1], maps) / mean_weight,
     )
