@@ -34,6 +34,11 @@ class Fragments:
     def recaptured(self) -> BoolArray:
         return self.next_time >= 0
 
+    @property
+    def lag(self) -> IntArray:
+        """The intervals until the next capture. It is negative if there was none."""
+        return np.asarray(self.next_time - self.time)
+
 
 @dataclass(frozen=True, eq=False)
 class Sessions:
@@ -82,6 +87,7 @@ class Histories:
     ages: tuple[int, ...] = (0, 1)  # where each age class starts, in intervals since birth
     ages_numbered: bool = False  # or else they are called juvenile and adult
     records: Records | None = None  # from outside the searches; only some models read them
+    recruitment_age: int = 1  # in intervals since birth: the oldest at which the young first settle
 
     @classmethod
     def from_matrix(cls, states: IntArray, counts: FloatArray | None = None) -> "Histories":

@@ -57,6 +57,7 @@ model {
   target += within_visits(detection, missed, hit_cell, hit_count, miss_cell, miss_count,
                           given_visit, given_count);
   target += dispersal_distances(settles, distance_end, distance_count, found_end, found_count);
+  target += chosen_sites(attraction, settlers, choice_share, choice_count);
   target += reported_places(settles, report_weight, sighting, case_end, case_shell, case_missed,
                             case_count, place_reported, place_count);
   target += recruits(mean_r, young_share, recruit_count, marked_share, balance, balance_prior);

@@ -1,9 +1,10 @@
-"""The kernels that the Stan program holds: their seven values, and the weights of their nodes.
+"""The kernels that the Stan program holds: their eight values, and the weights of their nodes.
 
 This is stan/functions/kernels.stan in NumPy, for many draws at once.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, softmax
@@ -25,15 +26,33 @@ FAMILY_NUMBERS = {
     "cauchy": 8,
 }
 # A kernel's values: the logs of the first four less their FLOORS, and the probits of the rest.
-SCALE, SHAPE, A, B, STAY, DOWNSTREAM, GROWTH = range(7)
-KERNEL_VALUES = 7
+SCALE, SHAPE, A, B, STAY, DOWNSTREAM, GROWTH, FIDELITY = range(8)
+KERNEL_VALUES = 8
 FLOORS = np.array([0, 0, 0.5, 0.5])  # no named family has heavier tails than a = b = 1/2
-_STEEPEST, _LEAST_WEIGHT = 50, 1e-12
+_STEEPEST, _LEAST_WEIGHT, _LEAST_WORTH = 50, 1e-12, 1e-6
+
+
+class SumOfMoves(NamedTuple):
+    """Excursions from a home and drifts of it: see spatial/kernels/homes.py.
+
+    The last three say how the pilot kernel's moves add up. As it stands, it is one move.
+    """
+
+    excursions: float = 2.0
+    drifts: float = 1.0
+    log_stay: float = -1.0
+    scale_power: float = 0.0  # γ
+    tail_power: float = 0.0  # β
+
+    def worth(self, fidelity: FloatArray) -> FloatArray:
+        """τ"""
+        worth = self.excursions * fidelity / 2 + self.drifts * (1 - fidelity)
+        return np.maximum(worth, _LEAST_WORTH)
 
 
 @dataclass(frozen=True, eq=False)
 class KernelRun:
-    """One kernel, over one length of interval.
+    """One kernel, over one length of interval. It is one move, unless it has a `span`.
 
     For a kernel that is given, `log_width` holds the logs of the nodes' weights themselves.
     """
@@ -41,6 +60,7 @@ class KernelRun:
     kernel: int
     log_length: float  # of the interval, over that of a typical one
     log_width: FloatArray
+    span: SumOfMoves | None = None
 
 
 def _log_density(
@@ -64,14 +84,20 @@ def _log_density(
 def node_weights(
     family: str, values: FloatArray, log_distance: FloatArray, run: KernelRun, directions: int
 ) -> FloatArray:
-    """The share of moves [draw, node] that each node stands for, from values [draw, 7]."""
+    """The share of moves [draw, node] that each node stands for, from values [draw, 8]."""
     own = values.T[..., None]
-    u = log_distance - own[SCALE] - ndtr(own[GROWTH]) * run.log_length
+    u, lean = log_distance - own[SCALE] - ndtr(own[GROWTH]) * run.log_length, own[DOWNSTREAM]
+    if span := run.span:
+        worth = span.worth(ndtr(own[FIDELITY]))
+        moves = worth * np.expm1(span.log_stay) / np.expm1(worth * span.log_stay)
+        u, lean = u - span.scale_power * np.log(moves), lean * span.drifts / worth * np.sqrt(moves)
     density = _log_density(
         FAMILY_NUMBERS[family], u, *(np.exp(own[:STAY]) + FLOORS[:, None, None])[SHAPE:]
     )
     weight = softmax(density + run.log_width, axis=1) + _LEAST_WEIGHT
+    if span:
+        within = weight.cumsum(axis=1) ** moves**span.tail_power
+        weight = np.diff(within, prepend=0) + _LEAST_WEIGHT
     if directions == 1:
         return weight
-    downstream = ndtr(own[DOWNSTREAM])
-    return np.hstack([(1 - downstream) * weight, downstream * weight])
+    return np.hstack([ndtr(-lean) * weight, ndtr(lean) * weight])

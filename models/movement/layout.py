@@ -34,6 +34,7 @@ class Origins:
     unsearched: FloatArray  # [origin, node]: B, on all other habitable ground
     beyond: FloatArray  # [origin, side, node]: the parts of B that the landscape may close
     releases: FloatArray  # the animals whose first move starts here
+    back_by_chance: FloatArray  # among sites: of a random walk's movers, over several intervals
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +89,21 @@ class Reach:
     place_share: FloatArray  # [hidden place, shell]: the shells' shares of the animals there
 
 
+@dataclass(frozen=True, eq=False)
+class SiteChoices:
+    """Which of the searched sites the movers chose. Sites of one *class* share an attraction.
+
+    The shares are those of the pilot kernels and of the weights that the profiles have. A *case* is
+    a start, and the sites at which a mover could have been found.
+    """
+
+    origin_share: FloatArray  # [origin, class]: of the movers that reach a searched site
+    mean_share: FloatArray  # [class]: of the searched sites' whole weight
+    settlers: FloatArray  # [class]: the movers that were found there
+    case_share: FloatArray  # [case, class]: of the movers that are found
+    case_count: FloatArray
+
+
 @dataclass(frozen=True)
 class Recruits:
     """Animals at their first capture as adults. `marked` ones were marked as young."""
@@ -115,9 +131,9 @@ class ValuePrior:
 
 @dataclass(frozen=True, eq=False)
 class Movement:
-    """The values of `prior` run through each kernel's seven, the logit of each side's openness,
-    the logit of the unfindable share, the effects of place on survival, and the log of each
-    source's λ."""
+    """The values of `prior` run through each kernel's eight, the logit of each side's openness,
+    the logit of the unfindable share, the effects of place on survival, the logs of the sites'
+    attractions, and the log of each source's λ."""
 
     families: list[str]  # by kernel
     of_young: BoolArray  # by kernel: whether it is the young's or, without ages, everyone's
@@ -134,6 +150,7 @@ class Movement:
     reach: Reach | None = None
     reported: ReportedPlaces | None = None
     recruits: Recruits | None = None
+    choices: SiteChoices | None = None
 
     @property
     def estimated(self) -> BoolArray:
@@ -147,6 +164,12 @@ class Movement:
     @property
     def origin_kernel(self) -> IntArray:
         return np.array([run.kernel for run in self.runs], int)[self.origins.run]
+
+    @property
+    def may_go_unfound(self) -> BoolArray:
+        """By origin: whether the unfindable share applies. Nobody is lost on an excursion."""
+        lasting = np.array([not run.span or run.span.drifts > 0 for run in self.runs], bool)
+        return self.of_young[self.origin_kernel] & lasting[self.origins.run]
 
     @property
     def origin_share(self) -> FloatArray:
@@ -177,8 +200,14 @@ class Movement:
         return slice(self.unfindable_row + 1, self.unfindable_row + 1 + self.local_term.shape[1])
 
     @property
+    def attraction_rows(self) -> slice:
+        """Those of the classes of searched sites, and then that of the unsearched ones."""
+        size = len(self.choices.settlers) + 1 if self.choices else 0
+        return slice(self.local_rows.stop, self.local_rows.stop + size)
+
+    @property
     def reach_rows(self) -> slice:
-        return slice(self.local_rows.stop, None)
+        return slice(self.attraction_rows.stop, None)
 
     def coordinates_of(self, rows: slice | int) -> IntArray:
         """Those that move some values. There are none if the values are fixed."""

@@ -9,7 +9,7 @@ from scipy.special import expit, ndtr
 
 from truesurv.arrays import FloatArray, IntArray
 
-from .kernels import STAY, node_weights
+from .kernels import FIDELITY, STAY, SumOfMoves, node_weights
 from .layout import IN_PLOTS, OUTSIDE, Movement
 
 _DRAWS_AT_ONCE = 1000
@@ -34,7 +34,7 @@ class Settlement:
         return self.movement.prior.at(self.coordinates)
 
     def of_kernel(self, kernel: int) -> FloatArray:
-        """Its seven values."""
+        """Its eight values."""
         return self.values[:, self.movement.kernel_rows(kernel)]
 
     @property
@@ -55,6 +55,21 @@ class Settlement:
     def local_odds(self) -> FloatArray:
         """By group of releases: the factor on the odds of surviving the first interval."""
         return np.exp(self.local_effects @ self.movement.local_term.T)
+
+    @property
+    def attraction(self) -> FloatArray:
+        """Of each class of searched sites, and then of the unsearched ones beside the mean of
+        those. All are over their values in the profiles."""
+        return np.exp(self.values[:, self.movement.attraction_rows])
+
+    @cached_property
+    def _appeal(self) -> FloatArray:
+        """By origin: the factor on the mass outside the plots."""
+        if not (choices := self.movement.choices):
+            return np.ones((len(self.coordinates), len(self.movement.origins.run)))
+        searched, unsearched = np.split(self.attraction, [-1], axis=1)
+        mean = searched @ choices.mean_share
+        return unsearched * mean[:, None] / (searched @ choices.origin_share.T)
 
     @property
     def report_scales(self) -> FloatArray:
@@ -105,7 +120,8 @@ class Settlement:
             self._masses(profile, origins.run)
             for profile in (origins.searched, origins.unsearched, origins.beyond)
         )
-        return searched, unsearched, np.einsum("dos,ds->do", beyond, 1 - self.openness)
+        turned = np.einsum("dos,ds->do", beyond, 1 - self.openness)
+        return searched, self._appeal * unsearched, self._appeal * turned
 
     @cached_property
     def stays(self) -> FloatArray:
@@ -117,13 +133,20 @@ class Settlement:
         r = np.where(movement.estimated, if_open, 1.0)
         return apparent * r / (1 - apparent + apparent * r)
 
-    @property
+    @cached_property
     def _stays(self) -> FloatArray:
-        return self.stays[:, self.movement.origin_kernel]
+        """By origin: the share that is where it was, after the origin's span."""
+        movement = self.movement
+        fidelity = [ndtr(self.of_kernel(run.kernel)[:, FIDELITY]) for run in movement.runs]
+        spans = (run.span or SumOfMoves() for run in movement.runs)
+        worth = [span.worth(own) for span, own in zip(spans, fidelity, strict=True)]
+        worth_of, fidelity_of = (np.array(by)[movement.origins.run].T for by in (worth, fidelity))
+        unmoved = (self.stays[:, movement.origin_kernel] + 1e-300) ** worth_of
+        return unmoved + (1 - unmoved) * (1 - fidelity_of) * movement.origins.back_by_chance
 
     @cached_property
     def _findable(self) -> FloatArray:
-        return 1 - np.outer(self.unfindable, self.movement.of_young[self.movement.origin_kernel])
+        return 1 - np.outer(self.unfindable, self.movement.may_go_unfound)
 
     @property
     def leaving(self) -> FloatArray:
@@ -153,8 +176,9 @@ class Settlement:
         gain = 1 + moves * turned / (self._stays + moves * searched)
         landscape = np.hstack([gain, self.leaving, self.openness, open_ground])
         factor = self._findable[:, origin] * landscape[:, barrier_index(self.movement)[ends]]
+        appeal = np.where(own.side[ends] == IN_PLOTS, 1.0, self._appeal[:, origin])
         return (
-            factor * moves[:, origin],
+            factor * moves[:, origin] * appeal,
             factor * self._stays[:, origin] * own.home[ends],
             (1 - self._findable)[:, origin] * own.far[ends],
         )

@@ -132,6 +132,13 @@ class Design:
         assert self.whereabouts
         return place_transitions(self.whereabouts, self.class_members)
 
+    def moves_of(self, classes: IntArray, lag: IntArray | int) -> tuple[IntArray, IntArray]:
+        """The geometry's matrices of the move and of the excursion, for classes at a lag from 1."""
+        time = self.class_time[classes] + lag - 1
+        return self.geometry.moves_of(
+            self.class_walk[classes], time, self.class_juvenile[classes], lag
+        )
+
     @property
     def arcs(self) -> int:
         """The steps of the forward recursion, which its memory follows."""
@@ -222,10 +229,10 @@ class Design:
             walk = where.walk[rows.fragment]
             if where.by_hidden_class:
                 walk = np.where(rows.guess < 0, walk, rows.guess)
-            keys += [where.cluster[rows.fragment], walk]
+            keys += [where.cluster[rows.fragment], walk, rows.juvenile & bool(where.settling)]
         example, member = distinct(keys, len(rows))
         self.class_time, self.class_state = rows.time[example], rows.state[example]
-        self.class_walk = walk[example]
+        self.class_walk, self.class_juvenile = walk[example], rows.juvenile[example]
         self.seen_class = member[: len(self.seen)]
         alternatives = self.guess.shape[1] * len(self._zone_open)
         self.unseen_class = member[len(self.seen) :].reshape(-1, alternatives)

@@ -26,7 +26,11 @@ class Dispersal:
 
 @dataclass(frozen=True, eq=False)
 class Motion:
-    """What one known kernel does."""
+    """What one known kernel does.
+
+    With an `excursion`, the hidden place is that of the animal's home. `first` and `step` then take
+    it to its next home, and it is found on an excursion from there.
+    """
 
     site: IntArray  # [fragment]
     share: FloatArray  # [fragment]: the chance that its first move is by this kernel
@@ -34,10 +38,11 @@ class Motion:
     walk_share: FloatArray | None = None  # [walk, interval]: the same for later moves
     step: Any = None  # [place, next place]
     by_group: FloatArray | None = None  # [fragment, group]: `share`, were it in each group
+    excursion: Any = None  # [place of the home, place]
 
 
 class EstimatedMotion(Motion):
-    """In place of chances, `first` and `step` hold the numbers of destinations in a `Movement`."""
+    """In place of chances, it holds the numbers of destinations in a `Movement`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +65,7 @@ class Whereabouts:
     outside: BoolArray | None = None  # [place]
     movement: Movement | None = None  # all that is estimated of it
     group: IntArray | None = None  # [fragment], among those of `movement`; or NO_GROUP
+    settling: int = 0  # intervals after a juvenile's release in which it is where it settled
 
     @property
     def walks(self) -> int:

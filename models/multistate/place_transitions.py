@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from truesurv.arrays import FloatArray, IntArray
+from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.models.indexing import distinct
 from truesurv.models.movement.layout import Movement
 from truesurv.models.movement.settlement import Settlement
@@ -37,10 +37,11 @@ class ClassMembers:
 
 @dataclass(frozen=True, eq=False)
 class PlaceTransitions:
-    """One vector holds first moves [start, place], and then later moves [regime, place, place].
+    """One vector holds first moves [start, place], and then matrices [matrix, place, place].
 
-    Releases of one *start* have the same first move. The vector is `known`, plus `estimated` times
-    the chances of the destinations of the estimated kernels.
+    Those are each regime's later moves; one that leaves animals where they are; and, if animals
+    have homes, each regime's excursions. Releases of one *start* have the same first move. The
+    vector is `known`, plus `estimated` times the chances of the destinations of estimated kernels.
     """
 
     known: FloatArray
@@ -51,10 +52,32 @@ class PlaceTransitions:
     start: IntArray  # by member
     group: IntArray  # by start: its group of releases, or NO_GROUP
     movement: Movement | None
+    homes: bool
+    settling: int
 
     @property
     def regimes(self) -> int:
         return int(self.regime.max(initial=-1)) + 1
+
+    @property
+    def matrices(self) -> int:
+        return len(self.known[len(self.group) * self.places :]) // self.places**2
+
+    def moves_of(
+        self, walk: IntArray, time: IntArray, juvenile: BoolArray, lag: IntArray | int
+    ) -> tuple[IntArray, IntArray]:
+        """The matrices of the move and of the excursion in the interval that starts at a `time`.
+
+        It is the `lag`-th since a release, perhaps as a `juvenile`. Young that have only just
+        settled, or are still to be recruited, make neither. Their excursion is the matrix `still`.
+        """
+        regime = np.where(juvenile & (lag <= self.settling), self.still, self.regime[walk, time])
+        has_home = self.homes & (regime != self.still)
+        return regime, np.where(has_home, self.still + 1 + regime, self.still)
+
+    @property
+    def still(self) -> int:
+        return self.regimes
 
     @property
     def class_starts(self) -> Any:
@@ -62,7 +85,7 @@ class PlaceTransitions:
         return self.members.means(self.members.of_class, self.start, len(self.group))
 
     def at(self, settlement: Settlement | None) -> tuple[FloatArray, FloatArray]:
-        """The first moves [draw, start, place], and the later ones [draw, regime, place, place]."""
+        """The first moves [draw, start, place], and the matrices [draw, matrix, place, place]."""
         values = self.known[None]
         if len(ends := np.unique(self.estimated.indices)):
             assert settlement
@@ -70,7 +93,7 @@ class PlaceTransitions:
         first, later = np.split(values, [len(self.group) * self.places], axis=1)
         return (
             first.reshape(len(values), -1, self.places),
-            later.reshape(len(values), self.regimes, self.places, self.places),
+            later.reshape(len(values), self.matrices, self.places, self.places),
         )
 
     def kernel_shares(self) -> FloatArray:
@@ -126,22 +149,35 @@ def place_transitions(where: Whereabouts, members: ClassMembers) -> PlaceTransit
     shares = [_share(motion, members, where.by_hidden_class) for motion in where.motions]
     start, group = _starts(where, members, shares)
 
-    size = len(group) * places + len(example) * places**2
+    homes, regimes = any(m.excursion is not None for m in where.motions), len(example)
+    identity, none = np.eye(places).ravel(), np.zeros((places, places), int)
+    still = sparse.coo_array((places**2 * bool(regimes), 0))  # no kernel has a part in it
+    # Animals are at home, but for the shares that make excursions.
+    away = [
+        w[example] for m, w in zip(where.motions, walks, strict=True) if m.excursion is not None
+    ]
+    known = np.concatenate(
+        [
+            np.zeros(len(group) * places + regimes * places**2),
+            identity[: still.shape[0]],
+            np.kron(1 - sum(away), identity) if homes else [],
+        ]
+    )
     destinations = len(where.movement.destinations.origin) if where.movement else 0
-    known, estimated = np.zeros(size), sparse.csr_array((size, destinations))
+    estimated = sparse.csr_array((len(known), destinations))
     for motion, share, walk in zip(where.motions, shares, walks, strict=True):
         by_site = members.means(start, motion.site[members.fragment], len(motion.first), share)
         first = sparse.kron(by_site, sparse.eye_array(places))
         later = sparse.kron(walk[example, None], sparse.eye_array(places**2))
-        part = sparse.block_diag([first, later], format="coo")
-        step = np.zeros((places, places), int) if motion.step is None else motion.step
-        chances = np.append(motion.first, step)
+        blocks, chances = [first, later, still], [motion.first, _or(motion.step, none)]
+        if homes:
+            blocks.append(later if motion.excursion is not None else 0 * later)
+            chances.append(_or(motion.excursion, none))
+        part, flat = sparse.block_diag(blocks, format="coo"), np.concatenate(chances, axis=None)
         if isinstance(motion, EstimatedMotion):
-            estimated += sparse.csr_array(
-                (part.data, (part.row, chances[part.col])), estimated.shape
-            )
+            estimated += sparse.csr_array((part.data, (part.row, flat[part.col])), estimated.shape)
         else:
-            known += part @ chances
+            known += part @ flat
     estimated.eliminate_zeros()
     scale = 1 - places * FLOOR
     return PlaceTransitions(
@@ -153,4 +189,10 @@ def place_transitions(where: Whereabouts, members: ClassMembers) -> PlaceTransit
         start,
         group,
         where.movement,
+        homes,
+        where.settling,
     )
+
+
+def _or(chances: Any, otherwise: IntArray) -> Any:
+    return otherwise if chances is None else chances

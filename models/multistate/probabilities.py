@@ -118,7 +118,7 @@ def _seen_in_one_place(design: Design, move: Any, missed: Any) -> tuple[Any, _Ex
 def _moves_of_classes(
     design: Design, surviving: Any, settlement: Settlement | None
 ) -> tuple[Any, FloatArray]:
-    """Each class's mean first move [class, draw, place], and the later ones [regime, draw, ...].
+    """Each class's mean first move [class, draw, place], and the matrices [matrix, draw, ...].
 
     Each start is weighted by its survival over that of its class, `surviving` [class, draw], which
     differ by the effects of place.
@@ -166,17 +166,22 @@ def _seen_among_places(
         if design.structure.recovery:
             reach = carcass if lag else carcass[:, [design.outside.argmin()]]
             exposed[RECOVERY].append((unseen.sum(axis=1) * reach).sum(axis=2))
-        if lag and where.walks:
-            moves = later[design.geometry.regime[design.class_walk[:classes], time]]
-            unseen = np.einsum("cadp,cdpq->cadq", unseen, moves)
+        if where.walks:
+            regime, excursion = design.moves_of(np.arange(classes), lag + 1)
+            unseen = np.einsum("cadp,cdpq->cadq", unseen, later[regime]) if lag else unseen
         step = move[:, nodes].reshape(states, classes, states, draws)
         here = np.einsum("cadp,acbd->cbdp", unseen, step)
         chance = caught[:, nodes].reshape(-1, classes, states, draws).transpose(1, 2, 3, 0)
         searched = where.searched[time + 1, None] * 1.0
-        seen.append((here @ searched * chance).reshape(width, draws, -1))
-        unseen = here * (1 - chance @ searched.swapaxes(2, 3))
+        passed, found_at = 1 - chance @ searched.swapaxes(2, 3), here
+        unseen = here * passed
+        if design.geometry.homes:  # so `here` is by the place of the home
+            found_at = np.einsum("cbdp,cdpq->cbdq", here, later[excursion])
+            unseen = here * np.einsum("cbdq,cdpq->cbdp", passed, later[excursion])
+        seen.append((found_at @ searched * chance).reshape(width, draws, -1))
         if design.structure.sighting:
-            exposed[SIGHTING].append((unseen.sum(axis=1) * sight * design.outside).sum(axis=2))
+            away = (found_at * passed).sum(axis=1)
+            exposed[SIGHTING].append((away * sight * design.outside).sum(axis=2))
     by_plot = np.vstack(seen).transpose(2, 0, 1)
     return np.vstack([by_plot.sum(axis=0), *(by_plot if design.plots > 1 else ())]), exposed
 

@@ -18,6 +18,7 @@ MODIFIERS = {
     "downstream": 0.5,
     "growth": 0.0,
     "interval": 1.0,
+    "fidelity": 0.0,
 }
 
 
@@ -35,6 +36,9 @@ class _Scaled:
     def pdf(self, distance: Any) -> Any:
         return self.base.pdf(distance / self.factor) / self.factor
 
+    def logpdf(self, distance: Any) -> Any:
+        return np.log(self.pdf(distance))
+
     def ppf(self, share: Any) -> Any:
         return self.base.ppf(share) * self.factor
 
@@ -50,7 +54,10 @@ class Kernel:
     share `downstream` sets off with the flow.
 
     The distances are those of an interval of the length `interval`, and grow as that length to the
-    power `growth`. To work on many kernels at once, their values may be columns [kernel, 1].
+    power `growth`. Animals that move in every interval walk at random if their `fidelity` is 0, and
+    keep a fixed home if it is 1: see `homes`.
+
+    To work on many kernels at once, their values may be columns [kernel, 1].
     """
 
     distance: Any
@@ -62,6 +69,7 @@ class Kernel:
     downstream: float = 0.5
     growth: float = 0.0
     interval: float = 1.0
+    fidelity: float = 0.0
 
     @property
     def median(self) -> float:

@@ -23,6 +23,7 @@ _RULES = {  # name: (lowest, highest, the rule in words)
     "downstream": (0, 1, "is a share, between 0 and 1"),
     "growth": (0, 1, "is a power, between 0 and 1"),
     "interval": (1e-6, 1e6, "is a length of time, above 0"),
+    "fidelity": (0, 1, "is a share, between 0 (a random walk) and 1 (a fixed home)"),
     "metres": (1e-6, 1e8, "is a distance in metres, between 1e-6 and 1e8"),
 }
 _USUAL_LOG_F = LogF(LOG_F, 150.0, 1.3, 4.0, 8.0)
@@ -99,6 +100,11 @@ def _build(distance: Any, modifiers: dict[str, float], spec: str) -> Kernel:
         raise InputError(
             f"Kernel '{spec}': an interval alone changes nothing. Add growth=, the power of the "
             "interval's length by which distances grow."
+        )
+    if modifiers.get("fidelity") and modifiers.get("concentration"):
+        raise InputError(
+            f"Kernel '{spec}': animals that go back to a home have no preferred direction. Remove "
+            "concentration= or fidelity=."
         )
     kernel = Kernel(distance, **modifiers)
     _check("the median", kernel.median, "metres", spec)

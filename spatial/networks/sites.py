@@ -10,6 +10,7 @@ The one sector holds further sites around those that are listed, at the same den
 in belts that widen outward, where one *stand-in* has the weight of all the sites in its cell.
 """
 
+import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -81,7 +82,10 @@ class SiteRings(Rings):
 
 
 class SiteNetwork(Network):
-    """`xy` [site, 2] are ground metres. `distances` replace the straight lines between them."""
+    """`xy` [site, 2] are ground metres. `distances` replace the straight lines between them.
+
+    Each listed site has a `weight`, and each of the further ones the `unlisted_weight`.
+    """
 
     kind: ClassVar = "sites"
 
@@ -91,7 +95,7 @@ class SiteNetwork(Network):
         self.listed = listed = len(xy)
         around, numbers, radius = _stand_ins(xy)
         self._xy = np.vstack([xy, around])
-        self._weight = np.append(weight, numbers * weight.mean())
+        self.weight, self.unlisted_weight, self._numbers = weight, float(weight.mean()), numbers
         self._distance = distance_matrix(self._xy, self._xy)
         if distances is not None:
             self._distance[:listed, :listed] = distances
@@ -100,10 +104,16 @@ class SiteNetwork(Network):
         self.spans = _PITCH * np.arange(len(self._xy))[:, None] + [-0.5, 0.5]
         self.span_sector = np.where(np.arange(len(self._xy)) < listed, MAPPED, 0)
 
+    def with_weights(self, weight: FloatArray, unlisted_weight: float) -> "SiteNetwork":
+        other = copy.copy(self)
+        other.weight, other.unlisted_weight = weight, unlisted_weight
+        return other
+
     def _weighed(self, x: FloatArray, pieces: NetworkPieces) -> tuple[FloatArray, FloatArray]:
         """The distances [position, piece], and each piece's weight."""
         site = self.span_of(pieces.middle)
-        return self._distance[self.span_of(x)[:, None], site], pieces.weight * self._weight[site]
+        weight = np.append(self.weight, self._numbers * self.unlisted_weight)
+        return self._distance[self.span_of(x)[:, None], site], pieces.weight * weight[site]
 
     def masses(self, x: FloatArray, pieces: NetworkPieces, kernel: Kernel) -> FloatArray:
         distance, weight = self._weighed(x, pieces)

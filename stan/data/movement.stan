@@ -1,20 +1,21 @@
 // The values of movement have one normal prior: value = value_mean + value_root * movement, where
-// `movement` is standard normal. They are seven for each kernel (see functions/kernels.stan), the
+// `movement` is standard normal. They are eight for each kernel (see functions/kernels.stan), the
 // logit of each side's openness, the logit of the unfindable share, the effects of place on
-// survival, and the log of each kind of report's reach. A row of zeros in the root fixes a value.
+// survival, the logs of the sites' attractions, and the log of each kind of report's reach. A row
+// of zeros in the root fixes a value.
 int n_kernel;
 int n_side;
 int n_local;
+int n_attraction;
 int n_source;
 int n_movement;
-vector[7 * n_kernel + n_side + 1 + n_local + n_source] value_mean;
-matrix[7 * n_kernel + n_side + 1 + n_local + n_source, n_movement] value_root;
+vector[8 * n_kernel + n_side + 1 + n_local + n_attraction + n_source] value_mean;
+matrix[8 * n_kernel + n_side + 1 + n_local + n_attraction + n_source, n_movement] value_root;
 array[n_kernel] int kernel_family;
 vector[n_kernel] is_estimated; // 0 for a kernel that is given
-vector[n_kernel] may_go_unfound; // 1 for the kernels to which the unfindable share applies
 
-// A run is one kernel over one length of interval. Its masses on some pieces of ground are rows of
-// `ground` times the weights of the nodes: see spatial/transitions/nodes.py.
+// A run is one kernel over one length of interval and one span. Its masses on some pieces of ground
+// are rows of `ground` times the weights of the nodes: see spatial/transitions/nodes.py.
 int n_run;
 int n_node;
 int n_direction;
@@ -22,6 +23,8 @@ int n_mass;
 array[n_run] int run_kernel;
 array[n_run] int run_rows;
 vector[n_run] run_log_length;
+array[n_run] int run_is_sum;
+array[n_run] vector[5] run_span;
 vector[n_node] node_log_distance;
 array[n_run] vector[n_node] node_log_width;
 matrix[n_mass, n_node * n_direction] ground;
@@ -29,6 +32,9 @@ matrix[n_mass, n_node * n_direction] ground;
 // Origins, from which animals move, and the positions of their masses
 int n_origin;
 array[n_origin] int origin_kernel;
+array[n_origin] int origin_run;
+vector[n_origin] may_go_unfound; // 1 where the unfindable share applies
+vector[n_origin] back_by_chance;
 array[n_origin] int origin_searched;
 array[n_origin] int origin_unsearched;
 array[n_origin * n_side] int origin_beyond;
@@ -41,6 +47,16 @@ array[n_end] int end_mass;
 array[n_end] int end_barrier;
 vector[n_end] end_home;
 vector[n_end] end_far;
+
+// Classes of searched sites, if their attractions are estimated: see functions/residence.stan
+int n_class;
+matrix[n_origin * (n_class > 0), n_class] origin_class_share;
+vector[n_class] mean_class_share;
+array[n_end * (n_class > 0)] int end_appeal; // its origin if it is outside, or else n_origin + 1
+vector[n_class] settlers;
+int n_choice;
+matrix[n_choice, n_class] choice_share;
+vector[n_choice] choice_count;
 
 // Groups of releases, and the terms by which their survival differs: distance from the edge, and block
 int n_group;

@@ -23,3 +23,10 @@ int n_block;
 array[n_level] int blocks;
 array[n_block] int block_width;
 array[n_block] int block_move;
+
+// Under site fidelity, the chances that are averaged about each home
+int n_pattern;
+array[n_place * n_pattern] int pattern_chance;
+int n_pattern_run;
+array[n_pattern_run] int run_patterns;
+array[n_pattern_run] int run_excursion;

@@ -28,23 +28,52 @@ vector log_distance_density(int family, vector u, real shape, real a, real b) {
 }
 
 /**
+ * How many of a kernel's moves some excursions and drifts are worth: see spatial/kernels/homes.py.
+ *
+ * That is tau = excursions * fidelity / 2 + drifts * (1 - fidelity), kept just above 0.
+ */
+real moves_worth(real fidelity, real excursions, real drifts) {
+  return fmax(excursions * fidelity / 2 + drifts * (1 - fidelity), 1e-6);
+}
+
+/**
  * The share of a kernel's moves that each node stands for. On a river, the nodes of upstream moves
  * come first, and then those of downstream ones.
  *
+ * For a sum of m moves, the distribution of distance is F(distance / m^gamma)^(m^beta).
+ *
  * @param kernel the logs of its scale, its shape, a - 1/2 and b - 1/2; and the probits of the share
- *   seen to stay, the share that goes downstream, and the power of the interval by which it grows
+ *   seen to stay, the share that goes downstream, the power of the interval by which it grows, and
+ *   its fidelity
  * @param log_length of the interval, over that of a typical one
+ * @param is_sum 0 for one move, and 1 for any other `span`
+ * @param span its excursions and drifts; and the log of the share that stays, gamma and beta, which
+ *   are the pilot kernel's
  */
 vector node_weights(int family, vector kernel, vector log_distance, vector log_width,
-                    real log_length, int directions) {
+                    real log_length, int directions, int is_sum, vector span) {
   real least = 1e-12; // no move is quite impossible, so one stray position cannot decide
+  int nodes = rows(log_distance);
   vector[4] value = exp(head(kernel, 4)) + [0, 0, 0.5, 0.5]';
-  vector[rows(log_distance)] u = log_distance - (kernel[1] + Phi(kernel[7]) * log_length);
-  vector[rows(u)] density = log_distance_density(family, u, value[2], value[3], value[4]);
-  vector[rows(u)] weight = softmax(density + log_width) + least;
+  real log_scale = kernel[1] + Phi(kernel[7]) * log_length;
+  real lean = kernel[6];
+  real log_moves = 0;
+  if (is_sum) {
+    real worth = moves_worth(Phi(kernel[8]), span[1], span[2]);
+    log_moves = log(worth * expm1(span[3]) / expm1(worth * span[3]));
+    log_scale += span[4] * log_moves;
+    lean *= span[2] / worth * exp(log_moves / 2);
+  }
+  vector[nodes] u = log_distance - log_scale;
+  vector[nodes] density = log_distance_density(family, u, value[2], value[3], value[4]);
+  vector[nodes] weight = softmax(density + log_width) + least;
+  if (is_sum) {
+    vector[nodes] within = exp(exp(span[5] * log_moves) * log(cumulative_sum(weight)));
+    weight = within - append_row(0, head(within, nodes - 1)) + least;
+  }
   if (directions == 1) {
     return weight;
   }
-  real downstream = Phi(kernel[6]);
+  real downstream = Phi(lean);
   return append_row((1 - downstream) * weight, downstream * weight);
 }

@@ -4,7 +4,8 @@
  * A move that ended in one ring of distance has the chance of settling in that ring, over the
  * chance of settling anywhere that it could have been found. For a mover that is m / (A . m). The
  * histories hold the chance of being found, so the two terms multiply to that of the whole record.
- * A tag is found anywhere, and has no denominator.
+ * A tag is found anywhere, and has no denominator. Under site fidelity, the distances between
+ * captures that lie several intervals apart are among the moves, with counts of less than 1.
  */
 real dispersal_distances(vector settles, array[] int end, vector count, array[] int found_end,
                          vector found_count) {
@@ -16,6 +17,24 @@ real dispersal_distances(vector settles, array[] int end, vector count, array[] 
     total -= dot_product(found_count, log(settles[found_end]));
   }
   return total;
+}
+
+/**
+ * Log chance of which sites the movers chose, given that they were found.
+ *
+ * A site draws a mover in proportion to its attraction times the kernel's density at its distance.
+ * `dispersal_distances` has that chance at the attractions of the profiles, and this has the rest.
+ *
+ * @param attraction of each class of searched sites, over its value in the profiles
+ * @param settlers the movers that were found in each class
+ * @param share [case, class]: where the movers of each case are found, by the profiles
+ */
+real chosen_sites(vector attraction, vector settlers, matrix share, vector case_count) {
+  if (rows(case_count) == 0) {
+    return 0;
+  }
+  vector[rows(settlers)] of_searched = head(attraction, rows(settlers));
+  return dot_product(settlers, log(of_searched)) - dot_product(case_count, log(share * of_searched));
 }
 
 /**

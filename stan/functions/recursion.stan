@@ -1,4 +1,32 @@
 /**
+ * The chances, followed by their means about each home.
+ *
+ * Under site fidelity the hidden place is that of an animal's home, and it is found on an excursion
+ * from there. A *pattern* picks a chance for each place. Its mean about the home x is the sum over
+ * y of Q[x, y] * chance[pattern[y]], for the matrix Q of excursions.
+ *
+ * @param pattern [place, pattern], stored by column, in runs that share their Q
+ * @param patterns the number in each run
+ * @param excursion each run's Q, among the matrices `later`
+ */
+vector about_the_home(vector chance, array[] int pattern, array[] int patterns,
+                      array[] int excursion, array[] matrix later, int places) {
+  if (size(pattern) == 0) {
+    return chance;
+  }
+  vector[size(pattern)] by_place = chance[pattern];
+  vector[size(pattern)] by_home;
+  int done = 0;
+  for (run in 1:size(patterns)) {
+    int n = places * patterns[run];
+    by_home[(done + 1):(done + n)] = to_vector(
+        later[excursion[run]] * to_matrix(segment(by_place, done + 1, n), places, patterns[run]));
+    done += n;
+  }
+  return append_row(chance, by_home);
+}
+
+/**
  * The chances of what follows a release, by one backward recursion that all releases share.
  *
  * A row is an animal's prospects in one interval, and an ending: either one particular next capture,

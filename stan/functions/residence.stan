@@ -19,6 +19,30 @@ vector share_staying(vector apparent, vector r) {
 }
 
 /**
+ * The share that is found where it was before, after a span that is `worth` some moves.
+ *
+ * It has not moved with the chance s^worth. Among sites, one that has moved may be back by chance.
+ * That takes two drifts, so it is the share of a random walk's movers that are, times 1 - fidelity.
+ */
+vector staying_over_span(vector stays, vector worth, vector fidelity, vector back_by_chance) {
+  vector[rows(stays)] unmoved = exp(worth .* log(stays + 1e-300));
+  return unmoved + (1 - unmoved) .* (1 - fidelity) .* back_by_chance;
+}
+
+/**
+ * By origin: the factor on the mass of unsearched sites, beside that of the searched ones.
+ *
+ * @param attraction of each class of searched sites, and then of the unsearched ones beside the mean
+ *   of the searched. All are over their values in the profiles.
+ * @param share each class's share of the movers from each origin that reach a searched site
+ * @param mean_share and of the searched sites' whole weight
+ */
+vector unsearched_appeal(vector attraction, matrix share, vector mean_share) {
+  vector[rows(mean_share)] of_searched = head(attraction, rows(mean_share));
+  return attraction[rows(attraction)] * dot_product(mean_share, of_searched) ./ (share * of_searched);
+}
+
+/**
  * The chance r that a survivor from each origin settles where it can be found:
  *
  *   r = (1 - f) [s + (1 - s) (A + turned back) / (A + B)].

@@ -15,13 +15,15 @@ if (n_estimated > 0) {
   vector[n_estimated] by_kernel = estimated_share .* settles[estimated_end];
   geometry += row_sums(by_kernel, n_geometry);
 }
-array[n_regime] matrix[n_place, n_place] later;
-for (regime in 1:n_regime) {
-  int from = n_geometry - (n_regime - regime + 1) * n_place * n_place + 1;
-  later[regime] = to_matrix(segment(geometry, from, n_place * n_place), n_place, n_place, 0);
+array[n_matrix] matrix[n_place, n_place] later;
+for (m in 1:n_matrix) {
+  int from = n_geometry - (n_matrix - m + 1) * n_place * n_place + 1;
+  later[m] = to_matrix(segment(geometry, from, n_place * n_place), n_place, n_place, 0);
 }
 
-vector[n_value] onward = backward_chances(chance, width, n_state, max(n_place, 1), term_caught,
+vector[rows(chance) + n_place * n_pattern] by_home = about_the_home(
+    chance, pattern_chance, run_patterns, run_excursion, later, n_place);
+vector[n_value] onward = backward_chances(by_home, width, n_state, max(n_place, 1), term_caught,
                                           term_missed, term_onward, term_died, blocks,
                                           block_width, block_move, later);
 vector[size(outcome_value)] by_place = onward[outcome_value];

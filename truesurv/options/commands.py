@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from .shared import HabitatMaps, KernelSpecs, Rows, Shapes
 
 CHECKS, SENSITIVITY = "checks", "sensitivity"  # the steps that --skip can leave out
+RANDOM_WALK = "none"  # the value of --site-fidelity
 
 _PLOTS = flag(
     "what was searched: polygons, a river's lines, or sites as points or a table", metavar="FILE"
@@ -111,6 +112,10 @@ class RunOptions(
     )
     position_error: float | None = option(
         "sd of a recorded position on each axis, in metres (0)", type=float, metavar="M"
+    )
+    site_fidelity: str | None = option(
+        "whether adults keep a home, or walk at random (learn, if their kernel is estimated)",
+        choices=("learn", RANDOM_WALK),
     )
     marked_share: float | None = option(
         "share of the young born in the plots that are marked; arrivals then count as evidence",

@@ -310,6 +310,15 @@ class Modelling(Options):
     ages: Values | None = option(
         "age classes, by the interval since birth at which each starts", metavar="0,1,2"
     )
+    recruitment_age: int | None = option(
+        "the oldest age at which the young first settle, and can be caught (1)",
+        type=int,
+        metavar="N",
+    )
+    mark_loss: float | str | None = option(
+        "share of marks that are lost in a unit of time, with any standard error (0)",
+        metavar="0.1+-0.02",
+    )
     emigration: Texts | None = option(
         "temporary emigration: markovian, random or none", action="append", metavar="KIND"
     )

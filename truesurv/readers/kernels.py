@@ -17,6 +17,9 @@ from truesurv.spatial.kernels.specs import known_kernel, read_kernel
 from .yearly import Yearly, by_occasion
 
 Choice = Yearly[Kernel] | UnknownKernel | None  # None: the animals stay
+NATAL_FIDELITY = (
+    "--kernel moves juveniles once, so its fidelity means nothing. Put that in --adult-kernel."
+)
 ONE_KERNEL = Uses(
     "age_column juvenile", "one kernel moves every capture here. --select chooses among them"
 )

@@ -5,12 +5,14 @@ import numpy as np
 from truesurv.arrays import FloatArray
 from truesurv.models.formulas.structure import SIGHTING, Priors
 from truesurv.models.inference.engines import Data
-from truesurv.models.movement.kernels import FAMILY_NUMBERS
+from truesurv.models.movement.kernels import FAMILY_NUMBERS, SumOfMoves
 from truesurv.models.movement.layout import (
+    IN_PLOTS,
     Destinations,
     Movement,
     Origins,
     Recruits,
+    SiteChoices,
     Tally,
     ValuePrior,
 )
@@ -31,7 +33,7 @@ NO_MOVEMENT = Movement(
     log_distance=np.zeros(1),
     runs=[],
     origins=Origins(
-        _NO_INDEX, np.zeros((0, 1)), np.zeros((0, 1)), np.zeros((0, 1, 1)), _NO_NUMBERS
+        _NO_INDEX, np.zeros((0, 1)), np.zeros((0, 1)), np.zeros((0, 1, 1)), _NO_NUMBERS, _NO_NUMBERS
     ),
     destinations=Destinations(_NO_INDEX, np.zeros((0, 1)), _NO_INDEX, _NO_NUMBERS, _NO_NUMBERS),
     distances=Tally.of([]),
@@ -52,10 +54,12 @@ def movement_data(design: Design, priors: Priors | None) -> Data:
         "value_root": movement.prior.root,
         "kernel_family": np.array([FAMILY_NUMBERS[name] for name in movement.families], int),
         "is_estimated": movement.estimated * 1.0,
-        "may_go_unfound": movement.of_young * 1.0,
+        "may_go_unfound": movement.may_go_unfound * 1.0,
         **_mass_data(movement),
         "n_origin": len(movement.origins.run),
         "origin_kernel": movement.origin_kernel + 1,
+        "origin_run": movement.origins.run + 1,
+        "back_by_chance": movement.origins.back_by_chance,
         "origin_share": movement.origin_share,
         "n_end": len(ends.origin),
         "end_origin": ends.origin + 1,
@@ -71,6 +75,7 @@ def movement_data(design: Design, priors: Priors | None) -> Data:
         "n_found": len(movement.found.index),
         "found_end": movement.found.index + 1,
         "found_count": movement.found.count,
+        **_choice_data(movement),
         **_reach_data(design, movement),
         **_reported_data(movement),
         **_recruit_data(movement),
@@ -100,12 +105,33 @@ def _mass_data(movement: Movement) -> Data:
         "run_kernel": np.array([run.kernel for run in runs], int) + 1,
         "run_rows": np.bincount(profile[:, 0].astype(int), minlength=len(runs)),
         "run_log_length": np.array([run.log_length for run in runs], float),
+        "run_is_sum": np.array([bool(run.span) for run in runs], int),
+        "run_span": np.reshape(
+            [run.span or SumOfMoves() for run in runs], (len(runs), len(SumOfMoves._fields))
+        ),
         "node_log_distance": movement.log_distance,
         "node_log_width": np.reshape(
             [run.log_width for run in runs], (len(runs), len(movement.log_distance))
         ),
         "ground": profile[:, 1:],
         **dict(zip(uses, positions, strict=True)),
+    }
+
+
+def _choice_data(movement: Movement) -> Data:
+    none, ends = np.zeros((0, 0)), movement.destinations
+    choices = movement.choices or SiteChoices(none, _NO_NUMBERS, _NO_NUMBERS, none, _NO_NUMBERS)
+    appeal = np.where(ends.side == IN_PLOTS, len(movement.origins.run), ends.origin)
+    return {
+        "n_attraction": movement.attraction_rows.stop - movement.attraction_rows.start,
+        "n_class": len(choices.settlers),
+        "origin_class_share": choices.origin_share,
+        "mean_class_share": choices.mean_share,
+        "end_appeal": appeal + 1 if movement.choices else _NO_INDEX,
+        "settlers": choices.settlers,
+        "n_choice": len(choices.case_count),
+        "choice_share": choices.case_share,
+        "choice_count": choices.case_count,
     }
 
 

@@ -64,6 +64,7 @@ class _Steps:
     nodes: IntArray  # [step, state]
     time: IntArray  # at the start of its interval
     regime: IntArray  # of the move among places that leads into it
+    excursion: IntArray  # the matrix of that at its end, or NONE
     following: IntArray  # the same class's next step, or NONE
     kind: IntArray  # alike if the arcs and visits are
     future: IntArray
@@ -85,9 +86,10 @@ def _steps(design: Design) -> _Steps:
     last, lag = len(design.histories.intervals) - 1, time - design.class_time[own_class]
     starts = np.append(design.lag_start, 0) // design.states
     following = np.where(time < last, starts[lag + 1] + own_class, NONE)
-    regime = np.zeros(len(nodes), int)
+    regime, excursion = np.zeros(len(nodes), int), np.full(len(nodes), NONE)
     if design.whereabouts and design.whereabouts.walks:
-        regime = design.geometry.regime[design.class_walk[own_class], time]
+        regime, excursion = design.moves_of(own_class, lag + 1)
+        excursion = np.where(excursion == design.geometry.still, NONE, excursion)
     visits = design.node_visit.reshape(design.plots, -1)
     cells = np.vstack([design.arc_survival, design.arc_transition, visits])[:, nodes.T]
     keys = [time, *cells.reshape(-1, len(nodes)), *design.reports.step_cell.values()]
@@ -96,7 +98,7 @@ def _steps(design: Design) -> _Steps:
     for interval in range(last, time.min() - 1, -1):
         now = np.flatnonzero(time == interval)
         future[now] = distinct([kind[now], regime[now], future[following[now]]], len(now))[1]
-    return _Steps(nodes, time, regime, following, kind, future[:-1])
+    return _Steps(nodes, time, regime, excursion, following, kind, future[:-1])
 
 
 def _rows(steps: _Steps, classes: IntArray, endings: Endings) -> tuple[_Rows, IntArray]:
@@ -210,14 +212,19 @@ def _term_data(
         events, caught, missed, died = recorded_terms(design, recorded)
         events["term_died"] = died[..., :-1].ravel() + 1
         events["outcome_died"] = died[*released, -1] + 1
+    chances = np.broadcast_arrays(caught, np.where(goes_on, missed, zero))
+    (caught, missed), patterns = _about_the_home(
+        np.array(chances), steps.excursion[rows.step], zero + 1 + events["n_event"]
+    )
     terms = {
         "term_caught": caught,
-        "term_missed": np.where(goes_on, missed, zero),
+        "term_missed": missed,
         "term_onward": np.where(goes_on, (in_level * states + to) * places + place, 0),
     }
     by_level = np.argsort(np.broadcast_to(level[row], arrival.shape), axis=None, kind="stable")
     return {
         **events,
+        **patterns,
         "n_arrival": len(pairs),
         "arrival_arc": pairs // (never_detects + 1) + 1,
         "arrival_visit": pairs % (never_detects + 1) + 1,
@@ -225,6 +232,27 @@ def _term_data(
             name: np.broadcast_to(index, arrival.shape).ravel()[by_level] + 1
             for name, index in terms.items()
         },
+    }
+
+
+def _about_the_home(chance: IntArray, excursion: IntArray, chances: int) -> tuple[IntArray, Data]:
+    """Point the terms of rows that end in an excursion at their means about the home.
+
+    `chance` [caught or missed, next state, row, state, place] are positions among so many
+    `chances`, after which Stan puts those means. A chance that is the same in every place needs none.
+    """
+    places, matrix = chance.shape[-1], np.broadcast_to(excursion[:, None], chance.shape[:-1])
+    averaged = (matrix != NONE) & (np.ptp(chance, axis=-1) > 0)
+    keyed = np.column_stack([matrix[averaged], chance[averaged]])
+    patterns, pattern = np.unique(keyed, axis=0, return_inverse=True)
+    chance[averaged] = chances + places * pattern.reshape(-1, 1) + np.arange(places)
+    matrices, counts = np.unique(patterns[:, 0], return_counts=True)
+    return chance, {
+        "n_pattern": len(patterns),
+        "pattern_chance": patterns[:, 1:].ravel() + 1,
+        "n_pattern_run": len(matrices),
+        "run_patterns": counts,
+        "run_excursion": matrices + 1,
     }
 
 

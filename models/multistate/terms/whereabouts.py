@@ -11,16 +11,16 @@ from .sums import padded
 
 def whereabouts_data(design: Design) -> Data:
     known: FloatArray = np.zeros(0)
-    share, end, places, regimes = np.zeros(0), np.zeros(0, int), 0, 0
+    share, end, places, matrices = np.zeros(0), np.zeros(0, int), 0, 0
     if design.whereabouts:
         geometry = design.geometry
-        known, places, regimes = geometry.known, geometry.places, geometry.regimes
+        known, places, matrices = geometry.known, geometry.places, geometry.matrices
         if (entries := geometry.estimated.tocoo()).nnz:
             slots = padded(entries.row, len(known))
             share, end = np.append(entries.data, 0.0)[slots], entries.col[slots]
     return {
         "n_place": places,
-        "n_regime": regimes,
+        "n_matrix": matrices,
         "n_geometry": len(known),
         "known_geometry": known,
         "n_estimated": len(share),

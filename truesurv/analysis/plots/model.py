@@ -20,6 +20,7 @@ from truesurv.analysis.plots.checks.kernel import kernel_fits, note_position_err
 from truesurv.analysis.plots.checks.search import detection_by_plot, plots_searched
 from truesurv.analysis.plots.checks.sharing import one_kernel_for_groups, one_kernel_for_years
 from truesurv.analysis.plots.elsewhere.moves import with_sides
+from truesurv.analysis.plots.estimation.attraction import lacks_weights, with_pilot_weights
 from truesurv.analysis.plots.estimation.learning import Learner
 from truesurv.analysis.plots.grounds.arrivals import arrivals_of
 from truesurv.analysis.plots.grounds.surroundings import Unknowns
@@ -87,8 +88,8 @@ class MultistateModel(SurvivalModel[PlotsFit]):
     """`plan` is as it was asked for, with a family in place of each kernel to be estimated."""
 
     uses = Uses(
-        "adult_kernel cutoff resolution position_error method transition emigration state ages "
-        "secondary_count marked_share prior.residence",
+        "adult_kernel site_fidelity cutoff resolution position_error method transition emigration "
+        "state ages recruitment_age secondary_count marked_share prior.residence",
         "that is for captures in --plots, and this is the home-range model, whose sessions are "
         "listed in the detectors' effort",
     )
@@ -100,7 +101,7 @@ class MultistateModel(SurvivalModel[PlotsFit]):
         priors, sampling, retry = read_sampler(given)
         structure = one_structure(study.histories, given, grouped=bool(given.group), yearly=True)
         doubt_models(study.histories, [structure])
-        self.learner = Learner(study, precision, elsewhere=study.elsewhere is not None)
+        self.learner = Learner(study, precision, study.elsewhere is not None, request.homes)
         self.plan = plan_movement(request, self.learner)
         if study.elsewhere:
             study = _with_usable_records(study, self.plan, given)
@@ -112,6 +113,8 @@ class MultistateModel(SurvivalModel[PlotsFit]):
         self.arrivals = arrivals_of(study.histories, given.marked_share)
         self.learner = replace(self.learner, study=study)
         self.unknowns = self._unknowns()
+        if self.unknowns.attraction:
+            self.learner = replace(self.learner, study=with_pilot_weights(self.learner, self.plan))
         self._refits: dict[PlotsFit, Refits] = {}
         self.movement = way_of_moving(self.plan, given.method)
         self._group, self._apparent = (
@@ -133,7 +136,8 @@ class MultistateModel(SurvivalModel[PlotsFit]):
         The unfindable share is held at 0, unless the recruits or records from outside can show it.
         """
         study, slots, estimated = self.study, self.plan.slots, self.plan.estimated
-        unstated = study.terrain.bounds is None and len(estimated) == len(slots)
+        none_given = len(estimated) == len(slots)
+        unstated = study.terrain.bounds is None and none_given
         of_young = [number for number, slot in enumerate(slots) if slot.role == MAIN]
         may_vary = bool(of_young) and set(of_young) <= set(estimated)
         counted = self.arrivals if self.arrivals and self.arrivals.marked_share else None
@@ -147,6 +151,7 @@ class MultistateModel(SurvivalModel[PlotsFit]):
             tuple(study.space.sides) if unstated else (),
             may_vary and (bool(counted) or seen_far),
             counted if may_vary else None,
+            lacks_weights(study) and none_given,
         )
 
     def fit_apparent(self) -> Fit:
@@ -182,8 +187,8 @@ class MultistateModel(SurvivalModel[PlotsFit]):
         try:
             learner.require_moves(self.plan)
             with collect(forward=False):  # what it has to say, the full fit has said
-                unknowns, fitting = Unknowns(self.unknowns.sides), self.fitting.captures_only()
-                fit = self._fit(name, unknowns, learner, fitting, evidence=False)
+                unknowns = replace(self.unknowns, unfindable=False, recruits=None)
+                fit = self._fit(name, unknowns, learner, self.fitting.captures_only(), False)
         except InputError as reason:
             note(f"There is no answer from the plots alone. {str(reason).partition('. ')[0]}.")
             return {}
@@ -197,14 +202,19 @@ class MultistateModel(SurvivalModel[PlotsFit]):
             asked = fit.name, way, plan, self.unknowns, learner, fitting
             return fit_plots(*asked, by_habitat=fit.by_habitat)
 
+    def _learner_of(self, fit: PlotsFit) -> Learner:
+        """Among sites, it has the weights that were estimated."""
+        same = fit.study is self.learner.study
+        return self.learner if same else replace(self.learner, study=fit.study)
+
     def refits(self, fit: PlotsFit) -> Refits:
         if fit not in self._refits:
             self._refits[fit] = Refits(fit, self.fitting.captures_only(), self.movement.name)
         return self._refits[fit]
 
     def check(self, average: Average[PlotsFit]) -> list[Verdict]:
-        refits = self.refits(average.favoured)
-        inquiry = Inquiry(refits, self.learner, self.plan, partial(self._briefly, average.favoured))
+        refits, learner = self.refits(average.favoured), self._learner_of(average.favoured)
+        inquiry = Inquiry(refits, learner, self.plan, partial(self._briefly, average.favoured))
         note_position_error(inquiry)
         return [
             *(kernel_fits(inquiry, role) for role in inquiry.expected),
@@ -251,7 +261,7 @@ class MultistateModel(SurvivalModel[PlotsFit]):
             tables |= elsewhere_tables(self.study, part)
         if len(edge := returns_by_residence(self.refits(average.favoured))):
             tables["edge"] = edge
-        if len(moves := move_curves(self.learner, part)):
+        if len(moves := move_curves(self._learner_of(part), part)):
             tables["moves"] = moves
         if len(curves := part.solution.curves):
             tables["curves"] = stacked({favoured: curves.replace({"parameter": {"phi": "S"}})})

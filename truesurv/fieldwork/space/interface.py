@@ -15,6 +15,7 @@ from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.messages import InputError, listing
 from truesurv.spatial.ground.plots import first_containing
 from truesurv.spatial.ground.polygons import within
+from truesurv.spatial.kernels.homes import Exponents, Span, exponents_of, over_span
 from truesurv.spatial.kernels.kernel import MODIFIERS, Kernel
 from truesurv.spatial.transitions.rings import Rings
 
@@ -40,6 +41,7 @@ class HiddenPlaces(Protocol):
 class Space(ABC):
     name: ClassVar[str]
     where: ClassVar[str]  # for messages, such as 'on a river'
+    dimensions: ClassVar[int]  # in which successive moves add up; 0 among sites
     directions: ClassVar[tuple[str, ...]] = ()  # the modifiers that give a kernel its direction
     has_bearings: ClassVar[bool] = False  # whether its sides are sectors of the compass
     # Whether some young may go far beyond the kernel's reach. No fish flies over a barrier.
@@ -74,6 +76,16 @@ class Space(ABC):
             raise InputError(
                 f"Kernel '{kernel}': {listing(wrong)} means nothing {self.where}. Remove it.{own}"
             )
+
+    def exponents(self, kernel: Kernel) -> Exponents:
+        """How a kernel's moves add up here."""
+        return exponents_of(kernel, self.dimensions)
+
+    def over_span(self, kernel: Kernel, span: Span) -> Kernel:
+        """The kernel of some excursions and drifts. It is the same one, if they are one move."""
+        if not kernel.fidelity and span.drifts == 1:
+            return kernel
+        return over_span(kernel, span, self.exponents(kernel))
 
     def resolution(self, wanted: float, given: bool) -> float:
         """The distance below which moves count only as short, near one that is `wanted`."""

@@ -307,6 +307,7 @@ class NetworkSpace(Space):
 class AlongRiver(NetworkSpace):
     name: ClassVar = "river"
     where: ClassVar = "on a river"
+    dimensions: ClassVar = 1
     directions: ClassVar = ("downstream",)
     far_dispersal: ClassVar = False
     _SIDES: ClassVar = "upstream", "downstream"
@@ -334,6 +335,7 @@ class AlongRiver(NetworkSpace):
 class AmongSites(NetworkSpace):
     name: ClassVar = "sites"
     where: ClassVar = "among sites"
+    dimensions: ClassVar = 0
     places_within_plots: ClassVar = False
     _SIDES: ClassVar = ("unlisted sites",)
 

@@ -32,6 +32,7 @@ _SPREAD = 987  # points in a plot; a Fibonacci number
 class Plane(Space):
     name: ClassVar = "plane"
     where: ClassVar = "on the plane"
+    dimensions: ClassVar = 2
     has_bearings: ClassVar = True
     directions: ClassVar = "concentration", "elongation"
 

@@ -52,9 +52,11 @@ class SiteList:
 
 @dataclass(frozen=True, eq=False)
 class NamedSites(Unrolled):
+    network: SiteNetwork
     names: Any  # of every listed site
     named: bool
     by_distance: bool  # so that their positions are only a drawing
+    weighted: bool  # whether the user gave their weights
 
 
 def mapped_sites(searched: SiteList, others: SiteList | None) -> NamedSites:
@@ -136,4 +138,6 @@ def _unrolled(sites: SiteList, site: IntArray, distances: FloatArray | None) -> 
     )
     network = SiteNetwork(sites.xy, np.nan_to_num(sites.weight, nan=1.0), distances)
     found = np.array([strips(span[None]) for span in network.spans[site]], object)
-    return NamedSites(network, found, sites.names, sites.named, distances is not None)
+    return NamedSites(
+        network, found, sites.names, sites.named, distances is not None, not blank.all()
+    )

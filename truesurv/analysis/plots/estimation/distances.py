@@ -6,7 +6,8 @@ which it could have been found. One under the resolution is known only to be sho
 
 import numpy as np
 
-from truesurv.analysis.plots.kernels.displacements import findable, observed_moves
+from truesurv.analysis.plots.kernels.displacements import findable, move_ends, observed_moves
+from truesurv.analysis.plots.kernels.long_moves import CapturePairs
 from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.models.indexing import distinct
 from truesurv.models.movement.layout import IN_PLOTS, Tally
@@ -22,13 +23,13 @@ def add_distances(
     groups: SiteGroups,
     origins: IntArray,
     group: IntArray,
-    usable: BoolArray,
+    usable: BoolArray | CapturePairs,
     resolution: float,
 ) -> None:
-    """Of the `usable` fragments. `group` numbers every fragment among the `origins`."""
-    sites, fragment = groups.sites, np.flatnonzero(usable)
+    """Of the `usable` fragments, or pairs. `group` numbers every fragment among the `origins`."""
+    sites, (fragment, last, _) = groups.sites, move_ends(groups.sites.study, usable)
     moves, rings = observed_moves(sites, usable, resolution), sites.rings
-    areas, (by_area, at_home) = findable(sites.study, fragment), groups.by_area
+    areas, (by_area, at_home) = findable(sites.study, fragment, last), groups.by_area
     example, case = distinct([group[fragment], *areas.T], len(fragment))
     own, areas = group[fragment[example]], areas[example]
     origin, home = origins[own], (areas * at_home[own, :-1]).sum(axis=1)
@@ -54,6 +55,8 @@ def add_distances(
         short = np.maximum(by_ring, 1e-6) @ rings.node_masses(within=resolution).T
         ends = ledger.add_destinations(origin, short, IN_PLOTS, home)
         ledger.distances.append(Tally(ends[case[moves.near]], moves.count[moves.near]))
+    if isinstance(usable, CapturePairs):
+        return
 
     # The habitat at each move's end, and about its own site, cancel within a fit but not between
     # the fits that follow habitat and ignore it. They are taken at the pilot kernel.

@@ -23,6 +23,7 @@ from truesurv.spatial.kernels.families import Distance
 from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.representatives import representatives
 
+from .attraction import SiteClasses
 from .ledger import Ledger
 from .origins import Places, SiteGroups
 
@@ -47,6 +48,11 @@ def outside_places(study: Study, label: Callable[[FloatArray], IntArray], parts:
 
     area = np.append(np.arange(len(areas)), np.full(parts, -1))
     return Places(area, containing, len(area), None)
+
+
+def in_or_out(study: Study) -> Places:
+    """The searched areas, and all the ground outside as one place."""
+    return outside_places(study, lambda points: np.zeros(len(points), int), parts=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,13 +121,15 @@ def add_far_moves(
     reporting: Reporting,
     sides: int,
     resolution: float,
+    classes: SiteClasses | None,
 ) -> FarPlaces:
     """Lay out one slot's far moves. `sides` is the number whose openness is estimated."""
     study, rings, (groups, start) = releases.study, ledger.rings, _starts(moves, releases, pilot)
     places = outside_places(study, reporting.shell, reporting.shells)
-    ground, areas = groups.ground(places, sides), len(study.searched.areas)
+    ground, areas = groups.ground(places, sides, classes), len(study.searched.areas)
     runs = ledger.runs_of(slot, groups.interval)
-    origins, ends = ledger.add_origins(runs, ground, places, np.zeros(len(runs)))
+    origins = ledger.add_origins(runs, ground, places)
+    ends = ledger.add_places(origins, ground, places)
     steps, origin = moves.steps(study), origins[start]
     reported = ~moves.inside & ~moves.of(TRACK)
     near = (np.hypot(*steps.T) < resolution) & ~reported

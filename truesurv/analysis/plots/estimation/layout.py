@@ -1,6 +1,7 @@
 """Laying out what Stan estimates of movement, as a way of moving asks for each kernel's part."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -8,23 +9,29 @@ from scipy.linalg import block_diag
 from truesurv.analysis.plots.elsewhere.moves import far_moves
 from truesurv.analysis.plots.elsewhere.reporting import reach_prior, reporting_of
 from truesurv.analysis.plots.grounds.surroundings import Unknowns
+from truesurv.analysis.plots.kernels.long_moves import long_moves
 from truesurv.analysis.plots.kernels.plan import MAIN, KernelPlan
 from truesurv.analysis.plots.kernels.priors import values_of_given
-from truesurv.arrays import FloatArray, IntArray
-from truesurv.fieldwork.release_sites import sites_of_role
-from truesurv.models.movement.kernels import GIVEN, KERNEL_VALUES, SCALE
+from truesurv.arrays import BoolArray, FloatArray, IntArray
+from truesurv.fieldwork.release_sites import ReleaseSites, sites_of_role
+from truesurv.models.indexing import distinct
+from truesurv.models.movement.kernels import GIVEN, KERNEL_VALUES, SCALE, SumOfMoves
 from truesurv.models.movement.layout import (
     Movement,
     Reach,
     ReportedPlaces,
+    SiteChoices,
     Tally,
     ValuePrior,
     joined,
 )
+from truesurv.models.movement.settlement import Settlement
 from truesurv.models.multistate.dispersal import NO_GROUP, EstimatedMotion
+from truesurv.spatial.kernels.homes import DRIFT, EXCURSION, TO_NEXT_HOME, Span
 
+from .attraction import SiteClasses
 from .distances import add_distances
-from .far_places import FarPlaces, add_far_moves, flight
+from .far_places import FarPlaces, add_far_moves, flight, in_or_out
 from .groups import ReleaseGroups, release_groups
 from .learning import Learner
 from .ledger import Ledger
@@ -54,6 +61,7 @@ class Estimation:
         self.plan = asked.with_estimates({slot: one.kernel for slot, one in self.pilots.items()})
         self.reporting = reporting_of(self.study, reports) if learner.elsewhere else None
         self.far_places: list[FarPlaces] = []
+        self.classes = SiteClasses(self.study) if unknowns.attraction else None
         self.origin = np.full(len(self.study.by_main), NO_ORIGIN)
         self.groups, self.group = self._release_groups(), np.full(len(self.origin), NO_GROUP)
         for own in self.groups.values():
@@ -89,27 +97,62 @@ class Estimation:
         groups = SiteGroups.of(
             sites, own[wanted], sites.site[wanted], count[wanted], plan.kernels[slot]
         )
-        origins, ends = self.ledger.add_origins(
-            self.ledger.runs_of(slot, groups.interval),
-            groups.ground(places, len(self.unknowns.sides)),
-            places,
-            np.bincount(own, share * count).astype(float),
+        ledger, ground = self.ledger, groups.ground(places, len(self.unknowns.sides), self.classes)
+        releases = np.bincount(own, share * count).astype(float)
+        origins = ledger.add_origins(
+            ledger.runs_of(slot, groups.interval), ground, places, releases
         )
         self.origin[share > 0] = origins[own[share > 0]]
         usable, resolution, _ = self.learner.usable(self.asked.learnt_from(slot), plan.roams)
         if (usable & wanted).any():
-            add_distances(self.ledger, groups, origins, own, usable & wanted, resolution)
+            add_distances(ledger, groups, origins, own, usable & wanted, resolution)
+        if plan.kernels[slot].fidelity:
+            self._add_long_moves(slot, sites, wanted, resolution)
+            runs = ledger.runs_of(slot, groups.interval, self._sum(slot, TO_NEXT_HOME))
+            origins = ledger.add_origins(runs, ground, places)
+        ends = ledger.add_places(origins, ground, places)
         return EstimatedMotion(own, share, ends, by_group=by_group)
+
+    def _sum(self, slot: int, span: Span) -> SumOfMoves:
+        pilot = self.plan.kernels[slot]
+        log_stay = float(np.log(np.clip(pilot.stay, 1e-300, 1 - 1e-9)))
+        return SumOfMoves(*span, log_stay, *self.study.space.exponents(pilot))
+
+    def _add_long_moves(
+        self, slot: int, sites: ReleaseSites, wanted: BoolArray, resolution: float
+    ) -> None:
+        """They only have to show how distance grows, so the releases of an area are one group."""
+        study, ledger, pilot = self.study, self.ledger, self.plan.kernels[slot]
+        site, own, places = sites.site[wanted], np.zeros(len(wanted), int), in_or_out(study)
+        keys = [sites.map[site], sites.interval[site], study.searched.holding[wanted]]
+        own[wanted] = distinct(keys, len(site))[1]
+        count = study.histories.fragments.count[wanted]
+        groups = SiteGroups.of(sites, own[wanted], site, count, pilot)
+        ground = groups.ground(places, len(self.unknowns.sides), self.classes)
+        for moves in long_moves(study, wanted & self.asked.learnt_from(slot), pilot):
+            runs = ledger.runs_of(slot, groups.interval, self._sum(slot, moves.span))
+            origins = ledger.add_origins(runs, ground, places, back_by_chance=moves.back_by_chance)
+            add_distances(ledger, groups, origins, own, moves.pairs, resolution)
 
     def later_moves(
         self, slot: int, places: Places, points: FloatArray, map: int, length: float
-    ) -> IntArray:
-        """The destinations [place, next place] of unseen animals, whom the points stand for."""
-        rings, size = self.ledger.rings, len(places.area)
-        mass = rings.node_weights(self.plan.kernels[slot].over(length)) @ rings.node_masses()
-        ground = band_ground(self.study, points, places, len(self.unknowns.sides), rings, map, mass)
-        runs = self.ledger.runs_of(slot, np.full(size, length))
-        return self.ledger.add_origins(runs, ground, places, np.zeros(size))[1]
+    ) -> tuple[IntArray, IntArray | None]:
+        """The destinations [place, next place] of unseen animals, whom the points stand for.
+
+        If they have homes, those are the homes' and the second are of their excursions.
+        """
+        ledger, pilot, sides = self.ledger, self.plan.kernels[slot], len(self.unknowns.sides)
+        ground = band_ground(
+            self.study, points, places, sides, ledger.rings, map, pilot.over(length), self.classes
+        )
+
+        def over(span: SumOfMoves | None) -> IntArray:
+            runs = ledger.runs_of(slot, np.full(len(places.area), length), span)
+            return ledger.add_places(ledger.add_origins(runs, ground, places), ground, places)
+
+        if not pilot.fidelity:
+            return over(None), None
+        return over(self._sum(slot, DRIFT)), over(self._sum(slot, EXCURSION))
 
     def movement(self, reach: Reach | None = None) -> Movement:
         """All that was laid out, with the moves that were seen elsewhere."""
@@ -121,13 +164,17 @@ class Estimation:
             self.unknowns.openness_prior(),
             self.unknowns.unfindable_prior(),
             ValuePrior(0 * sds, np.diag(sds)[:, sds > 0]),
+            *([self.classes.prior()] if self.classes else []),
             reach_prior(reach),
         ]
+        if self.classes:
+            between = np.zeros(sum(one.size for one in parts[1:-2]))
+            pilot = np.concatenate([pilot, between, self.classes.pilot()])
         prior = ValuePrior(
             np.concatenate([one.mean for one in parts]), block_diag(*(one.root for one in parts))
         )
         slots = [self.asked.slots[slot] for slot in ledger.slots]
-        return Movement(
+        movement = Movement(
             families=[getattr(slot.kernel, "family", GIVEN) for slot in slots],
             of_young=np.array([slot.role == MAIN for slot in slots], bool),
             prior=prior,
@@ -143,7 +190,15 @@ class Estimation:
             reach=reach,
             reported=reported,
             recruits=self.unknowns.recruits,
+            choices=self._choices(),
         )
+        return replace(movement, log_constant=ledger.log_constant - _of_long_moves(movement))
+
+    def _choices(self) -> SiteChoices | None:
+        if not self.classes:
+            return None
+        choices = self.classes.choices(self.learner, self.asked, self.plan, self.by_habitat)
+        return replace(choices, origin_share=np.vstack(self.ledger.class_shares))
 
     def _add_far_moves(self) -> ReportedPlaces | None:
         if not self.reporting:
@@ -165,6 +220,7 @@ class Estimation:
                         self.reporting,
                         len(self.unknowns.sides),
                         resolution,
+                        self.classes,
                     )
                 )
         cases = [one.reported for one in self.far_places if len(one.reported.end)]
@@ -189,3 +245,17 @@ class Estimation:
         scales = [KERNEL_VALUES * slots.index(i) + SCALE for i in yearly]
         columns.append(_YEARLY_SD * np.eye(rows)[:, scales])
         return ValuePrior(mean, np.hstack(columns)), np.concatenate([*pilot, np.zeros(len(scales))])
+
+
+def _of_long_moves(movement: Movement) -> float:
+    """Their log likelihood at the pilot. Their ends are those of shorter moves, so they are taken
+    out of the evidence for a habitat hypothesis, which would otherwise count those twice."""
+    is_sum = np.array([bool(run.span) for run in movement.runs], bool)
+    is_long = is_sum[movement.origins.run[movement.destinations.origin]]
+    if not is_long.any():
+        return 0.0
+    at_pilot, total = Settlement(movement, movement.pilot[None]), 0.0
+    for tally, sign in ((movement.distances, 1), (movement.found, -1)):
+        own = is_long[tally.index]
+        total += sign * tally.count[own] @ np.log(at_pilot.chances(tally.index[own])[0])
+    return total

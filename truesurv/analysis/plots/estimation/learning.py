@@ -13,9 +13,10 @@ from truesurv.analysis.plots.kernels.displacements import (
     observed_moves,
     single_moves,
 )
-from truesurv.analysis.plots.kernels.pilot import Pilot, pilot_kernel
+from truesurv.analysis.plots.kernels.long_moves import long_moves
+from truesurv.analysis.plots.kernels.pilot import Pilot, pilot_fidelity, pilot_kernel
 from truesurv.analysis.plots.kernels.plan import ADULT, MAIN, STAYS, KernelPlan, KernelSlot
-from truesurv.analysis.plots.kernels.priors import FLEXIBLE, kernel_prior
+from truesurv.analysis.plots.kernels.priors import FLEXIBLE, kernel_prior, with_fidelity
 from truesurv.arrays import BoolArray, FloatArray
 from truesurv.fieldwork.release_sites import sites_of_role
 from truesurv.fieldwork.study import Study
@@ -31,6 +32,7 @@ class Learner:
     study: Study
     precision: Precision
     elsewhere: bool = False  # whether the study's far moves count, if it has any
+    homes: bool = True  # whether site fidelity is estimated with each kernel by which animals roam
     _pilots: dict[Any, Pilot] = field(default_factory=dict, init=False)
 
     def _seen(self, chosen: BoolArray, roams: bool) -> tuple[BoolArray, FloatArray, FloatArray]:
@@ -92,14 +94,27 @@ class Learner:
             sites = sites_of_role(study, slot.role == MAIN, by_habitat)
             seen, own = self._seen(chosen, plan.roams)[1], sites.site >= 0
             releases = np.bincount(sites.site[own], study.histories.fragments.count[own])
-            self._pilots[key] = pilot_kernel(
+            pilot = pilot_kernel(
                 slot.kernel.family,
                 kernel_prior(slot.kernel, sites.rings, sites.extent / 2, seen[seen < resolution]),
                 observed_moves(sites, usable, resolution),
                 sites.whole,
                 releases / releases.sum(),
             )
+            if self.homes and (slot.role == ADULT or not study.aged):
+                kernel, score = self.fidelity(pilot.kernel, chosen, slot.role, by_habitat)
+                prior, coordinates = with_fidelity(pilot.prior), np.append(pilot.coordinates, score)
+                pilot = replace(pilot, prior=prior, coordinates=coordinates, kernel=kernel)
+            self._pilots[key] = pilot
         return self._pilots[key]
+
+    def fidelity(
+        self, kernel: Kernel, chosen: BoolArray, role: str, by_habitat: bool
+    ) -> tuple[Kernel, float]:
+        """A kernel with the fidelity that the chosen fragments show, and that one's coordinate."""
+        sites = sites_of_role(self.study, role == MAIN, by_habitat)
+        moves = long_moves(self.study, chosen, kernel)
+        return pilot_fidelity(sites, kernel, moves, self.usable(chosen, roams=True)[1])
 
     def with_adults(self, plan: KernelPlan) -> KernelPlan:
         """The plan with adults' kernel to be learnt too, if they are seen to move.

@@ -4,7 +4,7 @@ A group's profile is the mean of its sites'. Each site's is first divided by the
 on its habitat, so that the group's r is the mean of theirs at the pilot, and very nearly elsewhere.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +18,8 @@ from truesurv.fieldwork.study import Study
 from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.representatives import evenly
 from truesurv.spatial.transitions.rings import Rings
+
+from .attraction import SiteClasses
 
 _SAMPLED_SITES = 24  # of a group, from which its habitat is shared among places and sides
 _TRACE = 1e-12  # so that ground which no sample fell on still has a share
@@ -44,6 +46,7 @@ class OriginProfiles:
     by_place: FloatArray  # [origin, place, node]
     beyond: FloatArray  # [origin, side, node]
     home: FloatArray  # [origin, place]: where those that stay are
+    by_class: FloatArray  # [origin, class of sites]: its share of the movers that reach any
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +92,9 @@ class SiteGroups:
         home = self.share @ study.space.home(study.searched.areas, self.sites.points).T
         return np.hstack([found, outside]), np.column_stack([home, 1 - home.sum(axis=1)])
 
-    def ground(self, places: Places, sides: int) -> OriginProfiles:
+    def ground(
+        self, places: Places, sides: int, classes: SiteClasses | None = None
+    ) -> OriginProfiles:
         """Each area has its exact habitat, which a sample shares among its places and sides."""
         sites, groups = self.sites, self.share.shape[0]
         chosen = [evenly(row, _SAMPLED_SITES) for row in self.share.toarray()]
@@ -107,7 +112,13 @@ class SiteGroups:
         exact = (by_area @ masses.T)[:, places.area]
         parts = sampled * (exact / (same_area @ sampled.sum(axis=2)))[:, :, None]
         at_home = mean @ np.eye(len(places.area))[places.containing(sites.points[rows])] + _TRACE
-        return _ground(parts, places, at_home / (at_home @ same_area) * home[:, places.area])
+        found = _ground(parts, places, at_home / (at_home @ same_area) * home[:, places.area])
+        if not classes:
+            return found
+        chances = np.empty((len(sites.points), len(classes.site)))
+        for own, number, length in alike(sites.map, sites.interval):
+            chances[own] = classes.chances(sites.points[own], self.pilot.over(length), number)
+        return replace(found, by_class=classes.shares(self.share @ chances))
 
 
 def band_ground(
@@ -117,13 +128,15 @@ def band_ground(
     sides: int,
     rings: Rings,
     map: int,
-    pilot_mass: FloatArray,
+    pilot: Kernel,
+    classes: SiteClasses | None = None,
 ) -> OriginProfiles:
     """For unseen animals, whom the points stand for. Each place is an origin.
 
     The landscape turns back only the animals in the plots. An empty place keeps its own.
     """
     sampled, size = _parts(study, points, rings, map, places, sides), len(places.area)
+    pilot_mass = rings.node_weights(pilot) @ rings.node_masses()
     reach = np.maximum(sampled.sum(axis=(1, 2)) @ pilot_mass, rings.least_reach)
     members = places.containing(points) == np.arange(size)[:, None]
     mean = members / np.maximum(members.sum(axis=1, keepdims=True), 1) / reach
@@ -132,7 +145,9 @@ def band_ground(
     parts[empty, empty, -1] = 1.0
     found = _ground(parts, places, np.eye(size))
     found.beyond[places.area < 0] = 0
-    return found
+    if not classes:
+        return found
+    return replace(found, by_class=classes.shares(members @ classes.chances(points, pilot, map)))
 
 
 def _parts(
@@ -151,4 +166,5 @@ def _parts(
 def _ground(parts: FloatArray, places: Places, home: FloatArray) -> OriginProfiles:
     """From profiles [origin, place, side, node]."""
     beyond = parts[:, places.area < 0, :-1].sum(axis=1)
-    return OriginProfiles(parts.sum(axis=2), beyond if beyond.size else 0 * parts[:, 0], home)
+    beyond = beyond if beyond.size else 0 * parts[:, 0]
+    return OriginProfiles(parts.sum(axis=2), beyond, home, np.zeros((len(parts), 0)))

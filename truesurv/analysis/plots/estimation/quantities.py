@@ -7,7 +7,8 @@ import pandas as pd
 
 from truesurv.analysis.estimates import Fit, cell_label
 from truesurv.analysis.plots.kernels.draws import KernelDraws
-from truesurv.arrays import FloatArray
+from truesurv.arrays import BoolArray, FloatArray, IntArray
+from truesurv.models.indexing import distinct
 from truesurv.models.inference.convergence import summarise
 from truesurv.models.movement.settlement import Settlement
 from truesurv.models.multistate.fits import ReleaseClass, Solution
@@ -31,19 +32,33 @@ def class_residence(
         return np.outer(r, np.ones(size))
     assert design.whereabouts
     geometry, searched = design.geometry, design.whereabouts.searched.sum(axis=2) > 0
-    fragment, surveys = geometry.members.fragment, np.flatnonzero(surveyed & searched.any(axis=1))
-    following = np.searchsorted(surveys, f.time[fragment], side="right")
-    open_next = searched[surveys[np.minimum(following, len(surveys) - 1)]]
-    weights = np.zeros((len(classes), len(geometry.known)))  # on the first moves [start, place]
-    rows = geometry.start[:, None] * geometry.places + np.arange(geometry.places)
-    for own, one in zip(weights, classes, strict=True):
-        count = geometry.members.count * one.members[fragment]
-        np.add.at(own, rows, count[:, None] / count.sum() * open_next)
-    by_end = weights @ geometry.estimated
-    ends, drawn = np.flatnonzero(by_end.any(axis=0)), solution.settlement()
+    members = geometry.members
+    searched_next = searched[
+        _next_survey(f.time[members.fragment], surveyed & searched.any(axis=1))
+    ]
+    excursion = design.moves_of(members.of_class, 1)[1] if geometry.homes else 0 * geometry.start
+    example, case = distinct([geometry.start, excursion, *searched_next.T], len(excursion))
+    counts = [np.bincount(case, members.count * one.members[members.fragment]) for one in classes]
+    shares = np.reshape([count / count.sum() for count in counts], (len(classes), len(example)))
+
+    def of_classes(some: Settlement) -> FloatArray:
+        first, matrices = geometry.at(some)
+        place = first[:, geometry.start[example]]
+        if geometry.homes:
+            for number in np.unique(excursion):
+                own = excursion[example] == number
+                place[:, own] = place[:, own] @ matrices[:, number]
+        return (place * searched_next[example]).sum(axis=2) @ shares.T
+
+    drawn = solution.settlement()
     assert drawn
-    estimated = drawn.in_batches(lambda some: some.chances(ends) @ by_end[:, ends].T)
-    return np.minimum(estimated + weights @ geometry.known, 1).T
+    return np.minimum(drawn.in_batches(of_classes), 1).T
+
+
+def _next_survey(time: IntArray, surveyed: BoolArray) -> IntArray:
+    """After each time or, after the last, that one."""
+    surveys = np.flatnonzero(surveyed)
+    return surveys[np.minimum(np.searchsorted(surveys, time, side="right"), len(surveys) - 1)]
 
 
 def _of_the_landscape(drawn: Settlement, estimation: Estimation) -> dict[str, FloatArray]:
@@ -51,6 +66,8 @@ def _of_the_landscape(drawn: Settlement, estimation: Estimation) -> dict[str, Fl
     movement, unknowns, study = drawn.movement, estimation.unknowns, estimation.study
     found = {"openness": drawn.openness.mean(axis=1)} if unknowns.sides else {}
     found |= {"unfindable": drawn.unfindable} if unknowns.unfindable else {}
+    if estimation.classes:
+        found["unsearched_attraction"] = drawn.attraction[:, -1] * estimation.classes.weights[-1]
     column = 0
     for role, groups in estimation.groups.items():
         if groups.prior_sds[0]:
@@ -84,6 +101,10 @@ def with_movement(
         if estimation.unknowns.sides:
             variables["side_openness"] = drawn.openness.reshape(*shape, -1)
             labels["side_openness"] = list(estimation.unknowns.sides)
+        if sites := estimation.classes:
+            weights = (drawn.attraction * sites.weights)[:, :-1]
+            weights /= np.average(weights, axis=1, weights=sites.members.sum(axis=0))[:, None]
+            variables["attraction"], labels["attraction"] = weights.reshape(*shape, -1), sites.names
     tables = [fit.estimates]
     for label, own in (pair for pair in named if pair[1]):
         draws = np.reshape(list(own.values()), (-1, *shape))

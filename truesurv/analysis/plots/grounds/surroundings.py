@@ -27,6 +27,7 @@ class Unknowns:
     sides: tuple[str, ...] = ()
     unfindable: bool = False
     recruits: Recruits | None = None  # if the marked share makes them evidence
+    attraction: bool = False  # of sites, for settlers
 
     def openness_prior(self) -> ValuePrior:
         """The sides share one normal term, and each has another of its own."""

@@ -12,6 +12,7 @@ from truesurv.messages import InputError, note
 from truesurv.models.indexing import distinct
 
 from .likelihood import Displacements
+from .long_moves import CapturePairs
 
 FEWEST_MOVES = 5
 MAP_ERROR = 0.02  # the weight, beside the best habitat's, of unsuitable ground where one was found
@@ -56,38 +57,41 @@ class Precision:
 def single_moves(study: Study, roams: bool) -> BoolArray:
     """The fragments that show one move, from a known place to searched ground.
 
-    A juvenile's shows until its first recapture, unless it `roams` on as an adult.
+    A juvenile's shows until its first recapture, unless it `roams` on as an adult. It then shows up
+    to the age of recruitment.
     """
-    f = study.histories.fragments
-    single = f.recaptured & ((f.next_time == f.time + 1) | (f.juvenile & (not roams)))
+    f, lag = study.histories.fragments, study.histories.fragments.lag
+    settling = (lag <= study.histories.recruitment_age) | (not roams)
+    single = f.recaptured & ((lag == 1) | (f.juvenile & settling))
     return single & study.places.located & (np.roll(study.searched.holding, -1) >= 0)
 
 
-def displacements(study: Study, fragment: IntArray) -> FloatArray:
-    """[move, 2]: from each fragment to the animal's next."""
-    return study.space.displacements(study.points[fragment], study.points[fragment + 1])
+def displacements(study: Study, fragment: IntArray, end: IntArray | None = None) -> FloatArray:
+    """[move, 2]: from each fragment to the animal's next, or to another `end`."""
+    end = fragment + 1 if end is None else end
+    return study.space.displacements(study.points[fragment], study.points[end])
 
 
 def distances(study: Study, chosen: BoolArray) -> FloatArray:
     return np.hypot(*displacements(study, np.flatnonzero(chosen)).T)
 
 
-def findable(study: Study, fragment: IntArray) -> FloatArray:
+def findable(study: Study, fragment: IntArray, end: IntArray | None = None) -> FloatArray:
     """[fragment, area]: how readily each animal would have been found there, just as it was.
 
     That is 1 or 0, and where detection differs by plot, only its own plot counts. But a site shows
     no move within itself. So on a network every plot counts, by the rough chance that an animal
     there is first found after as many surveys.
+
+    A move to another `end` than the next capture counts whatever happened in between.
     """
     f, searched = study.histories.fragments, study.searched
-    start, end = f.time[fragment], f.next_time[fragment]
-    alike = searched.alike(fragment + 1, start, end)
+    since, end = (f.time[fragment], fragment + 1) if end is None else (f.time[end] - 1, end)
+    alike = searched.alike(end, since, f.time[end])
     if not study.by_plot or study.space.shows_kernel_in_one_plot:
-        return 1.0 * (
-            alike & (searched.plot[searched.holding[fragment + 1], None] == searched.plot)
-        )
+        return 1.0 * (alike & (searched.plot[searched.holding[end], None] == searched.plot))
     surveys, p = np.cumsum(study.histories.surveyed), rough_detection(study)[searched.plot]
-    missed = np.subtract(surveys[end], surveys[start] + 1)
+    missed = np.subtract(surveys[f.time[end]], surveys[since] + 1)
     chance = p * (1 - p) ** missed[:, None]
     return alike * chance / chance.max(axis=1, keepdims=True)
 
@@ -101,16 +105,29 @@ def weight_found(study: Study, points: FloatArray, maps: IntArray) -> FloatArray
     return weight
 
 
-def observed_moves(sites: ReleaseSites, chosen: BoolArray, resolution: float) -> Displacements:
-    study, fragment = sites.study, np.flatnonzero(chosen)
-    site, areas = sites.site[fragment], findable(study, fragment)
+def move_ends(
+    study: Study, chosen: BoolArray | CapturePairs
+) -> tuple[IntArray, IntArray | None, FloatArray]:
+    """The fragments at which some moves start; those at which they end, or None for the next
+    captures; and their counts."""
+    if isinstance(chosen, CapturePairs):
+        return chosen.start, chosen.end, chosen.count
+    return np.flatnonzero(chosen), None, study.histories.fragments.count[chosen]
+
+
+def observed_moves(
+    sites: ReleaseSites, chosen: BoolArray | CapturePairs, resolution: float
+) -> Displacements:
+    """From the chosen fragments to their next captures, or between some pairs of captures."""
+    study, (fragment, end, count) = sites.study, move_ends(sites.study, chosen)
+    site, areas = sites.site[fragment], findable(study, fragment, end)
     example, kind = distinct([site, *areas.T], len(site))
-    steps = displacements(study, fragment)
+    steps, there = displacements(study, fragment, end), fragment + 1 if end is None else end
     return Displacements(
         np.hypot(*steps.T),
-        study.histories.fragments.count[fragment],
+        count,
         kind,
-        weight_found(study, study.points[fragment + 1], sites.map[site]),
+        weight_found(study, study.points[there], sites.map[site]),
         resolution,
         sites.profiles(site[example], areas[example]),
         (steps[:, 0] > 0) & sites.rings.directed,

@@ -7,14 +7,19 @@ from scipy.special import ndtri
 
 from truesurv.arrays import FloatArray
 from truesurv.models.inference.convergence import INTERVAL
-from truesurv.models.movement.kernels import DOWNSTREAM, GROWTH, STAY
+from truesurv.models.movement.kernels import DOWNSTREAM, FIDELITY, GROWTH, STAY
 from truesurv.models.movement.settlement import Settlement
 from truesurv.spatial.kernels.families import FAMILIES, LOG_F
+from truesurv.spatial.kernels.homes import DRIFT, EXCURSION, Exponents, over_span
 from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.transitions.rings import Rings
 
 from .plan import KernelSlot
 from .priors import kernel_at
+
+_SHARES = {"stay": STAY, "downstream": DOWNSTREAM, "growth": GROWTH, "fidelity": FIDELITY}
+# The metres within which most are found of their home, and within which most homes stay
+_SCALES_OF_A_HOME, _MOST = {"excursion90": EXCURSION, "drift90": DRIFT}, 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,13 +30,14 @@ class KernelDraws:
     settlement: Settlement
     number: int
     rings: Rings
+    exponents: Exponents  # by which its pilot's moves add up
 
     @property
     def family(self) -> str:
         return self.settlement.movement.families[self.number]
 
     def _values(self, drawn: Settlement) -> FloatArray:
-        """[draw, 7], with the true share that stays in place of the share that is seen to."""
+        """[draw, 8], with the true share that stays in place of the share that is seen to."""
         values = drawn.of_kernel(self.number).copy()
         values[:, STAY] = ndtri(drawn.stays[:, self.number])
         return values
@@ -49,8 +55,13 @@ class KernelDraws:
             found |= {names.shape_name: kernel.distance.shape} if names.shape_name else {}
         found["median"] = kernel.distance.ppf(0.5)
         estimated = np.count_nonzero(movement.prior.root[movement.kernel_rows(self.number)], axis=1)
-        for name, value in {"stay": STAY, "downstream": DOWNSTREAM, "growth": GROWTH}.items():
+        for name, value in _SHARES.items():
             found |= {name: getattr(kernel, name)} if estimated[value] else {}
+        if estimated[FIDELITY]:
+            for name, span in _SCALES_OF_A_HOME.items():
+                own = over_span(kernel, span, self.exponents)
+                moving = 1 - (1 - _MOST) / np.maximum(1 - own.stay, 1 - _MOST)
+                found[name] = own.distance.ppf(moving)
         prefix = self.slot.role.replace(" ", "_")
         return {f"{prefix}_{name}": draws for name, draws in found.items()}
 

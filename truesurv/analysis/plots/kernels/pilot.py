@@ -4,21 +4,26 @@ It is no part of the posterior. It says where to cut the bands of roaming animal
 the search for the mode, and it stands for a kernel in the short refits of the checks.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize
+from scipy.special import ndtr
 
 from truesurv.arrays import FloatArray
+from truesurv.fieldwork.release_sites import ReleaseSites
 from truesurv.models.movement.layout import ValuePrior
 from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.transitions.rings import Profiles
 
+from .displacements import observed_moves
 from .likelihood import Displacements
-from .priors import kernel_at
+from .long_moves import LongMoves
+from .priors import FIDELITY_SD, kernel_at
 
 _STEP, _FURTHEST = 1e-4, 6.0  # in prior sds: of finite differences, and of the search
 _IMPOSSIBLE = 1e12
+_FIDELITY_SCORES = np.linspace(-2.5, 2.5, 51)  # in prior sds, at which fidelity is tried
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,3 +64,18 @@ def pilot_kernel(
         best = optimize.minimize(loss, start, jac=True, method="L-BFGS-B", bounds=limits).x
     kernel = kernel_at(family, prior.at(best), rings)
     return Pilot(prior, best, kernel, float(log_terms(best[None])[0][0]))
+
+
+def pilot_fidelity(
+    sites: ReleaseSites, kernel: Kernel, moves: list[LongMoves], resolution: float
+) -> tuple[Kernel, float]:
+    """The kernel, with the fidelity that its prior and the long moves make likeliest; and that
+    fidelity's coordinate."""
+    fidelities, study = ndtr(FIDELITY_SD * _FIDELITY_SCORES), sites.study
+    exponents, log_density = study.space.exponents(kernel), -(_FIDELITY_SCORES**2) / 2
+    for own in moves:
+        tried = own.kernel(replace(kernel, fidelity=fidelities[:, None]), exponents)  # type: ignore[arg-type]
+        with np.errstate(all="ignore"):
+            log_density += observed_moves(sites, own.pairs, resolution).log_likelihood(tried)
+    best = np.nan_to_num(log_density, nan=-np.inf).argmax()
+    return replace(kernel, fidelity=float(fidelities[best])), float(_FIDELITY_SCORES[best])

@@ -1,5 +1,6 @@
-"""The prior on a kernel that is estimated, and the kernel that its seven values stand for."""
+"""The prior on a kernel that is estimated, and the kernel that its eight values stand for."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy.special import ndtr, ndtri
 from truesurv.arrays import FloatArray
 from truesurv.models.movement.kernels import (
     DOWNSTREAM,
+    FIDELITY,
     FLOORS,
     GROWTH,
     KERNEL_VALUES,
@@ -28,6 +30,8 @@ FLEXIBLE = UnknownKernel(LOG_F)  # where no family is named
 _LOG_F_SHAPES = {SHAPE: (np.log(1.3), 0.5), A: (1.5, 1.5), B: (2.5, 1.5)}
 # Probits of the share that is seen to stay. With an sd of 1, a mean of 0 makes that uniform.
 _NONE_STAY, _FEW_MAY_STAY, _SOME_STAY = -40.0, -1.5, 0.0
+_RANDOM_WALK = -40.0  # the probit of fidelity
+FIDELITY_SD = 1.5  # of that probit, about 0. Its two ends are then likelier than its middle.
 
 
 def kernel_prior(
@@ -45,7 +49,7 @@ def kernel_prior(
             mean[value], root[value, value] = centre, sd
     else:
         mean[:2], root[:2, :2] = unknown.prior(typical_distance)
-    mean[STAY] = _FEW_MAY_STAY if len(short) else _NONE_STAY
+    mean[STAY], mean[FIDELITY] = _FEW_MAY_STAY if len(short) else _NONE_STAY, _RANDOM_WALK
     if (short == 0).any() and not rings.rounded:
         mean[STAY] = _SOME_STAY
     estimated = {STAY: len(short) > 0, DOWNSTREAM: rings.directed, GROWTH: len(rings.intervals) > 1}
@@ -54,16 +58,22 @@ def kernel_prior(
     return ValuePrior(mean, root[:, root.any(axis=0)])
 
 
+def with_fidelity(prior: ValuePrior) -> ValuePrior:
+    """The same prior with one more coordinate, by which fidelity is estimated."""
+    own = np.arange(KERNEL_VALUES) == FIDELITY
+    return ValuePrior(prior.mean * ~own, np.column_stack([prior.root, FIDELITY_SD * own]))
+
+
 def values_of_given(kernel: Kernel) -> ValuePrior:
     """A given kernel's values, which are all fixed. Its distances reach Stan as weights."""
     mean = np.zeros(KERNEL_VALUES)
-    shares = ndtri([kernel.stay, kernel.downstream])
-    mean[[STAY, DOWNSTREAM]] = np.clip(shares, _NONE_STAY, -_NONE_STAY)
+    shares = ndtri([kernel.stay, kernel.downstream, kernel.fidelity])
+    mean[[STAY, DOWNSTREAM, FIDELITY]] = np.clip(shares, _NONE_STAY, -_NONE_STAY)
     return ValuePrior(mean, np.zeros((KERNEL_VALUES, 0)))
 
 
 def kernel_at(family: str, values: FloatArray, rings: Rings) -> Kernel:
-    """One kernel from values [7], or many from values [7, kernel, 1].
+    """One kernel from values [8], or many from values [8, kernel, 1].
 
     Its distances are those of a typical interval, which the moves pin down best.
     """
@@ -72,9 +82,8 @@ def kernel_at(family: str, values: FloatArray, rings: Rings) -> Kernel:
     if values.ndim == 1:
         logs, shares = logs.tolist(), shares.tolist()
     distance = LogF(family, *logs) if family == LOG_F else Distance(family, *logs[:2])
-    stay, downstream, growth = shares
+    stay, downstream, growth, fidelity = shares
+    kernel = Kernel(distance, stay, downstream=downstream, fidelity=fidelity)
     if len(rings.intervals) == 1:
-        return Kernel(distance, stay, downstream=downstream)
-    return Kernel(
-        distance, stay, downstream=downstream, growth=growth, interval=rings.typical_interval
-    )
+        return kernel
+    return replace(kernel, growth=growth, interval=rings.typical_interval)

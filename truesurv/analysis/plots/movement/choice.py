@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from truesurv.analysis.plots.estimation.learning import Learner
-from truesurv.analysis.plots.kernels.plan import KernelPlan, plan_kernels
+from truesurv.analysis.plots.kernels.plan import MAIN, KernelPlan, plan_kernels
 from truesurv.analysis.plots.kernels.priors import FLEXIBLE
 from truesurv.fieldwork.groups import read_groups
 from truesurv.fieldwork.study import Study
 from truesurv.messages import InputError, count, note, warn
-from truesurv.options.commands import RunOptions
+from truesurv.options.commands import RANDOM_WALK, RunOptions
 from truesurv.options.usage import say_unused
-from truesurv.readers.kernels import Choice, read_choices
+from truesurv.readers.kernels import NATAL_FIDELITY, Choice, read_choices
 from truesurv.readers.spelling.names import plain
 from truesurv.readers.yearly import Yearly
 from truesurv.spatial.kernels.kernel import Kernel, UnknownKernel
@@ -31,12 +31,18 @@ class Request:
     adult: dict[str | None, Choice]
     kernel_by: str | None = None
     method: str = "default"
+    site_fidelity: str | None = None
 
     @property
     def grows(self) -> bool:
         """Whether a kernel that is given grows with the interval."""
         given = [c for c in (*self.main.values(), *self.adult.values()) if isinstance(c, Yearly)]
         return any(kernel.growth for yearly in given for kernel in yearly.items)
+
+    @property
+    def homes(self) -> bool:
+        """Whether site fidelity is estimated with each kernel by which animals roam."""
+        return self.site_fidelity != RANDOM_WALK
 
     def __post_init__(self) -> None:
         choices = [*self.main.values(), *self.adult.values()]
@@ -70,8 +76,8 @@ def read_request(given: RunOptions) -> Request:
             "one kernel is given for all the animals. Label one for each group, as in F=SPEC, or "
             "name only a family",
         )
-        return Request(main, adult, None, given.method)
-    return Request(main, adult, given.kernel_by, given.method)
+        return Request(main, adult, None, given.method, given.site_fidelity)
+    return Request(main, adult, given.kernel_by, given.method, given.site_fidelity)
 
 
 def way_of_moving(plan: KernelPlan, method: str = "default") -> WayOfMoving:
@@ -111,8 +117,29 @@ def plan_movement(request: Request, learner: Learner) -> KernelPlan:
         raise InputError("No animal was marked as a juvenile, so leave out --kernel.")
     learner.require_moves(plan)
     plan = learner.by_occasion(plan) if yearly and young else plan
+    _require_fidelity_in_place(plan, request.site_fidelity)
     _explain(study, plan, request.method)
     return plan
+
+
+def _require_fidelity_in_place(plan: KernelPlan, asked: str | None) -> None:
+    """Only animals that move in every interval can go back to a home."""
+    roaming = [slot for number, slot in enumerate(plan.slots) if number in plan.later]
+    for slot in (slot for slot in plan.slots if getattr(slot.kernel, "fidelity", 0)):
+        if plan.aged and slot.role == MAIN:
+            raise InputError(NATAL_FIDELITY)
+        if asked == RANDOM_WALK:
+            raise InputError(
+                f"The {slot.name} has a fidelity, and --site-fidelity none asks for a random walk. "
+                "Leave out one of them."
+            )
+    if asked and not roaming:
+        say_unused("--site-fidelity", "adults are taken to stay where they are")
+    elif asked and asked != RANDOM_WALK and all(slot.learnt_from is None for slot in roaming):
+        raise InputError(
+            f"--site-fidelity {asked} estimates fidelity with the {roaming[0].role}, and that is "
+            "given. Name only its family, or add a value to it, as in fidelity=0.8."
+        )
 
 
 def _explain(study: Study, plan: KernelPlan, method: str) -> None:

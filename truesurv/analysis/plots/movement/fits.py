@@ -28,7 +28,8 @@ _TYPICAL_SPREAD = 0.15  # sd, in quantiles of mean r, of the draws that count as
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PlotsFit(Fit):
-    """What was estimated of movement is at its `typical` values in `plan` and `surroundings`.
+    """What was estimated of movement is at its `typical` values in `plan` and `surroundings`, and
+    in the weights of the `study`'s sites.
 
     Those are means over the draws whose mean r is near its median. They serve the checks and the
     maps, and no estimate or interval.
@@ -70,9 +71,13 @@ def fit_plots(
     if estimation and (drawn := solution.settlement()):
         slots, rings = estimation.ledger.slots, estimation.ledger.rings
         for slot in (slot for slot in asked.estimated if slot in slots):
-            estimated[slot] = KernelDraws(asked.slots[slot], drawn, slots.index(slot), rings)
+            exponents = study.space.exponents(plan.kernels[slot])
+            own = asked.slots[slot], drawn, slots.index(slot)
+            estimated[slot] = KernelDraws(*own, rings, exponents)
         typical = _mean_of(drawn, _near_the_median(drawn))
         plan = plan.with_estimates({slot: one.at(typical) for slot, one in estimated.items()})
+        if estimation.classes:
+            study = estimation.classes.reweighted(typical.attraction[0])
         if unknowns.sides or unknowns.unfindable:
             origin = estimation.origin
             openness = np.where(origin == NO_ORIGIN, 1.0, typical.leaving[0, origin])

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from truesurv.analysis.plots.estimation.far_places import outside_places
+from truesurv.analysis.plots.estimation.far_places import in_or_out
 from truesurv.analysis.plots.estimation.origins import Places
 from truesurv.analysis.plots.grounds.surroundings import with_barriers
 from truesurv.analysis.plots.kernels.plan import MAIN, STAYS
@@ -14,6 +14,7 @@ from truesurv.fieldwork.study import LEVELS
 from truesurv.models.indexing import distinct
 from truesurv.models.multistate.design import Design
 from truesurv.models.multistate.dispersal import Dispersal, Motion, Whereabouts
+from truesurv.spatial.kernels.kernel import Kernel
 
 from .residence import residence_of
 from .setting import Layout, Setting
@@ -75,12 +76,15 @@ class Natal:
 
 def _only_the_plots(setting: Setting) -> Places:
     """An animal that settles outside the searched areas is lost."""
-    places = outside_places(setting.study, lambda points: np.zeros(len(points), int), parts=1)
+    places = in_or_out(setting.study)
     return replace(places, kept=len(places.area) - 1, far=np.zeros(len(places.area)))
 
 
-def first_move(setting: Setting, slot: int) -> KnownMotion | None:
-    """The areas in which a known kernel's releases settle, from the sites that stand for those."""
+def first_move(setting: Setting, slot: int, kernel: Kernel | None = None) -> KnownMotion | None:
+    """The areas in which a slot's releases settle, from the sites that stand for those.
+
+    They move by its known kernel, or by another `kernel`.
+    """
     study, plan = setting.study, setting.plan
     share, by_group = plan.share(study, slot), plan.by_group(study, slot)
     if not (wanted := plan.may_move(study, slot)).any():
@@ -88,7 +92,7 @@ def first_move(setting: Setting, slot: int) -> KnownMotion | None:
     sites = sites_of_role(study, plan.slots[slot].role == MAIN, setting.by_habitat, setting.rough)
     site = np.zeros(len(share), int)
     used, site[wanted] = np.unique(sites.site[wanted], return_inverse=True)
-    settle = sites.settle(plan.kernels[slot], used)
+    settle = sites.settle(kernel or plan.kernels[slot], used)
     if around := setting.surroundings:
         own = (_mean_by(site[wanted], x[wanted]) for x in (around.openness, around.unfindable))
         settle = with_barriers(settle, np.ones(settle.shape[1], bool), *own)

@@ -104,4 +104,7 @@ def _with_the_rest(motion: Motion, shares: FloatArray) -> Motion:
     if motion.step is None:
         return replace(motion, first=filled(motion.first))
     with_the_gone = np.pad(motion.step, [(0, 1), (0, 0)])
-    return replace(motion, first=filled(motion.first), step=filled(with_the_gone))
+    motion = replace(motion, first=filled(motion.first), step=filled(with_the_gone))
+    if motion.excursion is None:
+        return motion
+    return replace(motion, excursion=filled(np.pad(motion.excursion, [(0, 1), (0, 0)])))

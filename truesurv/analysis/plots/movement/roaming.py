@@ -3,9 +3,13 @@
 An unseen animal's position is hidden, and is followed among bands of distance from the plots'
 edge. The chance of going from one band to another is the kernel's mass in the second, averaged
 over where unseen animals are in the first. docs/computing.md gives the steps.
+
+Under site fidelity it is the animal's home that is followed, and it is found on an excursion from
+there. A juvenile's home is where it settles, and it is found just there until it is recruited.
 """
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +24,7 @@ from truesurv.fieldwork.study import Study
 from truesurv.models.indexing import distinct
 from truesurv.models.multistate.dispersal import EstimatedMotion, Motion, Whereabouts
 from truesurv.spatial.kernels.families import Distance
+from truesurv.spatial.kernels.homes import DRIFT, EXCURSION, TO_NEXT_HOME, Span
 from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.representatives import evenly
 from truesurv.spatial.transitions.bands import best_cuts
@@ -61,11 +66,11 @@ class _Unseen:
     _found: dict[Any, tuple[Kernel, FloatArray]] = field(default_factory=dict, init=False)
 
     def destinations(
-        self, study: Study, points: FloatArray, kernel: Kernel, map: int, length: float
+        self, study: Study, points: FloatArray, kernel: Kernel, span: Span, map: int, length: float
     ) -> FloatArray:
         """[point, band]. They are kept, since refits that vary one kernel leave the others."""
-        if (key := (id(kernel), map, length, points.tobytes())) not in self._found:
-            own = kernel.over(length)
+        if (key := (id(kernel), span, map, length, points.tobytes())) not in self._found:
+            own = study.space.over_span(kernel, span).over(length)
             self._found[key] = (
                 kernel,
                 study.space.destinations(self.bands, points, own, map, self.tries),
@@ -97,6 +102,7 @@ class Roaming:
             setting.searched(bands.area),
             np.full_like(setting.plot_caught, -1) if by_site else setting.plot_caught,
             plan.groups.hidden,
+            settling=study.histories.recruitment_age * study.aged,
         )
         reach = None
         if outside := setting.outside:
@@ -114,16 +120,16 @@ def _places(setting: Setting, bands: HiddenPlaces) -> Places:
 
 def _first_moves(setting: Setting, slot: int, unseen: _Unseen) -> list[Motion]:
     """Where a kernel takes animals from their release, if it makes anyone's first move."""
-    bands = unseen.bands
+    study, bands, kernel = setting.study, unseen.bands, setting.plan.kernels[slot]
     if estimation := setting.estimating(slot):
         return list(filter(None, [estimation.first_move(slot, _places(setting, bands))]))
-    if not (motion := first_move(setting, slot)):
+    if not (motion := first_move(setting, slot, study.space.over_span(kernel, TO_NEXT_HOME))):
         return []
-    sites, used, kernel = motion.sites, motion.used, setting.plan.kernels[slot]
+    sites, used = motion.sites, motion.used
     by_band = np.empty((len(used), len(bands)))
     for rows, number, length in alike(sites.map[used], sites.interval[used]):
         points = sites.points[used[rows]]
-        by_band[rows] = unseen.destinations(setting.study, points, kernel, number, length)
+        by_band[rows] = unseen.destinations(study, points, kernel, TO_NEXT_HOME, number, length)
     if around := setting.surroundings:
         by_band *= 1 - around.unfindable[motion.share > 0].mean()
     return [replace(motion, first=_with_exact_totals(by_band, motion.first, bands.area))]
@@ -136,24 +142,35 @@ def _later_moves(setting: Setting, slot: int, unseen: _Unseen) -> list[Motion]:
     """
     study, walks, maps = setting.study, setting.plan.walk_share(slot), _maps(setting)
     site, share = np.zeros(len(study.by_main), int), np.zeros(len(study.by_main))  # no first move
-    bands, points, motions = unseen.bands, unseen.points, list[Motion]()
+    motions = list[Motion]()
     for intervals, number, length in alike(maps, study.lengths[:-1]):
         if not (own := walks * intervals).any():
             continue
         if estimation := setting.estimating(slot):
-            ends = estimation.later_moves(slot, _places(setting, bands), points, number, length)
-            motions.append(EstimatedMotion(site, share, ends[:1], own, ends))
+            places = _places(setting, unseen.bands)
+            ends, out = estimation.later_moves(slot, places, unseen.points, number, length)
+            motions.append(EstimatedMotion(site, share, ends[:1], own, ends, excursion=out))
             continue
-        by_point = unseen.destinations(study, points, setting.plan.kernels[slot], number, length)
-        step = _mean_by_band(by_point, unseen.band)
-        if around := setting.surroundings:
-            roamers, inside = study.by_main != study.aged, bands.area >= 0
-            roamers &= study.histories.fragments.released
-            openness = np.where(inside, _mean(around.openness[roamers], 1.0), 1.0)
-            lost = np.full(len(bands), _mean(around.unfindable[roamers], 0.0))
-            step = with_barriers(step, inside, openness, lost)
-        motions.append(Motion(site, share, step[:1], own, step))
+        among_bands = partial(_among_bands, setting, slot, unseen, number, length)
+        step = among_bands(DRIFT)
+        away = among_bands(EXCURSION) if setting.plan.kernels[slot].fidelity else None
+        motions.append(Motion(site, share, step[:1], own, step, excursion=away))
     return motions
+
+
+def _among_bands(
+    setting: Setting, slot: int, unseen: _Unseen, map: int, length: float, span: Span
+) -> FloatArray:
+    """[band, next band], under a known kernel. Nobody is lost on an excursion."""
+    study, kernel, inside = setting.study, setting.plan.kernels[slot], unseen.bands.area >= 0
+    by_point = unseen.destinations(study, unseen.points, kernel, span, map, length)
+    chances = _mean_by_band(by_point, unseen.band)
+    if not (around := setting.surroundings):
+        return chances
+    roamers = (study.by_main != study.aged) & study.histories.fragments.released
+    openness = np.where(inside, _mean(around.openness[roamers], 1.0), 1.0)
+    lost = _mean(around.unfindable[roamers], 0.0) if span.drifts else 0.0
+    return with_barriers(chances, inside, openness, np.full(len(inside), lost))
 
 
 def _mean(values: FloatArray, if_none: float) -> float:
@@ -190,7 +207,7 @@ def _unseen_animals(setting: Setting, size: int) -> tuple[FloatArray, FloatArray
     `size` trial animals are released where and when real ones were, and moved by their kernels. In
     each interval an animal's weight, its chance of being alive and unseen, is multiplied by
     survival and, if it is on searched ground, by 1 − detection. Returns the position [point, 2]
-    and weight of each animal at the end of each interval.
+    and weight of each animal, or of its home, at the end of each interval.
     """
     study, plan, rng = setting.study, setting.plan, np.random.default_rng(0)
     f, searched, maps = study.histories.fragments, study.searched, _maps(setting)
@@ -203,20 +220,39 @@ def _unseen_animals(setting: Setting, size: int) -> tuple[FloatArray, FloatArray
     positions, weights = [], []
     for time, map in enumerate(maps):
         at_large = np.flatnonzero((released <= time) & (time < released + _TRIAL_INTERVALS))
-        natal = f.juvenile[fragment[at_large]] & (released[at_large] == time)
-        role = (plan.aged & ~natal).astype(int)
-        slots = plan.table[role, group[at_large], time]
-        for slot in np.unique(slots):
-            rows = at_large[slots == slot]
-            kernel = plan.kernels[slot].over(study.lengths[time])
-            position[rows] = study.space.random_move(position[rows], kernel, map, rng)
+        young, lag = f.juvenile[fragment[at_large]], time + 1 - released[at_large]
+        slots = plan.table[(plan.aged & ~(young & (lag == 1))).astype(int), group[at_large], time]
+        waiting, found_at = (
+            young & (lag > 1) & (lag <= study.histories.recruitment_age),
+            position.copy(),
+        )
+        example, kind = distinct([slots, lag == 1], len(slots))
+        for number, row in enumerate(example):
+            rows, kernel = at_large[(kind == number) & ~waiting], plan.kernels[slots[row]]
+            move = partial(_moved, study, kernel, map, study.lengths[time], rng)
+            position[rows] = move(position[rows], TO_NEXT_HOME if lag[row] == 1 else DRIFT)
+            found_at[rows] = move(position[rows], EXCURSION) if kernel.fidelity else position[rows]
         is_open = searched.open[:, time + 1] & study.histories.surveyed[time + 1]
-        area = study.space.containing(searched.areas, position[at_large])
+        area = study.space.containing(searched.areas, found_at[at_large])
         exposed = (area >= 0) & is_open[area]
         weight[at_large] *= _TRIAL_SURVIVAL * (1 - detection * exposed)
         positions.append(position[at_large])
         weights.append(weight[at_large] * (_LAST_OCCASION_WEIGHT if time == len(maps) - 1 else 1))
     return np.clip(np.vstack(positions), -_FAR_AWAY, _FAR_AWAY), np.concatenate(weights)
+
+
+def _moved(
+    study: Study,
+    kernel: Kernel,
+    map: int,
+    length: float,
+    rng: np.random.Generator,
+    points: FloatArray,
+    span: Span,
+) -> FloatArray:
+    return study.space.random_move(
+        points, study.space.over_span(kernel, span).over(length), map, rng
+    )
 
 
 def _cut_counts(areas: int) -> tuple[int, int]:
