@@ -39,7 +39,7 @@ data {
   int n_cell;
   matrix[n_cell, n_beta + n_effect] x;
   vector[n_cell] free;
-  vector[n_cell] log_fixed; // 0 where free
+  vector[n_cell] log_fixed; // 0 where free, plus the log of the share of marks that are kept
   vector[n_cell] interval;
   vector[n_cell] lived;
 

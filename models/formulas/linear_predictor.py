@@ -14,7 +14,7 @@ from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.messages import InputError
 from truesurv.models.indexing import distinct
 
-from .structure import RECOVERY, Fix
+from .structure import MARK_LOSS, RECOVERY, Fix
 from .syntax import Formula, model_matrix, parse_formula
 from .variables import Situations, Variables
 
@@ -89,6 +89,8 @@ def read_formula(parameter: str, variables: Variables) -> tuple[Formula, list[Fi
     structure, known = variables.structure, variables.available(parameter)
     formula = parse_formula(getattr(structure, parameter), known)
     fixes = [fix for fix in structure.fixed if fix.parameter == parameter]
+    if parameter == MARK_LOSS and (loss := structure.lost_marks) and not loss.error:
+        fixes = [Fix(parameter, (), loss.mean, str(loss))]
     names = [*formula.variables, *(name for fix in fixes for name, _ in fix.conditions)]
     if unknown := [name for name in names if name not in known]:
         raise InputError(f"A fixed value uses '{unknown[0]}'. It can use {', '.join(known)}.")

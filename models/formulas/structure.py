@@ -7,6 +7,8 @@ from dataclasses import dataclass, fields, replace
 from truesurv.messages import InputError
 from truesurv.options.shared import LIVE_DEAD
 
+from .mark_loss import MarkLoss
+
 MODELS = ("cjs", "multistate", "temporary-emigration", "trap-response", "robust", LIVE_DEAD)
 # The rates at which animals are reported from outside the searches: found dead, sighted on an
 # occasion, and seen between two, by those that live to the second and by those that do not.
@@ -16,6 +18,8 @@ REPORTS = RECOVERY, SIGHTING, INTERIM, INTERIM_DYING = (
     "interim",
     "interim_dying",
 )
+MARK_LOSS = "mark_loss"  # a rate of its own, of which only the user's figure tells
+UNRECRUITED = "unrecruited"  # the variable by which young that are still to settle are found less
 YOUNG_RECOVERY_SD = 0.5  # logits; the young may then well be reported at half or twice the rate
 EMIGRATION = ("markovian", "random", "none")
 _PARAMETERS = {
@@ -73,6 +77,7 @@ class Structure:
     young_recovery: bool = False
     sighting: str = ""
     interim: str = ""
+    lost_marks: MarkLoss | None = None
 
     def __post_init__(self) -> None:
         for name, choices in (("model", MODELS), ("emigration", EMIGRATION)):
@@ -95,6 +100,10 @@ class Structure:
         return self.interim
 
     @property
+    def mark_loss(self) -> str:
+        return "~1" if self.lost_marks else ""
+
+    @property
     def reports(self) -> list[str]:
         return [name for name in REPORTS if getattr(self, name)]
 
@@ -102,7 +111,8 @@ class Structure:
     def parameters(self) -> list[str]:
         """In the order of the linear predictor's rows."""
         moves = ["transition"] * self.moves + ["fidelity"] * bool(self.fidelity)
-        return ["survival", "detection", *moves, *self.reports]
+        marks = [MARK_LOSS] if self.lost_marks else []
+        return ["survival", "detection", *moves, *marks, *self.reports]
 
     @property
     def symbol(self) -> str:
@@ -115,6 +125,12 @@ class Structure:
         return replace(
             self, fixed=fixed, recovery="", young_recovery=False, sighting="", interim=""
         )
+
+    def with_late_recruits(self) -> "Structure":
+        """With a detection of their own for the young at each age before they are recruited."""
+        if self.uses("detection", UNRECRUITED):
+            return self
+        return replace(self, detection=f"{self.detection} + {UNRECRUITED}")
 
     def uses(self, parameter: str, variable: str) -> bool:
         """Whether a parameter's formula names a variable."""

@@ -11,11 +11,11 @@ from truesurv.arrays import BoolArray, IntArray
 from truesurv.messages import InputError, listing
 from truesurv.models.histories import Histories
 
-from .structure import Structure
+from .structure import UNRECRUITED, Structure
 
 RESERVED = (
     *("time", "trend", "age", "state", "to_state", "move"),
-    *("newly_marked", "trap", "secondary", "recapture"),
+    *("newly_marked", "trap", "secondary", "recapture", UNRECRUITED),
 )
 
 
@@ -38,13 +38,14 @@ class Situations:
     plot: IntArray  # where detection happens, if it differs by plot; otherwise −1
     years: IntArray  # intervals since birth; where −1, `juvenile` gives the age
     guess: IntArray  # the class to suppose, where it is hidden; otherwise −1
+    unrecruited: IntArray  # the age of a juvenile that is not back, and may not have settled; or 0
 
     @classmethod
     def of(cls, fragment: IntArray, time: IntArray, **given: Any) -> "Situations":
         """With whatever is not given false, or 0, or −1 where that means unknown."""
         values = {
             **dict.fromkeys(("juvenile", "newly_marked", "trap", "recapture"), False),
-            **dict.fromkeys(("state", "to_state", "secondary"), 0),
+            **dict.fromkeys(("state", "to_state", "secondary", UNRECRUITED), 0),
             **dict.fromkeys(("plot", "years", "guess"), -1),
             **given,
         }
@@ -83,6 +84,8 @@ class Variables:
             names.append("trap")
         if parameter == "detection" and self.structure.model == "robust":
             names += ["secondary", "recapture"]
+        if parameter == "detection" and self.histories.recruitment_age > 1:
+            names.append(UNRECRUITED)
         return list(dict.fromkeys([*self.temporal, *names, "newly_marked", *self.individual]))
 
     def is_continuous(self, name: str) -> bool:
@@ -161,6 +164,9 @@ class Variables:
                 link = "" if self.structure.unobservable else ">"
                 moves = [f"{a}{link}{b}" for a in states for b in states]
                 return pd.Categorical.from_codes(where.state * len(states) + where.to_state, moves)
+            case "unrecruited":
+                ages = [f"age {age}" for age in range(1, histories.recruitment_age)]
+                return pd.Categorical.from_codes(where.unrecruited, ["no", *ages])
             case "secondary":
                 return pd.Categorical(where.secondary + 1)
             case "newly_marked" | "trap" | "recapture":

@@ -78,6 +78,8 @@ class RangeSurvival:
         self._lived = summing(animal, cell[animal, when], (design.animals, cells))
         self._lived_count = self._lived.sum(axis=0)
         self._fixed = design.predictors["survival"].cells.fixed
+        # The loss of marks is held at its mean here, and its error is added to the results.
+        self._log_kept = np.log1p(-loss.mean) if (loss := design.structure.lost_marks) else 0.0
         if self._lived_count[self._fixed == 0].any():
             raise InputError("Survival is fixed at 0 where animals survived. Free it.")
 
@@ -99,11 +101,11 @@ class RangeSurvival:
         self._row_starts = np.searchsorted(animal, np.arange(self.lost.shape[1] + 1))
 
     def chances(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Log survival [cell, draw] over each cell's interval, and the chance of being alive
-        [track and lag, draw], for points [coefficient, draw]."""
+        """Log survival with the mark [cell, draw] over each cell's interval, and the chance of
+        being alive [track and lag, draw], for points [coefficient, draw]."""
         free = np.isnan(self._fixed)[:, None]
         given = np.log(np.maximum(self._fixed, 1e-300))[:, None]
-        logs = np.where(free, log_expit(self.coefficients.matrix @ points), given)
+        logs = np.where(free, log_expit(self.coefficients.matrix @ points), given) + self._log_kept
         logs *= self.design.interval[:, None]
         padded = np.vstack([logs, np.zeros_like(logs[:1])])
         return logs, np.exp(np.cumsum(padded[self._tracks], axis=1)).reshape(-1, logs.shape[1])
@@ -142,7 +144,8 @@ class RangeSurvival:
             "n_cell": len(self._fixed),
             "x": part.matrix,
             "free": np.isnan(self._fixed) * 1.0,
-            "log_fixed": np.log(np.maximum(np.nan_to_num(self._fixed, nan=1.0), 1e-300)),
+            "log_fixed": np.log(np.maximum(np.nan_to_num(self._fixed, nan=1.0), 1e-300))
+            + self._log_kept,
             "interval": self.design.interval,
             "lived": self._lived_count,
             "n_lag": lags,

@@ -18,7 +18,7 @@ from truesurv import limits
 from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.messages import InputError
 from truesurv.models.formulas.linear_predictor import Predictor, build_predictor, read_formula
-from truesurv.models.formulas.structure import Structure
+from truesurv.models.formulas.structure import MARK_LOSS, Structure
 from truesurv.models.formulas.variables import Situations, Variables
 from truesurv.models.histories import NOT_LOOKED_FOR, Histories
 from truesurv.models.indexing import distinct
@@ -94,6 +94,8 @@ class Design:
             self._lay_out_transitions(steps, nodes)
         if structure.fidelity:
             self._lay_out_fidelity(steps, nodes)
+        if structure.lost_marks:
+            self.predictors[MARK_LOSS] = build_predictor(MARK_LOSS, self.variables, steps.take([0]))
         self.step_time = steps.time
         self.reports = ReportCells.of(self.variables, structure.reports, self._names, steps)
         self.predictors |= self.reports.predictors
@@ -224,12 +226,14 @@ class Design:
         keys += self.variables.keys(variables, rows)
         if "age" in variables:
             keys.append(rows.years)
+        if self.histories.recruitment_age > 1 or (where and where.settling):
+            keys.append(rows.juvenile)
         walk = np.zeros(len(rows), int)
         if where:
             walk = where.walk[rows.fragment]
             if where.by_hidden_class:
                 walk = np.where(rows.guess < 0, walk, rows.guess)
-            keys += [where.cluster[rows.fragment], walk, rows.juvenile & bool(where.settling)]
+            keys += [where.cluster[rows.fragment], walk]
         example, member = distinct(keys, len(rows))
         self.class_time, self.class_state = rows.time[example], rows.state[example]
         self.class_walk, self.class_juvenile = walk[example], rows.juvenile[example]
@@ -272,6 +276,8 @@ class Design:
             newly_marked=at_release.newly_marked[release] & (lag == 1),
             trap=lag == 1,
             years=at_release.years[release] + lag - 1,
+            unrecruited=lag
+            * (at_release.juvenile[release] & (lag < self.histories.recruitment_age)),
         )
         lag_seen = f.next_time[self.seen] - f.time[self.seen]
         self.seen_node = self.node(self.seen_class, lag_seen, f.state[self.seen + 1])

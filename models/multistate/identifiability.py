@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from truesurv.arrays import BoolArray, FloatArray
-from truesurv.models.formulas.structure import INTERIM
+from truesurv.models.formulas.structure import INTERIM, MARK_LOSS
 
 from .design import Design
 from .probabilities import Probabilities, in_batches
@@ -59,12 +59,14 @@ def _observable(design: Design, p: Probabilities) -> np.ndarray:
 def _held(design: Design) -> FloatArray:
     """[coefficient, coefficient]: a row for each that is settled otherwise, and zeros.
 
-    Juveniles' recovery is held by its prior. Sightings between occasions show their own rates, in
-    the animals that are known to have lived on and in the rest.
+    Juveniles' recovery is held by its prior, and the loss of marks by the user's figure. Sightings
+    between occasions show their own rates, in the animals that are known to have lived on and in
+    the rest.
     """
     held = np.zeros(design.betas)
     for name, part in design.predictors.items():
-        held[design.columns[name][: len(part.names)]] = part.shrunk | name.startswith(INTERIM)
+        settled = name.startswith(INTERIM) or name == MARK_LOSS
+        held[design.columns[name][: len(part.names)]] = part.shrunk | settled
     return np.diag(held)
 
 

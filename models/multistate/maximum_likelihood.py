@@ -90,6 +90,13 @@ def _maximise(design: Design, objective: Objective, favoured: FloatArray | None)
     return favoured if objective(favoured)[0] < objective(best)[0] + 1e-6 else best
 
 
+def _of_lost_marks(design: Design) -> float:
+    """The greatest log likelihood of the figure for lost marks, which is not of the captures."""
+    if not (loss := design.structure.lost_marks) or not loss.error:
+        return 0.0
+    return float(np.log([loss.mean, 1 - loss.mean]) @ loss.shapes)
+
+
 def fit_mle(design: Design, c_hat: float = 1.0, favoured: FloatArray | None = None) -> Solution:
     """Standard errors are from the observed information, times √c_hat.
 
@@ -157,5 +164,5 @@ def fit_mle(design: Design, c_hat: float = 1.0, favoured: FloatArray | None = No
         point[:, None],
         Convergence(stopped_short=not settled),
         curves,
-        neg2loglik=2 * value,
+        neg2loglik=2 * (value + _of_lost_marks(design)),
     )

@@ -22,7 +22,7 @@ from scipy import sparse
 
 from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.models.formulas.linear_predictor import Cells
-from truesurv.models.formulas.structure import RECOVERY, SIGHTING
+from truesurv.models.formulas.structure import MARK_LOSS, RECOVERY, SIGHTING
 from truesurv.models.indexing import distinct, summing
 from truesurv.models.movement.settlement import Settlement
 from truesurv.models.records import Event
@@ -65,7 +65,9 @@ def probabilities(
         for name, predictor in design.predictors.items()
     }
     draws, states = coefficients.shape[1], design.states
-    move = survival = (value["survival"] ** design.interval[:, None])[design.arc_survival]
+    # A mark is kept through an interval, and `survival` is that of the animal with its mark.
+    kept = (1 - value.get(MARK_LOSS, 0)) ** design.interval[:, None]
+    move = survival = (kept * value["survival"] ** design.interval[:, None])[design.arc_survival]
     if "fidelity" in value:
         stays = value["fidelity"] ** design.fidelity_interval[:, None]
         choices = np.vstack([stays, 1 - stays, np.ones(draws), np.zeros(draws)])
@@ -90,7 +92,7 @@ def probabilities(
     reported = {}
     for rate in (rate for rate in (RECOVERY, SIGHTING) if rate in value):
         chance = np.vstack([value[rate], np.zeros(draws)])[design.reports.step_cell[rate]]
-        dies = 1 - survival[0, ::states] if rate == RECOVERY else 1
+        dies = (kept[design.arc_survival] - survival)[0, ::states] if rate == RECOVERY else 1
         reported[rate] = np.vstack(exposed[rate]) * dies * chance
     return Probabilities(seen, detection, missed, reported)
 

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from truesurv.arrays import BoolArray, FloatArray
+from truesurv.models.formulas.structure import UNRECRUITED
 from truesurv.models.formulas.variables import Variables
 from truesurv.models.indexing import distinct
 
@@ -22,6 +23,7 @@ COLUMNS = [
     *("estimate", "sd", "lower", "upper", "rhat", "ess", "status", "to_state", "detail"),
     "at",
 ]
+_DETAILS = "newly_marked", "trap", "secondary", "recapture", UNRECRUITED
 NOT_IDENTIFIABLE = "not identifiable"
 NOT_CONVERGED = "not converged"
 
@@ -104,9 +106,7 @@ def key_columns(
         return ["; ".join(row) for row in zip(*parts, strict=True)] if names else ""
 
     grouping = [name for name in labels if name in variables.individual]
-    details = [
-        name for name in ("newly_marked", "trap", "secondary", "recapture") if name in labels
-    ]
+    details = [name for name in _DETAILS if name in labels]
     symbols = {"survival": symbol, "detection": "p", "transition": "psi", "fidelity": "F"}
     name = symbols.get(parameter, parameter)
     columns = {

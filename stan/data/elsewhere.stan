@@ -5,5 +5,6 @@ array[n_reported] int reported_cell;
 array[n_reported] int reported_place; // its row of `reach`; n_reach + 1 for even
 int n_event;
 array[3, n_event] int event_factor;
+array[n_event] int event_unmarked;
 array[n_value * (n_event > 0)] int term_died;
 array[n_outcome * (n_event > 0)] int outcome_died;

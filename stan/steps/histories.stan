@@ -5,7 +5,8 @@ vector[2 * n_arrival + 1] of_captures = append_row(append_row(arrives - unseen, 
 vector[2 * n_arrival + 1 + n_event] chance;
 if (n_event > 0) {
   vector[n_reported] reported = report[reported_cell] .* reach[reported_place];
-  chance = append_row(of_captures, event_chances(of_captures, survival, reported, event_factor));
+  chance = append_row(of_captures, event_chances(of_captures, survival, kept, reported,
+                                                 event_factor, event_unmarked));
 } else {
   chance = of_captures;
 }

@@ -1,10 +1,17 @@
 // The rates of each cell, from their linear predictors: `survival`, `detection`, `missed` by visit,
-// `report`, and the chance `arc` of surviving an interval from one state to another.
+// `report`, and the chance `arc` of surviving an interval from one state to another. A mark is
+// `kept` through an interval, and `survival` is that of the animal with its mark.
 int first_transition = n_survival + n_detection + 1;
 vector[n_x] x_term = x_value .* coefficient[x_column];
 vector[rows(free)] eta = row_sums(x_term, rows(free));
 vector[n_survival] survival = interval_survival(head(eta, n_survival), interval,
                                                 head(free, n_survival), head(fixed, n_survival));
+vector[n_survival] kept = rep_vector(1, n_survival);
+if (n_mark_loss > 0) {
+  int at = rows(free) - n_report;
+  kept = exp(interval * log1m(free[at] * inv_logit(eta[at]) + fixed[at]));
+  survival = survival .* kept;
+}
 vector[n_detection + 1] detection = detection_probabilities(
     segment(eta, n_survival + 1, n_detection), segment(free, n_survival + 1, n_detection),
     segment(fixed, n_survival + 1, n_detection));

@@ -167,6 +167,7 @@ def _summary(
 ) -> RunSummary:
     study, fitting, structure = model.study, model.fitting, model.fitting.structure
     formulas: dict[str, Any] = vars(structure) | {"fixed": [fix.text for fix in structure.fixed]}
+    loss = formulas.pop("lost_marks")
     return RunSummary(
         seed=None if fitting.mle else fitting.sampling.seed,
         data=describe_data(study.histories),
@@ -177,5 +178,6 @@ def _summary(
         diagnostics={fit.name: fit.diagnostics for fit in fits},
         advice=advice,
         caveat=caveat,
+        mark_loss=str(loss or ""),
         time_unit=study.captures.time_unit,
     )

@@ -10,6 +10,7 @@ import numpy as np
 from truesurv.arrays import FloatArray
 from truesurv.messages import InputError, listing, note, warn
 from truesurv.models.formulas.linear_predictor import Predictor
+from truesurv.models.formulas.mark_loss import MarkLoss
 from truesurv.models.formulas.structure import Fix, Priors, Structure
 from truesurv.models.histories import Histories
 from truesurv.models.inference.engines import Sampling, find_cmdstan
@@ -21,7 +22,7 @@ from truesurv.models.records import Event
 from truesurv.options.shared import LIVE_DEAD, Modelling, Sampler, as_list
 from truesurv.options.usage import Uses, name_unused
 
-from .recruitment import delayed_recruitment, young_unseen
+from .recruitment import delayed_recruitment, first_age_alike, first_returns
 from .review import require_three_occasions
 
 MOST_MODELS = 200
@@ -101,6 +102,9 @@ def structures(
             structure = Structure(
                 model, s, p, psi, formulas[3], tuple(map(Fix.parse, options.fixes))
             )
+            structure = replace(structure, lost_marks=MarkLoss.parse(options.mark_loss))
+            if histories.recruitment_age > 1:
+                structure = structure.with_late_recruits()
             if model == LIVE_DEAD:
                 fidelity = psi if options.transition else survival
                 structure = replace(structure, fidelity=fidelity)
@@ -195,12 +199,12 @@ def one_structure(
 
 def doubt_models(histories: Histories, models: list[Structure]) -> None:
     """Warn of what these models would get wrong in these data."""
-    late = young_unseen(histories)
-    if late and not any(m.uses("detection", "age") and histories.ages[-1] >= late for m in models):
-        warn(delayed_recruitment(histories))
-    elif late > 1 and all(m.uses("survival", "age") and "I(" not in m.survival for m in models):
+    if late := delayed_recruitment(histories, max(first_age_alike(histories, m) for m in models)):
+        warn(late)
+    by_age = all(m.uses("survival", "age") and "I(" not in m.survival for m in models)
+    if by_age and histories.ages[-1] > 1 and first_returns(histories, age=2).is_plain:
         warn(
-            f"Animals are hardly seen before age {late + 1}, so the data give only the product of "
+            "The young are hardly seen in their first years, so the data give only the product of "
             "survival over those ages. Pass --survival \"~I(age=='0')\" to take it that they "
             "survive as adults do after their first interval."
         )

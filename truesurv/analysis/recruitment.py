@@ -1,69 +1,128 @@
-"""Noticing that young animals are hardly ever seen, as when they stay away until they breed."""
+"""Noticing late recruits: young that cannot be caught until their second year, or later.
+
+Take the animals that are known to be alive on an occasion, because they were caught on it or
+later. If all are alike, then those that have not been seen since they were marked as young are
+caught on it as often as the rest.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
-from truesurv.arrays import FloatArray
+from truesurv.arrays import BoolArray, FloatArray, IntArray
+from truesurv.models.formulas.structure import Structure
 from truesurv.models.histories import Histories
+from truesurv.models.indexing import distinct
 
-_OLDEST = 8  # age at recruitment that is looked for
-_RATIO, _LEVEL = 0.4, 0.002  # young are seen this much less often than old, at this P value
+FEWEST_RETURNS = 10  # of the young, at an age that is tested
+# A warning is given with no refit if the young are caught this much as often, at this P value.
+_PLAIN_RATIO, _PLAIN_LEVEL = 0.85, 0.002
+# Once recruitment is known to be late, an age too many costs only precision, and one too few is a
+# bias. So each further age needs only this P value.
+_FURTHER_LEVEL = 0.25
 
 
-def _seen_by_age(histories: Histories) -> tuple[FloatArray, FloatArray]:
-    """Chances to be seen, and times seen, at ages 1, 2, ..., among animals that were seen later.
+@dataclass(frozen=True)
+class FirstReturns:
+    """The young at one age, beside older animals on the same occasions."""
 
-    The last entry is for older animals, and for those marked as adults.
+    age: int
+    young: float  # how many were still to make their first return
+    caught: float  # the share of them that made it then
+    older_caught: float  # the same share, had they been caught like older animals
+    score: float  # of Mantel and Haenszel's test; it is normal, and negative if they are late
+
+    @property
+    def p(self) -> float:
+        return float(special.ndtr(self.score))
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether they are late beyond doubt, and by enough to matter."""
+        return self.p < _PLAIN_LEVEL and self.caught < _PLAIN_RATIO * self.older_caught
+
+
+def _waits(histories: Histories) -> tuple[IntArray, IntArray]:
+    """Each fragment that ends in a recapture, once for each occasion up to that on which the
+    animal was looked for; and the lag."""
+    f = histories.fragments
+    fragment = np.arange(len(f.time)).repeat(f.lag * f.recaptured)
+    lag = 1 + np.arange(len(fragment)) - np.searchsorted(fragment, fragment)
+    time = f.time[fragment] + lag
+    sought = histories.surveyed[time] & (histories.states[f.animal[fragment], time] >= 0)
+    return fragment[sought], lag[sought]
+
+
+def first_returns(histories: Histories, age: int) -> FirstReturns:
+    """The strata are the occasions, the groups and the states of release.
+
+    Animals differ in how easy they are to catch, and those that have been missed are the harder
+    ones. So at one year the young are set beside older animals that were just caught, and later
+    beside those that have been missed too.
     """
-    f, states = histories.fragments, histories.states
-    assert histories.juvenile is not None
-    first, last = f.time[f.first], f.time[~f.recaptured]
-    time = np.arange(states.shape[1])
-    alive = (time > first[:, None]) & (time < last[:, None]) & histories.surveyed & (states >= 0)
-    animal, time = np.nonzero(alive)
-    age = np.where(
-        histories.juvenile[animal], np.minimum(time - first[animal] - 1, _OLDEST), _OLDEST
+    f, (fragment, lag) = histories.fragments, _waits(histories)
+    young = f.juvenile[fragment] & (lag == age)
+    older = ~f.juvenile[fragment] & ((lag == 1) == (age == 1))
+    group = histories.groups().to_numpy()[f.animal[fragment]]
+    stratum = distinct([f.time[fragment] + lag, group, f.state[fragment]], len(lag))[1]
+
+    def totals(rows: BoolArray) -> tuple[FloatArray, FloatArray]:
+        count = f.count[fragment] * rows
+        caught = count * (lag == f.lag[fragment])
+        return np.bincount(stratum, count) * 1.0, np.bincount(stratum, caught) * 1.0
+
+    (waiting, caught), (others, others_caught) = totals(young), totals(older)
+    # On the last occasion, everyone that is known to be alive was caught.
+    told = (others > 0) & (caught + others_caught < waiting + others)
+    waiting, caught, others, others_caught = (
+        x[told] for x in (waiting, caught, others, others_caught)
     )
-    count, seen = histories.counts[animal], states[animal, time] > 0
-    return np.bincount(age, count, _OLDEST + 1) * 1.0, np.bincount(
-        age, count * seen, _OLDEST + 1
-    ) * 1.0
+    size = waiting + others
+    rate = (caught + others_caught) / size
+    variance = (waiting * others * rate * (1 - rate) / np.maximum(size - 1, 1)).sum()
+    if not variance:
+        return FirstReturns(age, float(waiting.sum()), np.nan, np.nan, np.nan)
+    return FirstReturns(
+        age,
+        float(waiting.sum()),
+        float(caught.sum() / waiting.sum()),
+        float(waiting @ (others_caught / others) / waiting.sum()),
+        float((caught.sum() - waiting @ rate) / np.sqrt(variance)),
+    )
 
 
-def young_unseen(histories: Histories) -> int:
-    """The number of ages, from 1 on, at which animals are seen far less often than when older."""
-    if histories.juvenile is None:
-        return 0
-    chances, seen = _seen_by_age(histories)
-    for age in range(_OLDEST):
-        # Against the age after next too, so that a run of unseen ages does not hide its start.
-        older = [(chances[k:].sum(), seen[k:].sum()) for k in (age + 1, age + 2)]
-        n, hits = max(older, key=lambda pair: pair[1] / (pair[0] + 10))
-        total = chances[age] + n
-        if not (chances[age] and hits) or seen[age] / chances[age] > _RATIO * hits / n:
-            return age
-        rate = (seen[age] + hits) / total
-        z = (seen[age] - rate * chances[age]) / np.sqrt(
-            rate * (1 - rate) * chances[age] * n / total
-        )
-        if special.ndtr(z) > _LEVEL:
-            return age
-    return _OLDEST
+def first_age_alike(histories: Histories, structure: Structure) -> int:
+    """The first age at which a model takes the young to be caught as older animals are."""
+    by_class = histories.ages[-1] + 1 if structure.uses("detection", "age") else 1
+    return max(histories.recruitment_age, by_class)
 
 
-def delayed_recruitment(histories: Histories) -> str:
-    """What that means and how to allow for it; empty if there is no sign of it."""
-    if not (late := young_unseen(histories)):
-        return ""
-    chances, seen = _seen_by_age(histories)
-    mend = "--detection '~age'"
-    if late > 1:
-        starts = ",".join(map(str, range(late + 1)))
-        mend = f"--ages {starts} {mend} --survival \"~I(age=='0')\""
+def recruitment_age(histories: Histories, late_at: int) -> int:
+    """The age by which all are recruited, if some are not at the age `late_at`."""
+    f, age = histories.fragments, late_at + 1
+    earliest, latest = np.quantile(f.lag[f.juvenile & f.recaptured], [0, 1]).astype(int)
+    while age < latest and (age < earliest or first_returns(histories, age).p < _FURTHER_LEVEL):
+        age += 1
+    return age
+
+
+def finding(returns: FirstReturns) -> str:
     return (
-        f"Young animals are hardly ever seen before age {late + 1}: those known to be alive were "
-        f"caught {seen[:late].sum() / chances[:late].sum():.0%} of the time, and older ones "
-        f"{seen[late:].sum() / chances[late:].sum():.0%}. That is delayed recruitment, and it "
-        f"biases juvenile survival down. Pass {mend}, which takes it that unseen young survive as "
-        "adults do after their first interval."
+        f"Young that came back in the end were caught at age {returns.age} only "
+        f"{returns.caught:.0%} of the time, and older animals {returns.older_caught:.0%}. That is "
+        "delayed recruitment, and it biases survival at every age."
     )
+
+
+def advice(histories: Histories, returns: FirstReturns) -> str:
+    return (
+        f"Pass --recruitment-age {recruitment_age(histories, returns.age)}, or the oldest age at "
+        "which you know the young to settle."
+    )
+
+
+def delayed_recruitment(histories: Histories, age: int = 1) -> str:
+    """A warning if it is plain that the young are not all recruited at an age; otherwise empty."""
+    returns = first_returns(histories, age)
+    return f"{finding(returns)} {advice(histories, returns)}" if returns.is_plain else ""

@@ -115,6 +115,7 @@ def describe_data(histories: Histories, with_recoveries: bool = False) -> DataSu
         surveyed=int(histories.surveyed.sum()),
         equal_intervals=bool((histories.intervals == 1).all()),
         recoveries=int(f.count[records.fragment] @ records.are(Event.FOUND_DEAD)) if records else 0,
+        recruitment_age=histories.recruitment_age,
     )
 
 

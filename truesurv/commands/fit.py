@@ -83,6 +83,7 @@ def fit(given: FitOptions) -> Findings:
         data=describe_data(histories, with_recoveries=True),
         mle=mle,
         c_hat=inflation,
+        mark_loss=str(models[0].lost_marks or ""),
         priors=None if mle else priors.describe(),
         diagnostics={one.name: one.diagnostics for one in reported},
     )

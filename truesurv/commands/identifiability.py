@@ -6,7 +6,7 @@ import pandas as pd
 from truesurv import limits
 from truesurv.analysis.fitting import structures
 from truesurv.analysis.review import stacked, two_occasions
-from truesurv.fieldwork.animals.reading import with_ages
+from truesurv.fieldwork.animals.reading import with_life_cycle
 from truesurv.fieldwork.unplaced import read_animals
 from truesurv.messages import InputError, warn
 from truesurv.models.formulas.structure import Structure
@@ -56,7 +56,7 @@ def identifiability(given: IdentifiabilityOptions) -> Findings:
             else 1 + any(Structure(survival=text).uses("survival", "age") for text in formulas)
         )
         histories = _planned(occasions, groups, given.states, given.sessions, ages)
-        histories = with_ages(histories, given.ages)
+        histories = with_life_cycle(histories, given)
         if LIVE_DEAD in as_list(given.model):
             histories = _with_the_dead(histories)
     if reason := two_occasions(histories):

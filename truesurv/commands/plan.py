@@ -131,10 +131,10 @@ def plan(given: PlanOptions) -> Findings:
 def _roam(space: Space, xy: FloatArray, kernel: Kernel, map: int, moves: int) -> FloatArray:
     """[move, 2]: the shares of survivors that are in the plots, and that are back in them."""
     rng, left, shares = np.random.default_rng(0), np.zeros(len(xy), bool), []
+    homes = space.excursion(xy, kernel, map, rng)
     for _ in range(moves):
-        inside = shapely.intersects_xy(
-            space.ground.area, xy := space.disperse(xy, kernel, map, rng)
-        )
+        homes, xy = space.wander(homes, kernel, map, rng)
+        inside = shapely.intersects_xy(space.ground.area, xy)
         shares.append((inside.mean(), (inside & left).mean()))
         left |= ~inside
     return np.array(shares)

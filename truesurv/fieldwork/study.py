@@ -210,6 +210,12 @@ class Study:
             return self
         return replace(self, terrain=replace(self.terrain, bounds=bounds))
 
+    def recruited_by(self, age: int) -> "Study":
+        """The same study, were its young to settle at any age up to this one."""
+        assert self.animals
+        histories = replace(self.histories, recruitment_age=age)
+        return replace(self, animals=replace(self.animals, histories=histories))
+
     def with_plots_apart(self) -> "Study":
         """The same study, in which `plot` is a variable and detection goes by where one is."""
         assert self.animals

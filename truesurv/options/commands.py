@@ -317,6 +317,10 @@ class SimulateOptions(Command, Maps, Spaces, Moving, SyntheticRecords, AlreadyRe
     intervals: Values | None = option(
         "years between the occasions, which then get dates (1)", metavar="0.2,0.4"
     )
+    recruitment: Values | None = option(
+        "shares of the young that settle at age 1, at 2 and so on (1)", metavar="0.5,0.35,0.15"
+    )
+    mark_loss: float = option("share of marks that are lost in a year (0)", 0.0, **_REAL)
     marked_in: Values | None = option("plots in which animals are marked (all)", metavar="A,B")
     seed: int = option("the same seed gives the same captures (1)", 1, **_WHOLE)
     kernel_by: str | None = option(

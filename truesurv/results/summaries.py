@@ -21,6 +21,7 @@ class DataSummary:
     surveyed: int
     equal_intervals: bool
     recoveries: int = 0  # that a model without places used
+    recruitment_age: int = 1
 
 
 @dataclass(frozen=True)
@@ -127,6 +128,7 @@ class RunSummary(Summary):
     way: str = ""  # of moving; empty in folders from 0.1.0
     ground: GroundSummary | None = None  # None in folders from before 0.3.0, which took it as open
     time_unit: str = ""  # that survival is for, if the dates say
+    mark_loss: str = ""  # as it was given; empty if it was taken as zero
     # A search of plots
     plots: PlotsSummary | None = None
     space: SpaceSummary = SpaceSummary()
@@ -154,6 +156,7 @@ class FitSummary(Summary):
     c_hat: float
     priors: dict[str, str] | None
     diagnostics: dict[str, Diagnostics]
+    mark_loss: str = ""  # as in a run's
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from truesurv.analysis.recruitment import recruitment_age
+
 from .simulation.lives import Animals, Brook, Field, Land, Length, UnevenPonds, nowhere
-from .trials import Keywords, Trial, brief_sampling
+from .trials import Keywords, Scenario, Trial, brief_sampling
 
 _OPEN: Keywords = {"within": "everywhere"}
 _SD = 70.0  # metres on each axis: of an excursion from a fixed home
@@ -39,6 +41,19 @@ class LivesScenario:
 
     def trial(self, rng: np.random.Generator) -> Trial:
         return _trial(self.land, self.animals, self.fits, rng)
+
+
+@dataclass(frozen=True)
+class LateScenario:
+    """It is fitted as it comes, and with the age that the warning would advise."""
+
+    land: Land
+    animals: Animals
+
+    def trial(self, rng: np.random.Generator) -> Trial:
+        trial = _trial(self.land, self.animals, {"ignored": _OPEN}, rng)
+        advised = _OPEN | {"recruitment_age": recruitment_age(trial.study.histories, late_at=1)}
+        return replace(trial, fits=trial.fits | {("estimated", "advised"): advised})
 
 
 @dataclass(frozen=True)
@@ -80,9 +95,8 @@ _ADULTS, _FISH = Animals(1800, 0.7, 0.6), Animals(600, 0.7, 0.6)
 _FROGS = Animals(300, 0.6, 0.6, drift=_to_another_pond(0.4))
 _BIRDS = Animals(2400, 0.6, 0.7, natal=_lognormal(280, 1.1))
 _LATE = replace(_BIRDS, recruitment=(0.5, 0.35, 0.15))
-_ADVISED: dict[str, Keywords] = {"ignored": _OPEN, "advised": _OPEN | {"recruitment_age": 3}}
 
-SCENARIOS: dict[str, LivesScenario | PondScenario] = {
+SCENARIOS: dict[str, Scenario] = {
     **{
         f"home-{name}": LivesScenario(_PLOT, animals)
         for name, animals in _three_ways(_ADULTS, _on_the_plane).items()
@@ -106,10 +120,8 @@ SCENARIOS: dict[str, LivesScenario | PondScenario] = {
     "ponds-home": PondScenario(
         1.0, True, replace(_FROGS, drift=nowhere, excursion=_to_another_pond(0.25))
     ),
-    "late-recruits": LivesScenario(_LARGE_PLOT, _LATE, _ADVISED),
-    "late-recruits-roam": LivesScenario(
-        _LARGE_PLOT, replace(_LATE, drift=_on_the_plane(_SD)), _ADVISED
-    ),
+    "late-recruits": LateScenario(_LARGE_PLOT, _LATE),
+    "late-recruits-roam": LateScenario(_LARGE_PLOT, replace(_LATE, drift=_on_the_plane(_SD))),
     "lost-marks": LivesScenario(
         _LARGE_PLOT,
         replace(_BIRDS, mark_loss=0.1),

@@ -22,6 +22,7 @@ from truesurv.options.commands import RunOptions
 
 Row = dict[str, Any]
 Keywords = dict[str, Any]  # of `truesurv.run` or `truesurv.simulate`
+_CHANGE_THE_STUDY = {"within", "habitat", "recoveries", "sightings", "tracks", "recruitment_age"}
 
 
 def brief_sampling(rng: np.random.Generator) -> Keywords:
@@ -56,8 +57,8 @@ class Trial:
         return read_for_run(RunOptions(**self.inputs))
 
     def model(self, asked: Keywords) -> SurvivalModel[Any]:
-        reads_maps = {"within", "habitat", "recoveries", "sightings", "tracks"} & set(asked)
-        return prepare(RunOptions(**self.inputs | asked), None if reads_maps else self.study)
+        study = None if _CHANGE_THE_STUDY & set(asked) else self.study
+        return prepare(RunOptions(**self.inputs | asked), study)
 
     def rows(self) -> list[Row]:
         """One for each class in each fit. A fit that `run` would refuse has none."""

@@ -12,7 +12,8 @@ animal that starts in place x and would move to y has the chances
 Here w and v are how readily a carcass and a sighting are reported there, and v is 0 in the plots.
 R and R' have such a factor too.
 An animal dies where it was on the last occasion, so a juvenile that dies in its first interval has
-not dispersed.
+not dispersed. Where marks are lost, each chance has the factor of keeping one, and the loss is
+added to that of a death which nobody reports.
 """
 
 from dataclasses import dataclass
@@ -34,6 +35,7 @@ NO_EVENTS: Data = {
     "reported_place": _NOTHING,
     "n_event": 0,
     "event_factor": np.zeros((3, 0), int),
+    "event_unmarked": _NOTHING,
     "term_died": _NOTHING,
     "outcome_died": _NOTHING,
 }
@@ -67,8 +69,8 @@ class _Factors:
         self.first_report = zero + 1 + len(design.survival_cells)
         self._reports: dict[tuple[int, int], int] = {}
 
-    def death(self, survival_cell: IntArray) -> IntArray:
-        return self.zero + 1 + survival_cell
+    def death(self, survival_cell: IntArray | int) -> IntArray:
+        return np.add(self.zero + 1, survival_cell)
 
     def report(self, cell: IntArray, place: IntArray | int, made: BoolArray) -> IntArray:
         """Of a report that was `made` or not, for a cell of its rate and a row of the reach."""
@@ -83,6 +85,11 @@ class _Factors:
         """For the events' factors [3, event]."""
         cell, place = np.array(list(self._reports)).T
         number, absent = np.divmod(pick - self.first_report, 2)
+        unreported = ((pick == self.ONE) | ((pick >= self.first_report) & (absent == 1)))[1:].all(
+            axis=0
+        )
+        cells, death = len(self.design.survival_cells), pick[0] - self.death(0)
+        unmarked = np.where(unreported & (death >= 0), death, cells)
         report = self.first_report + number + absent * len(cell)
         pick = np.where(pick >= self.first_report, report, pick)
         reach = self.design.movement and self.design.movement.reach
@@ -93,6 +100,7 @@ class _Factors:
             "reported_place": place % (rows + 1) + 1,
             "n_event": pick.shape[1],
             "event_factor": pick % (self.first_report + 2 * len(cell) + 1) + 1,
+            "event_unmarked": unmarked + 1,
         }
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from truesurv.messages import InputError
-from truesurv.models.formulas.structure import YOUNG_RECOVERY_SD, Priors
+from truesurv.models.formulas.structure import MARK_LOSS, YOUNG_RECOVERY_SD, Priors
 from truesurv.models.inference.engines import Data
 from truesurv.models.multistate.design import Design
 
@@ -25,6 +25,9 @@ def prior_data(design: Design, priors: Priors | None) -> Data:
                     "their own, such as ~age or ~age*time."
                 )
             shapes[columns[part.levels & part.juvenile]] = priors.juvenile_survival
+    # The figure for lost marks is data from another study, so maximum likelihood has it too.
+    if (loss := design.structure.lost_marks) and loss.error:
+        shapes[design.columns[MARK_LOSS]] = loss.shapes
     return {
         "prior_a": shapes[:, 0],
         "prior_b": shapes[:, 1],

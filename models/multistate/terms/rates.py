@@ -1,8 +1,9 @@
-"""The linear predictors of survival, detection, moves and reports."""
+"""The linear predictors of survival, detection, moves, lost marks and reports."""
 
 import numpy as np
 
 from truesurv.arrays import FloatArray
+from truesurv.models.formulas.structure import MARK_LOSS
 from truesurv.models.inference.engines import Data
 from truesurv.models.multistate.design import Design
 
@@ -33,6 +34,7 @@ def rate_data(design: Design) -> Data:
         "n_move_origin": moves // max(design.states - 1, 1),
         "n_fidelity": len(unit_times),
         "fidelity_interval": unit_times,
+        "n_mark_loss": len(fixed.get(MARK_LOSS, ())),
         "n_report": design.reports.size,
         "n_x": len(slots),
         "x_value": np.append(matrix.data, 0.0)[slots],

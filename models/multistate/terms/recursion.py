@@ -239,7 +239,8 @@ def _about_the_home(chance: IntArray, excursion: IntArray, chances: int) -> tupl
     """Point the terms of rows that end in an excursion at their means about the home.
 
     `chance` [caught or missed, next state, row, state, place] are positions among so many
-    `chances`, after which Stan puts those means. A chance that is the same in every place needs none.
+    `chances`, after which Stan puts those means. A chance that is the same in every place
+    needs none.
     """
     places, matrix = chance.shape[-1], np.broadcast_to(excursion[:, None], chance.shape[:-1])
     averaged = (matrix != NONE) & (np.ptp(chance, axis=-1) > 0)

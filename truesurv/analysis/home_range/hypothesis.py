@@ -85,6 +85,11 @@ def from_draws(name: str, modes: list[CandidateMode], sampled: RangeDraws) -> Ra
         [quantities.values(*pair) for pair in zip(modes, sampled.points, strict=True)]
     )
     draws = draws[:, np.argsort(sampled.partner, kind="stable")]
+    if (loss := best.design.structure.lost_marks) and loss.error:
+        # The captures fix survival times retention, so another retention scales survival.
+        lost = np.random.default_rng(sampled.stan.settings.seed).beta(*loss.shapes, draws.shape[1])
+        rows = quantities.free_survival
+        draws[rows] = np.minimum(draws[rows] * (1 - loss.mean) / (1 - lost), 1)
     table = quantities.keys.join(median_and_interval(draws)).assign(ess=convergence.ess)
     table.loc[table["parameter"] == "S", "rhat"] = convergence.rhat
     return RangeFit(

@@ -61,6 +61,11 @@ class Quantities:
             ignore_index=True,
         )
 
+    @property
+    def free_survival(self) -> BoolArray:
+        """By row"""
+        return ((self.keys["parameter"] == "S") & (self.keys["status"] != "fixed")).to_numpy()
+
     def values(self, fitted: CandidateMode, points: FloatArray) -> FloatArray:
         """[row, draw], from a candidate's points [parameter, draw]."""
         model, blocks = fitted.likelihood, []
@@ -103,6 +108,8 @@ def wald_estimates(
     name, status = quantities.keys["parameter"], quantities.keys["status"].to_numpy(object)
     share, signed = name.isin(["S", "kernel_stay"]).to_numpy(), (name == "kernel_mu").to_numpy()
     estimate, sd = averaged(weights[:, None], values, np.sqrt(variances))
+    if loss := fits[0].design.structure.lost_marks:
+        sd = np.hypot(sd, quantities.free_survival * estimate * loss.error / (1 - loss.mean))
     with np.errstate(all="ignore"):
         relative = sd / np.select([share, signed], [estimate * (1 - estimate), 1.0], estimate)
         ends = {"lower": -Z95, "upper": Z95}

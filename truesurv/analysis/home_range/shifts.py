@@ -26,7 +26,7 @@ from truesurv.spatial.transitions.shifts import Shift
 STILL = "none"
 AVERAGED = "lognormal", "weibull", "gamma", "logsech", "2dt"  # where no family is named
 _WITH_STAY = "+stay"
-_NO_SHIFT_HAS = "cutoff", "concentration", "elongation", "downstream", "growth"
+_NO_SHIFT_HAS = "cutoff", "concentration", "elongation", "downstream", "growth", "fidelity"
 _FURTHEST = 6.0  # prior sds; beyond this the families' own functions lose their precision
 
 
@@ -64,7 +64,7 @@ class ShiftCandidate:
         ):
             raise InputError(
                 f"Kernel '{kernel}': a home range's centre shifts alike in all directions and "
-                f"intervals, and is never cut off. Remove {listing(extra)}."
+                f"intervals, never turns back, and is never cut off. Remove {listing(extra)}."
             )
         return cls(kernel, stay)
 

@@ -15,8 +15,10 @@ from truesurv.analysis.plots.checks.adults import adults_stay
 from truesurv.analysis.plots.checks.direction import no_direction
 from truesurv.analysis.plots.checks.edge import edge_is_as_modelled, returns_by_residence
 from truesurv.analysis.plots.checks.elsewhere import sources_agree
+from truesurv.analysis.plots.checks.homes import walks_at_random
 from truesurv.analysis.plots.checks.inquiry import Inquiry
 from truesurv.analysis.plots.checks.kernel import kernel_fits, note_position_error
+from truesurv.analysis.plots.checks.recruits import recruited_in_time
 from truesurv.analysis.plots.checks.search import detection_by_plot, plots_searched
 from truesurv.analysis.plots.checks.sharing import one_kernel_for_groups, one_kernel_for_years
 from truesurv.analysis.plots.elsewhere.moves import with_sides
@@ -54,6 +56,7 @@ from truesurv.spatial.kernels.kernel import UnknownKernel
 from .ceiling import pressed_against_one
 from .curves import kernel_curves, move_curves
 from .goodness import check_fit
+from .lags import distances_by_lag
 from .recaptures import recaptures
 from .weights import log_evidence
 
@@ -110,6 +113,11 @@ class MultistateModel(SurvivalModel[PlotsFit]):
             )
         self.study = study
         self.fitting = Fitting(structure, priors.covering(structure), sampling, retry)
+        if structure.lost_marks and given.marked_share:
+            raise InputError(
+                "--marked-share takes unmarked recruits for immigrants, and with --mark-loss some "
+                "are animals that have lost their marks. Leave out --marked-share."
+            )
         self.arrivals = arrivals_of(study.histories, given.marked_share)
         self.learner = replace(self.learner, study=study)
         self.unknowns = self._unknowns()
@@ -225,6 +233,8 @@ class MultistateModel(SurvivalModel[PlotsFit]):
             one_kernel_for_years(inquiry),
             detection_by_plot(inquiry.refits),
             plots_searched(inquiry.refits),
+            walks_at_random(inquiry),
+            recruited_in_time(refits),
             *self.check_elsewhere(average),
         ]
 
@@ -263,6 +273,8 @@ class MultistateModel(SurvivalModel[PlotsFit]):
             tables["edge"] = edge
         if len(moves := move_curves(self._learner_of(part), part)):
             tables["moves"] = moves
+        if len(lags := distances_by_lag(part)):
+            tables["lags"] = lags
         if len(curves := part.solution.curves):
             tables["curves"] = stacked({favoured: curves.replace({"parameter": {"phi": "S"}})})
         return tables

@@ -22,10 +22,36 @@ def animals_of(captures: Captures, reading: Reading, modelling: Modelling) -> An
         )
     animals = build_histories(captures, reading, modelling.formulas)
     histories = with_all_sessions(captures, animals, reading.secondary_count)
-    return replace(animals, histories=with_ages(histories, modelling.ages))
+    return replace(animals, histories=with_life_cycle(histories, modelling))
 
 
-def with_ages(histories: Histories, ages: Values | None) -> Histories:
+def with_life_cycle(histories: Histories, modelling: Modelling) -> Histories:
+    """The histories with the classes of --ages, and with --recruitment-age."""
+    histories, age = _with_ages(histories, modelling.ages), modelling.recruitment_age
+    if age is None:
+        return histories
+    _require_young(histories, "--recruitment-age")
+    f = histories.fragments
+    oldest = len(histories.intervals) - f.time[f.juvenile].min()
+    if age not in range(1, max(oldest, 1) + 1):
+        raise InputError(
+            f"--recruitment-age is {age}, and the first young were followed to age {oldest}. Give "
+            "a whole number of intervals from 1 to that. If they settle later, these data cannot "
+            "show how many of them survive."
+        )
+    return replace(histories, recruitment_age=int(age))
+
+
+def _require_young(histories: Histories, flag: str) -> None:
+    if histories.juvenile is None or not histories.juvenile.any():
+        raise InputError(
+            f"{flag} counts from birth, so it needs animals marked as juveniles. Name the column "
+            "that tells them with --age-column, and their codes with --juvenile; or leave out "
+            f"{flag}."
+        )
+
+
+def _with_ages(histories: Histories, ages: Values | None) -> Histories:
     """The histories with the age classes of --ages."""
     if ages is None:
         return histories
@@ -36,12 +62,7 @@ def with_ages(histories: Histories, ages: Values | None) -> Histories:
             f"--ages is {ages}. List where two or more classes start, in whole intervals since "
             "birth and rising from 0, as in --ages 0,1,2."
         )
-    if histories.juvenile is None or not histories.juvenile.any():
-        raise InputError(
-            "--ages counts from birth, so it needs animals marked as juveniles. Name the column "
-            "that tells them with --age-column, and their codes with --juvenile; or leave out "
-            "--ages."
-        )
+    _require_young(histories, "--ages")
     histories = replace(histories, ages=tuple(map(int, starts)), ages_numbered=True)
     if starts[-1] > 1 and (adults := histories.counts[~histories.juvenile].sum()):  # type: ignore[operator]
         note(

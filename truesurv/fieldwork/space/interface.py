@@ -15,7 +15,14 @@ from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.messages import InputError, listing
 from truesurv.spatial.ground.plots import first_containing
 from truesurv.spatial.ground.polygons import within
-from truesurv.spatial.kernels.homes import Exponents, Span, exponents_of, over_span
+from truesurv.spatial.kernels.homes import (
+    DRIFT,
+    EXCURSION,
+    Exponents,
+    Span,
+    exponents_of,
+    over_span,
+)
 from truesurv.spatial.kernels.kernel import MODIFIERS, Kernel
 from truesurv.spatial.transitions.rings import Rings
 
@@ -225,3 +232,21 @@ class Space(ABC):
         self, points: FloatArray, kernel: Kernel, map: int, rng: np.random.Generator
     ) -> FloatArray:
         """Where each animal settles, drawn exactly."""
+
+    def excursion(
+        self, points: FloatArray, kernel: Kernel, map: int, rng: np.random.Generator
+    ) -> FloatArray:
+        """An excursion from each point: to an animal's home from where it is found, or back.
+
+        With no fidelity, that is the point itself.
+        """
+        if not kernel.fidelity:
+            return points
+        return self.disperse(points, self.over_span(kernel, EXCURSION), map, rng)
+
+    def wander(
+        self, homes: FloatArray, kernel: Kernel, map: int, rng: np.random.Generator
+    ) -> tuple[FloatArray, FloatArray]:
+        """Each animal's next home, and where it is then found."""
+        homes = self.disperse(homes, self.over_span(kernel, DRIFT), map, rng)
+        return homes, self.excursion(homes, kernel, map, rng)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from truesurv.messages import InputError
 from truesurv.results.outcome import Outcome
 
-from . import charts, elsewhere, maps, outside, panels, recaptures
+from . import charts, elsewhere, lags, maps, outside, panels, recaptures
 from . import ranges as home_range_map
 
 Drawing = Callable[[Outcome, Any], None]
@@ -19,6 +19,7 @@ _ON_AN_AXIS: dict[str, Drawing] = {
     "ranges": home_range_map.ranges,
     "kernel": charts.kernel,
     "moves": charts.moves,
+    "lags": lags.distances,
     "evidence": elsewhere.evidence,
     "edge": outside.edge,
     "sides": outside.sides,
@@ -54,6 +55,7 @@ _SIZES = {
     "surface": (7.5, 6.0),
     "kernel": (8.5, 2.8),
     "evidence": (8.5, 3.0),
+    "lags": (8.5, 3.0),
     "edge": (8.5, 3.0),
     "sides": (8.5, 3.0),
 }

@@ -14,6 +14,7 @@ from .blocks import (
     side_by_side,
     the_data,
 )
+from .lives import lost_marks
 
 _LIVE_DEAD = (
     "true, if the dead are as likely to be reported wherever they are (Burnham 1993). F is the "
@@ -51,6 +52,8 @@ def fit_page(result: Outcome) -> Page:
     title, meaning = "Apparent survival", "apparent: it counts an animal that left for good as dead"
     if "F" in set(estimates["parameter"]):
         title, meaning = "True survival", _LIVE_DEAD
+    survival = estimates[estimates["parameter"].isin(["phi", "S"]) & estimates["occasion"].isna()]
+    marks = lost_marks(known.mark_loss, survival["estimate"][survival["model"] == best["model"]])
     sections = {
         "Estimates": [
             (
@@ -61,6 +64,7 @@ def fit_page(result: Outcome) -> Page:
             + f" Survival is {meaning}. A rate with no occasion is the constant, or the mean over "
             "occasions.",
             leading,
+            marks,
             Figure("survival", f"{title}, by the occasion on which each interval starts."),
             *[CURVES] * ("curves" in result.tables),
             Folded("Coefficients, on the logit scale", shown(result.coefficients, ess=0)),
@@ -111,5 +115,5 @@ def fit_page(result: Outcome) -> Page:
         headline,
         brief,
         sections,
-        [ranking[columns].head(10).to_string(index=False)],
+        [ranking[columns].head(10).to_string(index=False), marks],
     )

@@ -8,6 +8,7 @@ import pandas as pd
 from truesurv.results.outcome import Outcome
 from truesurv.results.summaries import EstimatedKernel, RunSummary
 
+from . import lives
 from .blocks import Figure, shown, the_data
 from .spaces import words_for
 from .wording import ModelWording
@@ -53,7 +54,7 @@ class MultistateWording(ModelWording):
             blocks.append(
                 Figure("kernel", "The share of survivors that settle within each distance.")
             )
-        return blocks
+        return [*blocks, *lives.homes(result), lives.attraction(result)]
 
     def ground(self) -> list[Any]:
         mean_r = pd.DataFrame(self.known.mean_r).rename(

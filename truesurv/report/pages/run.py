@@ -11,7 +11,7 @@ from truesurv.results.names import PINNED, PINNED_CAUSES, class_name
 from truesurv.results.outcome import Outcome, summary_of
 from truesurv.results.summaries import RunSummary
 
-from . import elsewhere, outside
+from . import elsewhere, lives, outside
 from .blocks import (
     CONVERGENCE,
     CURVES,
@@ -36,6 +36,8 @@ _ASSUMPTIONS = {
     "adult_kernel": "Adults' kernel fits",
     "edge": "Returns fall toward the edge as modelled",
     "adults_stay": "Adults stay",
+    "site_fidelity": "Adults walk at random",
+    "recruitment_age": "The young are recruited in time",
     "habitat": "Habitat steers settlement",
     "direction": "No direction",
     "kernel_by_group": "One kernel for all groups",
@@ -74,9 +76,11 @@ def run_page(result: Outcome) -> Page:
         by_hypothesis.append(CURVES)
     if timed.any():
         by_hypothesis.append(Folded("Estimates for each occasion", side_by_side(estimates[timed])))
+    true = result.survival if pooled else estimates[~timed & (estimates["parameter"] == "S")]
+    marks = lives.lost_marks(known.mark_loss, true["estimate"])
     sections: dict[str, list[Any]] = {
         "Survival": [brief, outside.belief(result, known.ground), _meaning(words)],
-        "Assumptions": _assumptions(words),
+        "Assumptions": [*_assumptions(words), marks],
         "Evidence from elsewhere": elsewhere.section(result),
         "The landscape outside": outside.section(result, known.ground),
         "Movement": [*words.movement(), *_candidates(result)],
@@ -94,6 +98,7 @@ def run_page(result: Outcome) -> Page:
                     None,
                     [
                         *words.methods(),
+                        *lives.methods(result, known.data, known.mark_loss),
                         _unit(known),
                         elsewhere.methods(result),
                         outside.methods(result, known.ground),
@@ -109,6 +114,8 @@ def run_page(result: Outcome) -> Page:
         words.remark(),
         elsewhere.remark(result),
         outside.belief(result, known.ground),
+        lives.attraction(result),
+        marks,
         *([_weights(result), _verdicts(result.assumptions)] if pooled else []),
     ]
     headline = _answer(result) if pooled else _by_hypothesis(result, estimates[~timed])
@@ -247,7 +254,7 @@ def _verdicts(assumptions: pd.DataFrame) -> str:
 def _assumptions(words: ModelWording) -> list[Any]:
     result, known = words.result, words.known
     untested = (
-        f"No data can test that {words.untested()}, that marks are not lost or misread, or that "
+        f"No data can test that {words.untested()}, that marks are not misread, or that "
         "animals' fates are independent."
     )
     if "assumptions" not in result.tables:

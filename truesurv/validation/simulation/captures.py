@@ -24,14 +24,15 @@ from .plots import Population, simulate_study
 _ONLY_PLOTS = "plots juveniles adults juvenile_survival detection marked_in adult_kernel cutoff"
 _IN_PLOTS = Uses(
     f"{_ONLY_PLOTS} position_error kernel_by plot_field plot_occasions plots_layer plots_crs "
-    f"intervals {Uses.group(Spaces, '').options} {Uses.group(SyntheticRecords, '').options}",
+    f"recruitment mark_loss intervals {Uses.group(Spaces, '').options} "
+    f"{Uses.group(SyntheticRecords, '').options}",
     "that is for a simulation in --plots",
 )
 _AT_DETECTORS = Uses(
     "sessions lambda0 sigma density detector_type", "that is for a simulation at --detectors"
 )
 _READ = Uses("far site_column", "that is for captures that are read")
-_YOUNG = Uses("juvenile_survival", "no juveniles are marked")
+_YOUNG = Uses("juvenile_survival recruitment", "no juveniles are marked")
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,13 @@ def _in_plots(given: SimulateOptions) -> Simulated:
     settings = {item.name: getattr(given, item.name) for item in fields(Population)}
     settings["marked_in"] = comma_list(given.marked_in)
     settings["intervals"] = number_list(given.intervals, "--intervals")
+    settings["recruitment"] = number_list(given.recruitment, "--recruitment")
     population = Population(**settings)
+    if given.mark_loss and (given.recovery_rate or given.sighting_rate):
+        raise InputError(
+            "Synthetic recoveries and sightings are of animals that keep their marks. Leave out "
+            "--mark-loss, or those."
+        )
     kernels = kernels_by_group(given.kernel, given, bool(given.kernel_by))
     terrain = read_terrain(given.plots, given.habitat, given)
     name = "; ".join(str(each.main) for each in kernels.values())

@@ -170,6 +170,6 @@ class Animals:
                 home, self.natal if self.natal and age == settles else self.drift, rng
             )
             place = land.moved(home, self.excursion, rng)
-            if born + age >= 0 and land.searched(place) and rng.random() < self.detection:
-                if mark or rng.random() < self.marking:
-                    yield (mark := mark or next(marks)), born + age, "adult", place
+            found = born + age >= 0 and land.searched(place) and rng.random() < self.detection
+            if found and (mark or rng.random() < self.marking):
+                yield (mark := mark or next(marks)), born + age, "adult", place

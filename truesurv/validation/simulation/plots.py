@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from truesurv import limits
-from truesurv.arrays import FloatArray, IntArray
+from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.fieldwork.space.interface import NO_MAP, Space
 from truesurv.fieldwork.space.kinds import space_on
 from truesurv.fieldwork.space.site_lists import NamedSites
 from truesurv.fieldwork.space.terrain import Terrain
 from truesurv.messages import InputError, listing
 from truesurv.options.shared import SyntheticRecords
-from truesurv.readers.kernels import Kernels
+from truesurv.readers.kernels import NATAL_FIDELITY, Kernels
 from truesurv.readers.spelling.dates import DAYS_IN_A_YEAR, YEARS
 from truesurv.spatial.ground.plots import first_containing, union
 from truesurv.spatial.networks.network import MAPPED
@@ -45,13 +45,15 @@ class Population:
     kernel_by: str | None = None
     position_error: float = 0.0
     intervals: Sequence[float] = ()  # in years; if there are none, each is 1 and has no date
+    recruitment: Sequence[float] = ()  # the shares of the young that settle at 1, at 2 and so on
+    mark_loss: float = 0.0
 
     @property
     def lengths(self) -> FloatArray:
         return np.array(self.intervals or np.ones(self.occasions - 1), float)
 
     def __post_init__(self) -> None:
-        for name in ("juvenile_survival", "adult_survival", "detection"):
+        for name in ("juvenile_survival", "adult_survival", "detection", "mark_loss"):
             if not 0 <= (value := getattr(self, name)) <= 1:
                 raise InputError(f"--{name.replace('_', '-')} is {value}, but must be from 0 to 1.")
         occasions, cohort = self.occasions, self.juveniles + self.adults
@@ -69,12 +71,27 @@ class Population:
                 f"{occasions} occasions need {occasions - 1} --intervals, each above 0 and under "
                 "100 years."
             )
+        if self.recruitment and (
+            min(self.recruitment) < 0 or abs(sum(self.recruitment) - 1) > 0.011
+        ):
+            raise InputError(
+                f"--recruitment is {listing(self.recruitment)}. Give the shares of the young that "
+                "settle at each age from 1, which add up to 1."
+            )
         for found, limit, what in (
             (occasions, limits.OCCASIONS, "Occasions"),
             (cohort * (occasions - 1), limits.ROWS, "Animals"),
             (cohort * occasions**2, limits.HISTORY_CELLS, "Animals times occasions"),
         ):
             limits.enforce(found, limit, what, "Simulate fewer.")
+
+
+@dataclass(frozen=True, eq=False)
+class _Animals:
+    group: IntArray
+    first: IntArray  # the occasion of marking
+    young: BoolArray  # then
+    settled: IntArray  # the occasion from which it can be caught again
 
 
 def simulate_study(
@@ -92,6 +109,8 @@ def simulate_study(
     labels = population.first_occasion + np.arange(occasions)
     for each in kernels.values():
         each.check(terrain.habitat, labels)
+        if each.main and any(kernel.fidelity for kernel in each.main.items) and juveniles:
+            raise InputError(NATAL_FIDELITY)
     survival = np.array(
         [
             yearly(mean, population.year_sd, occasions - 1, rng)
@@ -102,9 +121,15 @@ def simulate_study(
     young = np.tile(np.arange(juveniles + adults) < juveniles, occasions - 1)
     group = np.arange(len(first)) % len(kernels)
     space = _exact_space(terrain)
-    xy, on_plots = _wander(space, list(kernels.values()), group, first, young, population, rng)
+    # These have their own random numbers, so that asking for them changes no other fate.
+    of_lives = np.random.default_rng([population.seed, 2])
+    shares = np.array(population.recruitment or [1.0])
+    settled = first + 1 + young * of_lives.choice(len(shares), len(first), p=shares / shares.sum())
+    animals = _Animals(group, first, young, settled)
+    xy, on_plots = _wander(space, list(kernels.values()), animals, population, rng)
+    findable = on_plots & (np.arange(occasions) >= settled[:, None])
     each_interval = survival**population.lengths
-    caught, alive = simulate_captures(first, young, each_interval, detection * on_plots, rng)
+    caught, alive = simulate_captures(first, young, each_interval, detection * findable, rng)
     ids = np.char.add(
         "A", np.char.zfill(np.arange(1, len(first) + 1).astype(str), len(str(len(first))))
     )
@@ -121,6 +146,8 @@ def simulate_study(
 
     animal, time = np.nonzero(caught)
     table = described(animal, time, True)
+    if population.mark_loss:
+        table["id"] += _later_marks(first, caught, population, of_lives)[caught]
     if population.intervals:
         days = DAYS_IN_A_YEAR * np.append(0, np.cumsum(population.lengths))
         year = labels[0] if labels[0] in YEARS else _FIRST_YEAR
@@ -144,6 +171,16 @@ def simulate_study(
     # They have their own random numbers, so that asking for them changes no capture.
     reports = simulate_reports(paths, space, reported, np.random.default_rng([population.seed, 1]))
     return captures, values, reports
+
+
+def _later_marks(
+    first: IntArray, caught: BoolArray, population: Population, rng: np.random.Generator
+) -> Any:
+    """[animal, occasion]: what is added to the id of an animal that has been marked afresh."""
+    lost = rng.random(caught[:, 1:].shape) > (1 - population.mark_loss) ** population.lengths
+    lost &= np.arange(lost.shape[1]) >= first[:, None]
+    losses = np.pad(lost.cumsum(axis=1), [(0, 0), (1, 0)])
+    return np.where(losses > 0, np.char.add("-", (losses + 1).astype(str)), "")
 
 
 def _exact_space(terrain: Terrain) -> Space:
@@ -178,15 +215,15 @@ def _recorded_as(terrain: Terrain, along: FloatArray, x: FloatArray) -> dict[str
 def _wander(
     space: Space,
     kernels: list[Kernels],
-    group: IntArray,
-    first: IntArray,
-    young: Any,
+    animals: _Animals,
     population: Population,
     rng: np.random.Generator,
 ) -> tuple[FloatArray, Any]:
     """Where each animal is, or would be if alive, on each occasion, and if that is surveyed."""
     ground, terrain, marked_in = space.ground, space.ground.terrain, population.marked_in
+    group, first, young = animals.group, animals.first, animals.young
     labels = population.first_occasion + np.arange(population.occasions)
+    homes = np.zeros((len(first), 2))
     names, open_on = terrain.plots.names, terrain.plots.open_on(labels)
     if unknown := set(marked_in) - set(names):
         raise InputError(
@@ -204,14 +241,17 @@ def _wander(
             )
         new, present = first == time, np.flatnonzero(first <= time)
         xy[new, time] = space.scatter(union(ground.plots[marking]), int(new.sum()), map, rng)
-        xy[:, time + 1] = xy[:, time]
+        xy[:, time + 1], homes[new] = xy[:, time], xy[new, time]
+        waiting = ~new & (time < animals.settled)
         for code, each in enumerate(kernels):
-            rows = present[group[present] == code]
+            rows = present[(group[present] == code) & ~waiting[present]]
             index = each.index((young & new)[rows], np.full(len(rows), label), np.nan)
             for number in np.unique(index[index >= 0]):
                 movers, kernel = rows[index == number], each.items[number]
                 kernel = kernel.over(population.lengths[time])
-                xy[movers, time + 1] = space.disperse(xy[movers, time], kernel, map, rng)
+                fresh = movers[new[movers]]
+                homes[fresh] = space.excursion(homes[fresh], kernel, map, rng)
+                homes[movers], xy[movers, time + 1] = space.wander(homes[movers], kernel, map, rng)
         on_plots[present, time + 1] = (
             first_containing(ground.plots[open_on[:, time + 1]], xy[present, time + 1]) >= 0
         )

@@ -37,8 +37,9 @@ def arrivals_of(histories: Histories, marked_share: float | None) -> Recruits | 
     young = np.flatnonzero(f.juvenile & f.released)
     if not len(young):
         return None
-    # Young must have been marked on an earlier occasion, or every recruit would be unmarked.
-    late = (surveys > _SETTLING_IN) & (np.arange(len(surveys)) > f.time[young].min())
+    # The oldest recruits must have been born since marking began, or they would all be unmarked.
+    since_marking = np.arange(len(surveys)) - f.time[young].min()
+    late = (surveys > _SETTLING_IN) & (since_marking >= histories.recruitment_age)
     returned = young[f.recaptured[young]]
     marked = f.count[returned] @ late[f.next_time[returned]]
     newcomers = np.flatnonzero(f.first & ~f.juvenile)

@@ -4,7 +4,7 @@ Given that an animal was found, its move follows the kernel cut down to the sear
 of this involves survival.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.fieldwork.release_sites import alike
 from truesurv.fieldwork.space.interface import SAME_PLACE
 from truesurv.fieldwork.study import Study
+from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.representatives import evenly
 
 MOST_MOVES = 2000
@@ -59,6 +60,11 @@ class Expectation:
         density = np.where(self.near & (short > 0), short, self.preference)
         return float(np.log(density[found > 0] / found[found > 0]).sum())
 
+    def mean_distances(self) -> FloatArray:
+        """Of the tries that could be found. It is NaN for a move that has none."""
+        found = self.chance.sum(axis=1)
+        return (self.chance * self.tried).sum(axis=1) / np.where(found > 0, found, np.nan)
+
     def share_within(self, distance: FloatArray) -> FloatArray:
         """The share of recaptures expected within each distance."""
         weight = self.chance / np.maximum(self.chance.sum(axis=1, keepdims=True), 1e-300)
@@ -82,12 +88,12 @@ def tested_moves(
 
 
 def ground_at(
-    study: Study, fragment: IntArray, ends: FloatArray, maps: IntArray
+    study: Study, fragment: IntArray, ends: FloatArray, maps: IntArray, end: IntArray | None = None
 ) -> tuple[FloatArray, FloatArray]:
     """For other ends [move, try, 2] of each move: how readily it is found, and its habitat."""
     area = study.space.containing(study.searched.areas, ends.reshape(-1, 2))
     outside = np.zeros(len(fragment), bool)  # the last column, which area −1 picks
-    areas = np.column_stack([findable(study, fragment), outside])
+    areas = np.column_stack([findable(study, fragment, end), outside])
     found = np.take_along_axis(areas, area.reshape(ends.shape[:2]), axis=1)
     weight = np.ones(found.shape)
     for number in np.unique(maps):
@@ -104,34 +110,47 @@ def expectation(
     most: int = MOST_MOVES,
     roams: bool = False,
 ) -> Expectation:
-    """Trial moves from the start of each of a role's observed moves.
+    """Trial moves from the start of each of a role's observed moves."""
+    fragment, slot, resolution = tested_moves(learner, plan, role, most, roams)
+    moves = trial_moves(learner.study, fragment, plan.kernels, slot, by_habitat)
+    return replace(moves, resolution=resolution)
+
+
+def trial_moves(
+    study: Study,
+    fragment: IntArray,
+    kernels: list[Kernel],
+    slot: IntArray,
+    by_habitat: bool,
+    end: IntArray | None = None,
+) -> Expectation:
+    """For the moves from some fragments to the next captures, or to another `end`. `slot` is each
+    one's kernel.
 
     The first try is not to move, with the chance `stay`. Each of the others has the chance
     (1 − stay) · h / Σ h, where h is the habitat weight at its end.
     """
-    study = learner.study
-    fragment, slot, resolution = tested_moves(learner, plan, role, most, roams)
     start = study.points[fragment]
     ends = np.repeat(start[:, None], 1 + _TRIES, axis=1)
     lengths, stay = np.zeros(ends.shape[:2]), np.zeros(len(fragment))
     for rows, number, length in alike(
         slot, study.lengths[study.histories.fragments.time[fragment]]
     ):
-        kernel = plan.kernels[number].over(length)
+        kernel = kernels[number].over(length)
         ends[rows, 1:], lengths[rows, 1:] = study.space.trial_moves(start[rows], kernel, _TRIES)
         stay[rows] = kernel.stay
     maps = study.maps(study.histories.fragments.time[fragment], by_habitat)
-    found, weight = ground_at(study, fragment, ends, maps)
+    found, weight = ground_at(study, fragment, ends, maps, end)
     mean_weight = np.maximum(weight[:, 1:].mean(axis=1), 0.1 / _TRIES)
     chance = weight * ((1 - stay) / mean_weight / _TRIES)[:, None]
     chance[:, 0] = stay
     return Expectation(
         fragment,
-        np.hypot(*displacements(study, fragment).T),
-        resolution,
+        np.hypot(*displacements(study, fragment, end).T),
+        0.0,
         study.space.grain,
         ends,
         lengths,
         chance * found,
-        weight_found(study, study.points[fragment + 1], maps) / mean_weight,
+        weight_found(study, study.points[fragment + 1 if end is None else end], maps) / mean_weight,
     )

@@ -1,0 +1,106 @@
+"""What a page says of homes, of the sites' attraction, of late recruits and of lost marks."""
+
+from typing import Any
+
+import pandas as pd
+
+from truesurv.results.outcome import Outcome
+from truesurv.results.summaries import DataSummary
+
+from .blocks import Figure, metres
+
+_SUPPOSED_LOSS = 0.05  # of marks, to show what taking it as zero may cost
+
+
+def _estimates(result: Outcome, ending: str) -> pd.DataFrame:
+    """Of the last hypothesis that was fitted, whose parameter's name has this ending."""
+    table = result.estimates
+    table = table[table["parameter"].str.endswith(ending)]
+    return table[table["model"].isin(table["model"][-1:])]
+
+
+def has_homes(result: Outcome) -> bool:
+    return bool(len(_estimates(result, "kernel_fidelity")))
+
+
+def homes(result: Outcome) -> list[Any]:
+    """For the section on movement."""
+    blocks: list[Any] = []
+    names = "kernel_fidelity", "kernel_excursion90", "kernel_drift90"
+    each = [_estimates(result, name).itertuples() for name in names]
+    for fidelity, excursion, drift in zip(*each, strict=True):
+        blocks.append(
+            f"Site fidelity{f' of {fidelity.group}' if fidelity.group else ''} is "
+            f"{fidelity.estimate:.2f} (95% interval {fidelity.lower:.2f} to {fidelity.upper:.2f}), "
+            "where 0 is a random walk and 1 is a fixed home. Nine animals in ten are "
+            f"{_within(excursion.estimate, 'at', 'within {} of')} their home. From one occasion to "
+            f"the next, nine homes in ten {_within(drift.estimate, 'stay', 'move less than {}')}."
+        )
+    if "lags" in result.tables:
+        caption = (
+            "The mean distance between two captures of one animal, with its 95% interval, and what "
+            "the model expects on the searched ground. In a random walk it goes on growing with "
+            "time. About a fixed home it stays level."
+        )
+        blocks.append(Figure("lags", caption))
+    return blocks
+
+
+def _within(distance: Any, if_none: str, otherwise: str) -> str:
+    return otherwise.format(metres(distance)) if distance else if_none
+
+
+def attraction(result: Outcome) -> str:
+    """Empty unless the sites' attractions were estimated."""
+    if (rows := _estimates(result, "unsearched_attraction")).empty:
+        return ""
+    row = rows.iloc[0]
+    return (
+        "The sites have no weights, so how many settlers each draws was estimated. An unsearched "
+        f"site draws {row.estimate:.2g} times as many as a searched one (95% interval "
+        f"{row.lower:.2g} to {row.upper:.2g}). The captures say little about that, and the "
+        "interval of survival carries the doubt. If you know the sites' sizes or qualities, give "
+        "them in a field called weight."
+    )
+
+
+def lost_marks(mark_loss: str, survival: pd.Series) -> str:
+    """`survival` are the estimates, of which the highest would change most."""
+    if mark_loss:
+        share = mark_loss.replace("+-", ", with a standard error of ")
+        return f"Survival allows for lost marks. The share lost in a unit of time was {share}."
+    text = "No marks are taken to be lost."
+    if survival.isna().all():
+        return text
+    now = survival.max()
+    return (
+        f"{text} If {_SUPPOSED_LOSS:.0%} were lost in a unit of time, a survival of {now:.2f} "
+        f"would be {min(now / (1 - _SUPPOSED_LOSS), 1):.2f}; --mark-loss allows for that."
+    )
+
+
+def methods(result: Outcome, data: DataSummary, mark_loss: str) -> list[str]:
+    """The sentences of the methods paragraph."""
+    parts = []
+    if has_homes(result):
+        parts.append(
+            "Animals that moved in every interval had a home that could drift, and were found on "
+            "excursions from it. The shares of the two in a move were estimated from the distances "
+            "between all pairs of an animal's captures."
+        )
+    if attraction(result):
+        parts.append(
+            "Each searched site had a random attraction for settlers, and the unsearched ones "
+            "could be poorer or better on average."
+        )
+    if data.recruitment_age > 1:
+        parts.append(
+            f"The young could settle at any age up to {data.recruitment_age}. Until their first "
+            "return they had a detection of their own at each younger age, and after their first "
+            "interval they survived as adults do."
+        )
+    if mark_loss:
+        parts.append(f"We allowed for a loss of marks of {mark_loss.replace('+-', ' ± ')}.")
+    else:
+        parts.append("We assumed that no marks were lost.")
+    return parts
