@@ -19,7 +19,7 @@ from truesurv.spatial.transitions.rings import Profiles
 from .displacements import observed_moves
 from .likelihood import Displacements
 from .long_moves import LongMoves
-from .priors import FIDELITY_SD, kernel_at
+from .priors import FIDELITY_MEAN, FIDELITY_SD, kernel_at
 
 _STEP, _FURTHEST = 1e-4, 6.0  # in prior sds: of finite differences, and of the search
 _IMPOSSIBLE = 1e12
@@ -71,7 +71,7 @@ def pilot_fidelity(
 ) -> tuple[Kernel, float]:
     """The kernel, with the fidelity that its prior and the long moves make likeliest; and that
     fidelity's coordinate."""
-    fidelities, study = ndtr(FIDELITY_SD * _FIDELITY_SCORES), sites.study
+    fidelities, study = ndtr(FIDELITY_MEAN + FIDELITY_SD * _FIDELITY_SCORES), sites.study
     exponents, log_density = study.space.exponents(kernel), -(_FIDELITY_SCORES**2) / 2
     for own in moves:
         tried = own.kernel(replace(kernel, fidelity=fidelities[:, None]), exponents)  # type: ignore[arg-type]

@@ -31,7 +31,7 @@ _LOG_F_SHAPES = {SHAPE: (np.log(1.3), 0.5), A: (1.5, 1.5), B: (2.5, 1.5)}
 # Probits of the share that is seen to stay. With an sd of 1, a mean of 0 makes that uniform.
 _NONE_STAY, _FEW_MAY_STAY, _SOME_STAY = -40.0, -1.5, 0.0
 _RANDOM_WALK = -40.0  # the probit of fidelity
-FIDELITY_SD = 1.5  # of that probit, about 0. Its two ends are then likelier than its middle.
+FIDELITY_MEAN, FIDELITY_SD = 0.5, 1.5  # of that probit, where it is estimated
 
 
 def kernel_prior(
@@ -61,7 +61,8 @@ def kernel_prior(
 def with_fidelity(prior: ValuePrior) -> ValuePrior:
     """The same prior with one more coordinate, by which fidelity is estimated."""
     own = np.arange(KERNEL_VALUES) == FIDELITY
-    return ValuePrior(prior.mean * ~own, np.column_stack([prior.root, FIDELITY_SD * own]))
+    mean = np.where(own, FIDELITY_MEAN, prior.mean)
+    return ValuePrior(mean, np.column_stack([prior.root, FIDELITY_SD * own]))
 
 
 def values_of_given(kernel: Kernel) -> ValuePrior:
