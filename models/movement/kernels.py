@@ -40,6 +40,7 @@ class SumOfMoves(NamedTuple):
 
     excursions: float = 2.0
     drifts: float = 1.0
+    with_the_flow: float = 1.0  # the drifts whose direction counts
     log_stay: float = -1.0
     scale_power: float = 0.0  # γ
     tail_power: float = 0.0  # β
@@ -90,7 +91,10 @@ def node_weights(
     if span := run.span:
         worth = span.worth(ndtr(own[FIDELITY]))
         moves = worth * np.expm1(span.log_stay) / np.expm1(worth * span.log_stay)
-        u, lean = u - span.scale_power * np.log(moves), lean * span.drifts / worth * np.sqrt(moves)
+        u, lean = (
+            u - span.scale_power * np.log(moves),
+            lean * span.with_the_flow / worth * np.sqrt(moves),
+        )
     density = _log_density(
         FAMILY_NUMBERS[family], u, *(np.exp(own[:STAY]) + FLOORS[:, None, None])[SHAPE:]
     )

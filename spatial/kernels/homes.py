@@ -42,12 +42,17 @@ class Span(NamedTuple):
     excursions: int
     drifts: float
 
+    @property
+    def with_the_flow(self) -> float:
+        """The drifts whose direction counts on a river. Over several intervals only distance does,
+        since those that are then found downstream have also gone further."""
+        return self.drifts if self.drifts <= 1 else 0.0
+
     def worth(self, fidelity: Any) -> Any:
         """τ"""
         return self.excursions * fidelity / 2 + self.drifts * (1 - fidelity)
 
 
-ONE_MOVE = Span(2, 1)  # from where it is found to where it is found next
 TO_NEXT_HOME = Span(1, 1)  # from where it is found to its home on the next occasion
 DRIFT = Span(0, 1)  # from one occasion's home to the next's
 EXCURSION = Span(1, 0)  # from its home to where it is found
@@ -72,7 +77,7 @@ def exponents_of(kernel: Kernel, dimensions: int) -> Exponents:
     most, grid = _SUMMED.max(), (np.arange(_TABULATED) + 0.5) / _TABULATED
     log_quantiles = np.log(kernel.distance.ppf(grid * kernel.cutoff))
     luck = np.random.default_rng(0).random((_SAMPLES, 2 * most))
-    turns = luck[:, most:] if dimensions == 2 else (luck[:, most:] < 0.5) / 2
+    turns = luck[:, most:] if dimensions == 2 else (luck[:, most:] < kernel.downstream) / 2
     moves = np.exp(np.interp(luck[:, :most], grid, log_quantiles) + 2j * np.pi * turns)
     lengths = np.abs(moves.cumsum(axis=1)[:, _SUMMED - 1])
     wanted = np.log(np.maximum(np.quantile(lengths, _SHARES, axis=0), 1e-300))  # [share, sum]
@@ -121,7 +126,7 @@ def over_span(kernel: Kernel, span: Span, exponents: Exponents) -> Kernel:
     worth = np.maximum(span.worth(kernel.fidelity), _LEAST_WORTH)
     stay = np.clip(kernel.stay, 1e-300, 1 - 1e-12)
     moves = worth * (1 - stay) / -np.expm1(worth * np.log(stay))
-    lean = ndtri(np.clip(kernel.downstream, 1e-12, 1 - 1e-12)) * span.drifts / worth
+    lean = ndtri(np.clip(kernel.downstream, 1e-12, 1 - 1e-12)) * span.with_the_flow / worth
     return replace(
         kernel,
         distance=_SumOfMoves(kernel, moves**exponents.scale, moves**exponents.tail),

@@ -24,7 +24,7 @@ array[n_run] int run_kernel;
 array[n_run] int run_rows;
 vector[n_run] run_log_length;
 array[n_run] int run_is_sum;
-array[n_run] vector[5] run_span;
+array[n_run] vector[6] run_span;
 vector[n_node] node_log_distance;
 array[n_run] vector[n_node] node_log_width;
 matrix[n_mass, n_node * n_direction] ground;

@@ -47,8 +47,8 @@ real moves_worth(real fidelity, real excursions, real drifts) {
  *   its fidelity
  * @param log_length of the interval, over that of a typical one
  * @param is_sum 0 for one move, and 1 for any other `span`
- * @param span its excursions and drifts; and the log of the share that stays, gamma and beta, which
- *   are the pilot kernel's
+ * @param span its excursions, its drifts, and the drifts whose direction counts; and the log of the
+ *   share that stays, gamma and beta, which are the pilot kernel's
  */
 vector node_weights(int family, vector kernel, vector log_distance, vector log_width,
                     real log_length, int directions, int is_sum, vector span) {
@@ -60,15 +60,15 @@ vector node_weights(int family, vector kernel, vector log_distance, vector log_w
   real log_moves = 0;
   if (is_sum) {
     real worth = moves_worth(Phi(kernel[8]), span[1], span[2]);
-    log_moves = log(worth * expm1(span[3]) / expm1(worth * span[3]));
-    log_scale += span[4] * log_moves;
-    lean *= span[2] / worth * exp(log_moves / 2);
+    log_moves = log(worth * expm1(span[4]) / expm1(worth * span[4]));
+    log_scale += span[5] * log_moves;
+    lean *= span[3] / worth * exp(log_moves / 2);
   }
   vector[nodes] u = log_distance - log_scale;
   vector[nodes] density = log_distance_density(family, u, value[2], value[3], value[4]);
   vector[nodes] weight = softmax(density + log_width) + least;
   if (is_sum) {
-    vector[nodes] within = exp(exp(span[5] * log_moves) * log(cumulative_sum(weight)));
+    vector[nodes] within = exp(exp(span[6] * log_moves) * log(cumulative_sum(weight)));
     weight = within - append_row(0, head(within, nodes - 1)) + least;
   }
   if (directions == 1) {

@@ -7,7 +7,7 @@ import numpy as np
 
 from truesurv.analysis.recruitment import recruitment_age
 
-from .simulation.lives import Animals, Brook, Field, Land, Length, UnevenPonds, nowhere
+from .simulation.lives import Brook, Heath, Land, Length, Species, UnevenPonds, nowhere
 from .trials import Keywords, Scenario, Trial, brief_sampling
 
 _OPEN: Keywords = {"within": "everywhere"}
@@ -36,7 +36,7 @@ class LivesScenario:
     """Each of the `fits` has its further options."""
 
     land: Land
-    animals: Animals
+    animals: Species
     fits: dict[str, Keywords] = field(default_factory=lambda: {"stated": _OPEN, "unstated": {}})
 
     def trial(self, rng: np.random.Generator) -> Trial:
@@ -48,7 +48,7 @@ class LateScenario:
     """It is fitted as it comes, and with the age that the warning would advise."""
 
     land: Land
-    animals: Animals
+    animals: Species
 
     def trial(self, rng: np.random.Generator) -> Trial:
         trial = _trial(self.land, self.animals, {"ignored": _OPEN}, rng)
@@ -62,7 +62,7 @@ class PondScenario:
 
     log_sd: float  # of their weights
     best_searched: bool
-    animals: Animals
+    animals: Species
 
     def trial(self, rng: np.random.Generator) -> Trial:
         weight = rng.lognormal(0, self.log_sd, 20)
@@ -73,7 +73,7 @@ class PondScenario:
 
 
 def _trial(
-    land: Land, animals: Animals, fits: dict[str, Keywords], rng: np.random.Generator
+    land: Land, animals: Species, fits: dict[str, Keywords], rng: np.random.Generator
 ) -> Trial:
     inputs = land.maps() | {"captures": animals.captures(land, rng)} | brief_sampling(rng)
     truth = {"juvenile": animals.young_survival, "adult": animals.survival}
@@ -81,7 +81,7 @@ def _trial(
     return Trial(inputs, truth if animals.natal else {"": animals.survival}, labelled)
 
 
-def _three_ways(animals: Animals, normal: Callable[[float], Length]) -> dict[str, Animals]:
+def _three_ways(animals: Species, normal: Callable[[float], Length]) -> dict[str, Species]:
     """Moves from one year to the next are alike in all three."""
     return {
         "fixed": replace(animals, excursion=normal(_SD)),
@@ -90,10 +90,10 @@ def _three_ways(animals: Animals, normal: Callable[[float], Length]) -> dict[str
     }
 
 
-_PLOT, _REACH, _LARGE_PLOT = Field(500, 600), Brook(400, 600), Field(1000, 1500)
-_ADULTS, _FISH = Animals(1800, 0.7, 0.6), Animals(600, 0.7, 0.6)
-_FROGS = Animals(300, 0.6, 0.6, drift=_to_another_pond(0.4))
-_BIRDS = Animals(2400, 0.6, 0.7, natal=_lognormal(280, 1.1))
+_PLOT, _REACH, _LARGE_PLOT = Heath(500, 600), Brook(400, 600), Heath(1000, 1500)
+_ADULTS, _FISH = Species(1800, 0.7, 0.6), Species(600, 0.7, 0.6)
+_FROGS = Species(300, 0.6, 0.6, drift=_to_another_pond(0.4))
+_BIRDS = Species(2400, 0.6, 0.7, natal=_lognormal(280, 1.1))
 _LATE = replace(_BIRDS, recruitment=(0.5, 0.35, 0.15))
 
 SCENARIOS: dict[str, Scenario] = {

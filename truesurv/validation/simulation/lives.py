@@ -39,7 +39,7 @@ class Land(Protocol):
 
 
 @dataclass(frozen=True)
-class Field:
+class Heath:
     """A square plot in open country. Animals are born up to `margin` metres outside it."""
 
     side: float
@@ -121,7 +121,7 @@ class UnevenPonds:
 
 
 @dataclass(frozen=True)
-class Animals:
+class Species:
     """So many `births` a year, over all the land.
 
     With a `natal` move, those born on searched ground are marked as young. Otherwise there are no

@@ -116,7 +116,7 @@ class Estimation:
     def _sum(self, slot: int, span: Span) -> SumOfMoves:
         pilot = self.plan.kernels[slot]
         log_stay = float(np.log(np.clip(pilot.stay, 1e-300, 1 - 1e-9)))
-        return SumOfMoves(*span, log_stay, *self.study.space.exponents(pilot))
+        return SumOfMoves(*span, span.with_the_flow, log_stay, *self.study.space.exponents(pilot))
 
     def _add_long_moves(
         self, slot: int, sites: ReleaseSites, wanted: BoolArray, resolution: float
