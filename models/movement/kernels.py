@@ -45,6 +45,11 @@ class SumOfMoves(NamedTuple):
     scale_power: float = 0.0  # γ
     tail_power: float = 0.0  # β
 
+    @property
+    def changes_distances(self) -> bool:
+        """Among sites it changes only the share that stays."""
+        return bool(self.scale_power or self.tail_power)
+
     def worth(self, fidelity: FloatArray) -> FloatArray:
         """τ"""
         worth = self.excursions * fidelity / 2 + self.drifts * (1 - fidelity)

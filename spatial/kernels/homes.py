@@ -64,16 +64,17 @@ class Exponents(NamedTuple):
 
 
 GAUSSIAN = Exponents(0.5, 0.0)
+LIKE_ONE_MOVE = Exponents(0.0, 0.0)
 
 
 @lru_cache(maxsize=64)
 def exponents_of(kernel: Kernel, dimensions: int) -> Exponents:
     """γ and β by least squares on log quantiles, for moves along a line or on a plane.
 
-    A set of sites has no dimensions. Moves there are few, and their sums are taken as Gaussian.
+    A set of sites has no dimensions. There a span changes only the share that stays.
     """
     if not dimensions:
-        return GAUSSIAN
+        return LIKE_ONE_MOVE
     most, grid = _SUMMED.max(), (np.arange(_TABULATED) + 0.5) / _TABULATED
     log_quantiles = np.log(kernel.distance.ppf(grid * kernel.cutoff))
     luck = np.random.default_rng(0).random((_SAMPLES, 2 * most))

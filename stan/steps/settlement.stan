@@ -19,6 +19,9 @@ if (n_kernel > 0) {
   vector[n_mass] mass;
   int done = 0;
   for (run in 1:n_run) {
+    if (run_rows[run] == 0) { // it shares the masses of an earlier run
+      continue;
+    }
     vector[8] kernel = segment(value, 8 * run_kernel[run] - 7, 8);
     vector[n_node * n_direction] weight = node_weights(
         kernel_family[run_kernel[run]], kernel, node_log_distance, node_log_width[run],

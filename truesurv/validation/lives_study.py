@@ -11,6 +11,7 @@ from .simulation.lives import Brook, Heath, Land, Length, Species, UnevenPonds, 
 from .trials import Keywords, Scenario, Trial, brief_sampling
 
 _OPEN: Keywords = {"within": "everywhere"}
+_WALK = _OPEN | {"site_fidelity": "none"}
 _SD = 70.0  # metres on each axis: of an excursion from a fixed home
 
 
@@ -33,19 +34,20 @@ def _to_another_pond(share: float) -> Length:
 
 @dataclass(frozen=True)
 class LivesScenario:
-    """Each of the `fits` has its further options."""
+    """Each of the `fits` has its further options. If `checked`, their assumptions are tested."""
 
     land: Land
     animals: Species
     fits: dict[str, Keywords] = field(default_factory=lambda: {"stated": _OPEN, "unstated": {}})
+    checked: bool = False
 
     def trial(self, rng: np.random.Generator) -> Trial:
-        return _trial(self.land, self.animals, self.fits, rng)
+        return replace(_trial(self.land, self.animals, self.fits, rng), checked=self.checked)
 
 
 @dataclass(frozen=True)
 class LateScenario:
-    """It is fitted as it comes, and with the age that the warning would advise."""
+    """It is fitted as it comes, and with the age that the warning would advise. Both are checked."""
 
     land: Land
     animals: Species
@@ -53,7 +55,7 @@ class LateScenario:
     def trial(self, rng: np.random.Generator) -> Trial:
         trial = _trial(self.land, self.animals, {"ignored": _OPEN}, rng)
         advised = _OPEN | {"recruitment_age": recruitment_age(trial.study.histories, late_at=1)}
-        return replace(trial, fits=trial.fits | {("estimated", "advised"): advised})
+        return replace(trial, fits=trial.fits | {("estimated", "advised"): advised}, checked=True)
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,10 @@ SCENARIOS: dict[str, Scenario] = {
     **{
         f"home-stream-{name}": LivesScenario(_REACH, animals)
         for name, animals in _three_ways(_FISH, _along_a_line).items()
+    },
+    **{
+        f"home-{name}-as-a-walk": LivesScenario(_PLOT, animals, {"walk": _WALK}, checked=True)
+        for name, animals in _three_ways(_ADULTS, _on_the_plane).items()
     },
     # The next three break the model. It takes excursions and drifts to have one shape, and an
     # animal that is caught again to be like one that is caught for the first time.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from truesurv.arrays import FloatArray
+from truesurv.arrays import FloatArray, IntArray
 from truesurv.models.formulas.structure import SIGHTING, Priors
 from truesurv.models.inference.engines import Data
 from truesurv.models.movement.kernels import FAMILY_NUMBERS, SumOfMoves
@@ -83,6 +83,15 @@ def movement_data(design: Design, priors: Priors | None) -> Data:
     }
 
 
+def _same_weights(movement: Movement) -> IntArray:
+    """By run: the first that gives the nodes the same weights, so that Stan finds those once."""
+    keys = [
+        (run.kernel, run.log_length, run.span if run.span and run.span.changes_distances else None)
+        for run in movement.runs
+    ]
+    return np.array([keys.index(key) for key in keys], int)
+
+
 def _mass_data(movement: Movement) -> Data:
     """Every distinct profile once, in order of its run, and where each use of it points."""
     origins, ends = movement.origins, movement.destinations
@@ -93,7 +102,8 @@ def _mass_data(movement: Movement) -> Data:
         "origin_beyond": (np.tile(origins.run, sides), origins.beyond.swapaxes(0, 1)),
         "end_mass": (origins.run[ends.origin], ends.profile),
     }
-    rows = [np.column_stack([run, profile.reshape(-1, nodes)]) for run, profile in uses.values()]
+    alike = _same_weights(movement)
+    rows = [np.column_stack([alike[run], own.reshape(-1, nodes)]) for run, own in uses.values()]
     profile, position = np.unique(np.vstack(rows), axis=0, return_inverse=True)
     positions = np.split(position.ravel() + 1, np.cumsum([len(one) for one in rows])[:-1])
     runs = movement.runs

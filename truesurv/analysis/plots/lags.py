@@ -11,6 +11,7 @@ from truesurv.analysis.plots.movement.fits import PlotsFit
 from truesurv.analysis.plots.movement.residuals import trial_moves
 from truesurv.arrays import IntArray
 from truesurv.models.inference.criteria import Z95
+from truesurv.spatial.kernels.homes import GAUSSIAN
 from truesurv.spatial.representatives import evenly
 
 COLUMNS = ["lag", "pairs", "observed", "lower", "upper", "expected", "random_walk"]
@@ -47,7 +48,8 @@ def _expected(fit: PlotsFit, pairs: CapturePairs, slot: IntArray, walks: bool) -
     study, means = fit.study, []
     for number in np.unique(slot):
         kernel = fit.plan.kernels[number]
-        exponents = study.space.exponents(kernel)
+        # Among sites the likelihood asks only whether an animal is back, but its moves still add up.
+        exponents = study.space.exponents(kernel) if study.space.dimensions else GAUSSIAN
         kernel = replace(kernel, fidelity=0.0) if walks else kernel
         for moves in by_span(study, pairs.take(slot == number), kernel):
             start, own = moves.pairs.start, [moves.kernel(kernel, exponents)]

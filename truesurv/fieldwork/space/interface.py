@@ -7,6 +7,7 @@ of a habitat map, or `NO_MAP` where habitat is ignored.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -32,6 +33,7 @@ Labelling = Callable[[FloatArray], IntArray]  # numbers points by the part that 
 NO_MAP = -1
 SAME_PLACE = 1e-6  # metres; averaging or projecting a position can move it this far
 _OF_DIRECTION = "concentration", "elongation", "downstream"
+_over_span = lru_cache(maxsize=16)(over_span)  # so that what is kept for a kernel is found again
 
 
 class HiddenPlaces(Protocol):
@@ -92,7 +94,7 @@ class Space(ABC):
         """The kernel of some excursions and drifts. It is the same one, if they are one move."""
         if not kernel.fidelity and span.drifts == 1:
             return kernel
-        return over_span(kernel, span, self.exponents(kernel))
+        return _over_span(kernel, span, self.exponents(kernel))
 
     def resolution(self, wanted: float, given: bool) -> float:
         """The distance below which moves count only as short, near one that is `wanted`."""

@@ -1,7 +1,8 @@
 """The moves that recaptures show, laid out for the term `dispersal_distances`.
 
 A move is known by its group of releases, the ring of distance in which it ended, and the areas in
-which it could have been found. One under the resolution is known only to be short.
+which it could have been found. One under the resolution is known only to be short. Among
+sites, captures several intervals apart show only whether the animal is at the same site.
 """
 
 import numpy as np
@@ -40,12 +41,14 @@ def add_distances(
     distance = np.add.outer(moves.distance[far], spread).ravel()
     rows = rings.node_densities(distance, np.broadcast_to(moves.downstream, len(case))[each])
     rows = _to_unit_sum(rows)
+    could_be_found = by_ring @ rings.node_masses().T
+    if isinstance(usable, CapturePairs) and not sites.study.space.dimensions:
+        rows = could_be_found[case[each]] - by_ring[case[each]] @ rings.node_masses(resolution).T
     kind = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
     first, end = distinct([origin[case[each]], kind], len(each))
     ends = ledger.add_destinations(origin[case[each[first]]], rows[first], IN_PLOTS)
     ledger.distances.append(Tally(ends[end], moves.count[each] / len(spread)))
 
-    could_be_found = by_ring @ rings.node_masses().T
     if not rings.discrete:  # where a stray move ended, it could evidently be found
         least = _LEAST_FINDABLE * could_be_found.max(axis=1)[case[each], None] * rows
         np.maximum.at(could_be_found, case[each], least)

@@ -18,7 +18,7 @@ from truesurv.spatial.kernels.homes import Exponents, Span, over_span
 from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.representatives import evenly
 
-_POOLED_ABOVE = (2.5, 3.5, 5.5, 10.5, 20.5)  # drifts; the pairs between two of these share a span
+_POOLED_ABOVE = (2.5, 6.5, 20.5)  # drifts; the pairs between two of these share a span
 _WALKERS = 4000  # from which the share that is back by chance is found, to within 0.01
 
 
