@@ -54,6 +54,12 @@ def test_the_youngs_survival_times_their_residence_is_the_apparent(default_run):
     assert product.tolist() == pytest.approx(young["apparent"].tolist(), abs=0.025)
 
 
+def test_the_adults_distances_grow_with_time_as_expected_and_not_as_in_a_walk(default_run):
+    rows = default_run.lags.query("lag <= 4")
+    assert len(rows) == 4 and rows["expected"].between(rows["lower"], rows["upper"]).all()
+    assert (rows["random_walk"] > rows["upper"])[1:].all()
+
+
 def cut_out(wood, captures, west, south, side):
     """The young's row for a square of the wood, and their apparent survival in all of it."""
     square = shapely.box(west, south, west + side, south + side)
@@ -72,3 +78,21 @@ def test_squares_cut_out_of_the_wood_get_back_the_survival_of_their_birds(tits):
     assert (table["estimate"] - table["truth"]).abs().mean() < 0.02
     assert table["truth"].between(table["lower"], table["upper"]).all()
     assert (table["apparent"] < table["truth"] - 0.04).all()
+
+
+@pytest.mark.parametrize("side", [100, 150])
+def test_small_squares_get_back_the_survival_of_their_adults(tits, side):
+    """One square in four of a grid is searched. A square alone holds too few birds to fit."""
+    wood, adults = tits[0], tits[1].query("age == 'adult'").drop(columns="age")
+    constant, errors = {"survival": "~1", "detection": "~1"}, []
+    for offset in side * np.array([[0, 0], [0, 1], [1, 0], [1, 1]]):
+        corners = np.mgrid[:25, :25].reshape(2, -1).T * 2 * side + [445_000, 206_000] + offset
+        squares = shapely.union_all(shapely.box(*corners.T, *(corners + side).T))
+        inside = adults[shapely.contains_xy(squares, adults["x"], adults["y"])]
+        first = inside.groupby("id")["occasion"].min()
+        followed = adults[adults["occasion"] >= adults["id"].map(first)]
+        truth = truesurv.fit(followed, mle=True, **constant).estimates["estimate"][0]
+        found = truesurv.run(wood.clip(squares), inside, within=wood, chains=2, **constant, **QUICK)
+        errors.append(found.survival[["apparent", "estimate"]].iloc[0] - truth)
+    apparent, true = np.transpose(errors)
+    assert apparent.mean() < -0.05 and np.abs(true).mean() < 0.03

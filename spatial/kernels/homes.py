@@ -32,7 +32,7 @@ _SAMPLES, _TABULATED = (
     20_000,
     512,
 )  # sums that are drawn, and quantiles of the kernel that are found
-_TAIL_POWERS = np.linspace(0, 1, 21)
+_SCALE_POWERS, _TAIL_POWERS = np.linspace(0, 1.5, 76), np.linspace(0, 1, 21)  # that are tried
 _LEAST_WORTH = 1e-6  # so that a span of no length still has a distribution
 
 
@@ -69,7 +69,7 @@ LIKE_ONE_MOVE = Exponents(0.0, 0.0)
 
 @lru_cache(maxsize=64)
 def exponents_of(kernel: Kernel, dimensions: int) -> Exponents:
-    """γ and β by least squares on log quantiles, for moves along a line or on a plane.
+    """γ and β by least squares on the distribution, for moves along a line or on a plane.
 
     A set of sites has no dimensions. There a span changes only the share that stays.
     """
@@ -81,12 +81,12 @@ def exponents_of(kernel: Kernel, dimensions: int) -> Exponents:
     turns = luck[:, most:] if dimensions == 2 else (luck[:, most:] < kernel.downstream) / 2
     moves = np.exp(np.interp(luck[:, :most], grid, log_quantiles) + 2j * np.pi * turns)
     lengths = np.abs(moves.cumsum(axis=1)[:, _SUMMED - 1])
-    wanted = np.log(np.maximum(np.quantile(lengths, _SHARES, axis=0), 1e-300))  # [share, sum]
-    shares = _SHARES[:, None] ** _SUMMED ** -_TAIL_POWERS[:, None, None]
-    gaps, logs = wanted - np.interp(shares, grid, log_quantiles), np.log(_SUMMED)
-    scales = np.maximum(gaps.mean(axis=1) @ logs / (logs @ logs), 0)
-    best = ((gaps - scales[:, None, None] * logs) ** 2).sum(axis=(1, 2)).argmin()
-    return Exponents(float(scales[best]), float(_TAIL_POWERS[best]))
+    logs = np.log(np.maximum(np.quantile(lengths, _SHARES, axis=0), 1e-300))  # [share, sum]
+    of_one = np.interp(logs - _SCALE_POWERS[:, None, None] * np.log(_SUMMED), log_quantiles, grid)
+    shares = of_one[:, None] ** _SUMMED ** _TAIL_POWERS[:, None, None]  # [γ, β, share, sum]
+    errors = ((shares - _SHARES[:, None]) ** 2).sum(axis=(2, 3))
+    scale, tail = np.unravel_index(errors.argmin(), errors.shape)
+    return Exponents(float(_SCALE_POWERS[scale]), float(_TAIL_POWERS[tail]))
 
 
 @dataclass(frozen=True, eq=False)

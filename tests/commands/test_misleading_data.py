@@ -1,7 +1,5 @@
 """Ordinary studies in which the obvious analysis is biased. All are simulated here."""
 
-import shlex
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,9 +10,6 @@ from scipy.special import expit
 
 import truesurv
 from truesurv import InputError
-from truesurv.analysis.recruitment import young_unseen
-from truesurv.fieldwork.unplaced import read_animals
-from truesurv.options.shared import Modelling, Reading
 
 YOUNG = {"parameter": "phi", "age": "juvenile"}
 
@@ -128,33 +123,6 @@ def test_age_classes_have_their_own_survival_and_detection():
     for ages in ("1,2", "0", "0,2,1", "0,1.5"):
         with pytest.raises(InputError, match="rising from 0"):
             truesurv.fit(table[table["id"] < 300], ages=ages, mle=True)
-
-
-@pytest.mark.parametrize("recruited", [2, 3])
-def test_delayed_recruitment_is_noticed_and_its_advice_mends_it(recruited):
-    table = chicks(
-        5, lambda age, _: 0.75 if age else 0.4, lambda age: 0.7 * (age >= recruited), occasions=10
-    )
-    plain = truesurv.fit(table, mle=True)
-    assert f"before age {recruited}" in said(plain) and not near(
-        plain.estimates, 0.4, 0.03, **YOUNG
-    )
-    words = shlex.split(said(plain).split("Pass ")[1].split(", which")[0])
-    mended = truesurv.fit(
-        table, mle=True, **{k[2:]: v for k, v in zip(words[::2], words[1::2], strict=True)}
-    )
-    first = mended.estimates.iloc[0]
-    assert abs(first["estimate"] - 0.4) < 3 * first["sd"] and "hardly ever" not in said(mended)
-
-
-def test_delayed_recruitment_is_seldom_seen_where_there_is_none():
-    tables = (
-        chicks(n, lambda age, _: 0.7 if age else 0.4, lambda age: 0.3, 400) for n in range(50)
-    )
-    assert (
-        sum(young_unseen(read_animals(t, Reading(), Modelling())[1].histories) > 0 for t in tables)
-        <= 1
-    )
 
 
 def test_sessions_that_caught_nothing_are_counted_or_warned_of():

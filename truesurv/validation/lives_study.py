@@ -47,7 +47,7 @@ class LivesScenario:
 
 @dataclass(frozen=True)
 class LateScenario:
-    """It is fitted as it comes, and with the age that the warning would advise. Both are checked."""
+    """It is fitted and checked as it comes, and with the age that the warning would advise."""
 
     land: Land
     animals: Species

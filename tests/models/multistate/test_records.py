@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
+from truesurv.models.formulas.mark_loss import MarkLoss
 from truesurv.models.formulas.structure import Priors, Structure
 from truesurv.models.histories import Histories
 from truesurv.models.inference.engines import embedded_model
@@ -54,8 +55,20 @@ def burnham(seen, died, survival, detection, recovery, fidelity):
     return np.log(total)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_the_live_dead_likelihood_is_burnhams(seed):
+def with_lost_marks(seen, died, kept, *rates):
+    """By summing over the interval at whose start the mark fell off. Nothing is known after it."""
+    first, total = np.flatnonzero(seen)[0], 0.0
+    for loss in range(max(np.flatnonzero(seen)[-1], -1 if died is None else died + 1), T):
+        survival, detection, recovery, fidelity = rates
+        marked = np.arange(T - 1) < loss
+        chance = np.prod(kept[first:loss]) * (1 - kept[loss] if loss < T - 1 else 1)
+        known = burnham(seen, died, survival, detection * marked, recovery * marked, fidelity)
+        total += chance * np.exp(known)
+    return np.log(total)
+
+
+@pytest.mark.parametrize(("seed", "loss"), [(0, 0), (1, 0), (2, 0), (3, 0.2), (4, 0.2)])
+def test_the_live_dead_likelihood_is_burnhams(seed, loss):
     rng, animals = np.random.default_rng(seed), 80
     seen = rng.random((animals, T)) < 0.35
     seen[:, -1] &= seed % 2 == 0  # or the last interval has only recoveries, as in MARK
@@ -72,6 +85,7 @@ def test_the_live_dead_likelihood_is_burnhams(seed):
     )
     histories = replace(histories, covariates=pd.DataFrame({"m": mass[histories.fragments.animal]}))
     structure = Structure("live-dead", "~age + m", "~trend", fidelity="~age", recovery="~age + m")
+    structure = replace(structure, lost_marks=MarkLoss.parse(loss))
     design = Design(with_events(histories, events), structure)
     point = rng.normal(size=design.size)
     named, expected = coefficients(design, point), []
@@ -88,7 +102,8 @@ def test_the_live_dead_likelihood_is_burnhams(seed):
             rate(name) ** histories.intervals for name in ("survival", "fidelity")
         )
         death = died[i] if died[i] < T - 1 else None
-        expected.append(burnham(seen[i], death, survival, detection, rate("recovery"), fidelity))
+        rates = survival, detection, rate("recovery"), fidelity
+        expected.append(with_lost_marks(seen[i], death, (1 - loss) ** histories.intervals, *rates))
     stan = embedded_model(stan_data(design, None)).log_prob_grad(point)[0]
     assert stan == pytest.approx(histories.counts @ expected, abs=1e-9)
     each = animal_log_likelihoods(design, point[:, None], slice(None))[:, 0]
@@ -102,10 +117,11 @@ SOURCES = "recovery", "sighting", "interim"
 class Wanderers:
     """Animals among two searched places and two that are not. Nothing is shared with the model."""
 
-    def __init__(self, rng, roams):
+    def __init__(self, rng, roams, homes):
         self.first = rng.dirichlet(np.ones(4))
         self.step = rng.dirichlet(np.ones(4), 4) if roams else np.eye(4)
         self.roams = roams
+        self.excursion = rng.dirichlet(np.ones(4), 4) if homes else None
         self.weight = np.append([0.9, 0.9], rng.random(2))  # how readily reports are made
         self.searched = np.tile(~OUTSIDE, (T, 1))
         self.searched[3, 1] = False
@@ -113,7 +129,9 @@ class Wanderers:
     def whereabouts(self, histories):
         size = len(histories.fragments.time)
         later = (np.ones((1, T - 1)), self.step) if self.roams else (None, None)
-        motion = Motion(np.zeros(size, int), np.ones(size), self.first[None], *later)
+        motion = Motion(
+            np.zeros(size, int), np.ones(size), self.first[None], *later, excursion=self.excursion
+        )
         reach = Reach(SOURCES, self.weight, np.zeros(4), np.zeros(4), np.eye(4))
         fixed = ValuePrior(np.zeros(2 + len(SOURCES)), np.zeros((2 + len(SOURCES), 0)))
         movement, same = replace(NO_MOVEMENT, prior=fixed, reach=reach), np.zeros(size, int)
@@ -140,15 +158,16 @@ class Wanderers:
             dead = dead * (not event) + (1 - survival[t]) * alive @ ((1 - found) * before)
             step = floored(self.step) if self.roams else self.step
             alive = alive.sum() * floored(self.first) if at_release else alive @ step
-            alive = alive * survival[t] * between
+            away = np.eye(4) if self.excursion is None else floored(self.excursion)
+            alive = alive[:, None] * away * survival[t] * between  # [home, place]
             caught = p * self.searched[t + 1]
             sighted = q[t] * self.weight * OUTSIDE
             if at_release := bool(seen[t + 1]):
-                alive, dead = np.array([alive @ caught, 0, 0, 0]), 0.0
+                alive, dead = np.array([(alive @ caught).sum(), 0, 0, 0]), 0.0
             elif Event.SIGHTED in event:
-                alive, dead = alive * (1 - caught) * sighted * side, 0.0
+                alive, dead = alive @ ((1 - caught) * sighted * side), 0.0
             else:
-                alive = alive * (1 - caught) * (1 - sighted)
+                alive = alive @ ((1 - caught) * (1 - sighted))
         return alive.sum() + dead
 
 
@@ -169,9 +188,9 @@ def random_records(rng, animals, roams):
     return seen, events + (time == died) * (Event.FOUND_DEAD + side)
 
 
-def wandering(seed, roams):
+def wandering(seed, roams, homes=False):
     rng, animals = np.random.default_rng(seed), 150
-    world, (seen, events) = Wanderers(rng, roams), random_records(rng, animals, roams)
+    world, (seen, events) = Wanderers(rng, roams, homes), random_records(rng, animals, roams)
     histories = replace(Histories.from_matrix(seen * 1), juvenile=rng.random(animals) < 0.5)
     rates = {"recovery": "~1", "young_recovery": True, "sighting": "~1", "interim": "~1"}
     design = Design(
@@ -182,9 +201,11 @@ def wandering(seed, roams):
     return world, seen, events, design, rng.normal(size=design.size)
 
 
-@pytest.mark.parametrize(("seed", "roams"), [(0, False), (1, True), (2, True)])
-def test_deaths_and_sightings_among_places_are_a_forward_sum(seed, roams):
-    world, seen, events, design, point = wandering(seed, roams)
+@pytest.mark.parametrize(
+    ("seed", "roams", "homes"), [(0, False, False), (1, True, False), (2, True, True)]
+)
+def test_deaths_and_sightings_among_places_are_a_forward_sum(seed, roams, homes):
+    world, seen, events, design, point = wandering(seed, roams, homes)
     named, total = coefficients(design, point), 0.0
     p, q, interim, dying = (
         expit(named[name]["Intercept"])

@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import expit, logit, softmax
 
 from truesurv.models.inference.engines import program
-from truesurv.models.movement.kernels import FAMILY_NUMBERS, KernelRun, node_weights
+from truesurv.models.movement.kernels import FAMILY_NUMBERS, KernelRun, SumOfMoves, node_weights
 from truesurv.models.multistate.terms.standardising import KNOT_WIDTH, KNOTS
 
 V = np.array
@@ -106,13 +106,29 @@ def test_knot_weights_give_back_their_position(call):
         assert (weights.sum(), weights @ KNOTS) == pytest.approx((1, position), abs=2e-3)
 
 
+@pytest.mark.parametrize("span", [None, SumOfMoves(1, 1, 1, -0.7, 0.6, 0.3)])
 @pytest.mark.parametrize("family", FAMILY_NUMBERS)
-def test_a_kernels_weights_are_those_of_its_numpy_twin(call, family):
+def test_a_kernels_weights_are_those_of_its_numpy_twin(call, family, span):
     rng, nodes = np.random.default_rng(0), np.linspace(-4, 4, 20)
-    values, run = rng.normal(0, 0.5, 7), KernelRun(0, 0.3, rng.normal(size=20))
+    values, run = rng.normal(0, 0.5, 8), KernelRun(0, 0.3, rng.normal(size=20), span)
     given = {"log_distance": nodes, "log_width": run.log_width, "log_length": 0.3, "directions": 2}
+    given |= {"is_sum": int(bool(span)), "span": V(span or SumOfMoves(), float)}
     found = call("node_weights", family=FAMILY_NUMBERS[family], kernel=values, **given)
     assert found == pytest.approx(node_weights(family, values[None], nodes, run, 2)[0])
+
+
+def test_an_animal_is_back_at_its_site_if_it_never_moved_or_by_chance(call):
+    """Over two intervals: a random walk, and a fixed home."""
+    given = {"stays": V([0.6, 0.6]), "worth": V([2.0, 1.0]), "fidelity": V([0.0, 1.0])}
+    found = call("staying_over_span", back_by_chance=V([0.25, 0.25]), **given)
+    assert found == pytest.approx([0.36 + 0.64 * 0.25, 0.6])
+
+
+def test_a_mover_picks_a_site_in_proportion_to_its_attraction(call):
+    """Three went to the first of two sites and one to the second, which is three times as near."""
+    given = {"settlers": V([3.0, 1.0]), "share": V([[0.25, 0.75]]), "case_count": V([4.0])}
+    found = call("chosen_sites", attraction=V([6.0, 1.0, 9.0]), **given)
+    assert found == pytest.approx(np.log([2 / 3 / 0.25, 1 / 3 / 0.75]) @ [3, 1])
 
 
 def test_those_that_are_turned_back_settle_in_the_plots_and_none_is_lost(call):

@@ -383,7 +383,7 @@ class Country:
 
     def movement(self):
         inside, beyond, size = self.profile[:, :3].sum(axis=1), self.profile[:, 3], len(self.ends)
-        mean, root = np.array([0, 0, 0, 0, -40, 0, 0, 0, -40, 0.0]), np.eye(10)[:, [0, 7, 9]]
+        mean, root = np.array([0, 0, 0, 0, -40, 0, 0, -40, 0, -40, 0.0]), np.eye(11)[:, [0, 8, 10]]
         origin = np.append(np.arange(size).repeat(4), np.arange(size))
         side = np.append(np.tile([IN_PLOTS] * 3 + [0], size), [IN_PLOTS] * size)
         profile = np.vstack([*self.profile, inside])
@@ -395,7 +395,9 @@ class Country:
             pilot=np.zeros(3),
             log_distance=NODES,
             runs=[KernelRun(0, 0.0, 0 * NODES)],
-            origins=Origins(np.zeros(size, int), inside, beyond, beyond[:, None], np.ones(size)),
+            origins=Origins(
+                np.zeros(size, int), inside, beyond, beyond[:, None], np.ones(size), np.zeros(size)
+            ),
             destinations=Destinations(origin, profile, side, 0.0 * side, 0.0 * side),
             distances=Tally(self.ends[:, :3].ravel(), self.moves.ravel() * 1.0),
             found=Tally(self.ends.size + np.arange(size), self.moves.sum(axis=1) * 1.0),
@@ -411,8 +413,9 @@ class Country:
 
 
 @pytest.mark.parametrize("model", ["cjs", "multistate", "temporary-emigration"])
-@pytest.mark.parametrize("plots", [1, 2])
-def test_hidden_places_with_two_walks_a_known_and_an_estimated_kernel(model, plots):
+@pytest.mark.parametrize(("plots", "homes"), [(1, False), (2, False), (2, True)])
+def test_hidden_places_with_two_walks_a_known_and_an_estimated_kernel(model, plots, homes):
+    """With homes, the known kernel has excursions, and the young stay put for two intervals."""
     rng, places = np.random.default_rng(9), 4
     histories, _ = random_histories(rng, 50, states=1 + (model == "multistate"))
     f = histories.fragments
@@ -429,6 +432,7 @@ def test_hidden_places_with_two_walks_a_known_and_an_estimated_kernel(model, plo
 
     country = Country(rng, n + places, n)
     known = Motion(np.arange(n), share, chances(n), walks, chances(places))
+    known = replace(known, excursion=rng.dirichlet(np.ones(places), places)) if homes else known
     estimated = EstimatedMotion(
         np.arange(n), 1 - share, country.ends[:n], 1 - walks, country.ends[n:]
     )
@@ -436,6 +440,7 @@ def test_hidden_places_with_two_walks_a_known_and_an_estimated_kernel(model, plo
     where = Whereabouts(
         [known, estimated], own, walk, searched, plot, movement=country.movement(), group=own
     )
+    where = replace(where, settling=2 * homes)
     design = Design(histories, Structure(model, "~age", "~plot" if plots > 1 else "~1"), where)
 
     def reference(point):
@@ -455,8 +460,11 @@ def test_hidden_places_with_two_walks_a_known_and_an_estimated_kernel(model, plo
             first = share[k] * known.first[k] + (1 - share[k]) * by_kernel[k]
             at, seen = np.outer(np.eye(len(psi))[f.state[k]], first), {}
             for t in range(f.time[k], T - 1):
-                if t > f.time[k]:
-                    own = walks[walk[k], t]
+                own, away = walks[walk[k], t], np.eye(places)
+                settling = homes and f.juvenile[k] and t < f.time[k] + 2
+                if homes and not settling:
+                    away = own * known.excursion + (1 - own) * away
+                if t > f.time[k] and not settling:
                     at = at @ (own * known.step + (1 - own) * by_kernel[n:])
                 young = f.juvenile[k] and t == f.time[k]
                 survival = by_age(b)(0, t, 0, young)
@@ -468,7 +476,9 @@ def test_hidden_places_with_two_walks_a_known_and_an_estimated_kernel(model, plo
                     usual = survival ** (histories.intervals[t] / (steps if len(psi) > 1 else 1))
                     at *= expit(logit(usual) + effect * country.term[k, 0]) / usual
                 looked = histories.surveyed[t + 1] and histories.states[f.animal[k], t + 1] >= 0
-                caught = at[:, :, None] * visible[:, None, None] * searched[t + 1] * p * looked
+                caught = (
+                    at[:, :, None] * visible[:, None, None] * (away @ searched[t + 1]) * p * looked
+                )
                 seen[t + 1], at = caught.sum(axis=1), at - caught.sum(axis=2)
             if f.recaptured[k]:
                 by_plot = seen[f.next_time[k]][f.state[k + 1]]

@@ -48,7 +48,7 @@ def _expected(fit: PlotsFit, pairs: CapturePairs, slot: IntArray, walks: bool) -
     study, means = fit.study, []
     for number in np.unique(slot):
         kernel = fit.plan.kernels[number]
-        # Among sites the likelihood asks only whether an animal is back, but its moves still add up.
+        # Among sites the likelihood asks only if an animal is back, but its moves still add up.
         exponents = study.space.exponents(kernel) if study.space.dimensions else GAUSSIAN
         kernel = replace(kernel, fidelity=0.0) if walks else kernel
         for moves in by_span(study, pairs.take(slot == number), kernel):

@@ -1,6 +1,6 @@
 """Do animals that are taken to walk at random go back toward a home?"""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -10,12 +10,30 @@ from truesurv.analysis.plots.kernels.plan import ADULT, MAIN, KernelPlan
 from truesurv.analysis.plots.kernels.priors import FLEXIBLE
 from truesurv.analysis.plots.movement.residuals import Expectation, expectation
 from truesurv.analysis.verdicts import DOUBTFUL, OK, UNTESTABLE, Breach, Verdict, judged
-from truesurv.arrays import FloatArray
+from truesurv.arrays import BoolArray, FloatArray
 from truesurv.fieldwork.study import Study
 
 from .inquiry import Inquiry
 
 _NAME = "site_fidelity"
+
+
+@dataclass(frozen=True, eq=False)
+class Turns:
+    """For each measured move that follows another: whether it ended nearer to where that one
+    started, and the chance of that in a random walk."""
+
+    seen: BoolArray
+    expected: FloatArray
+
+    @property
+    def score(self) -> float:
+        variance = self.expected @ (1 - self.expected)
+        return float((self.seen - self.expected).sum() / np.sqrt(variance)) if variance else np.nan
+
+    @property
+    def p(self) -> float:
+        return float(special.ndtr(-self.score))
 
 
 def walks_at_random(inquiry: Inquiry) -> Verdict:
@@ -32,19 +50,16 @@ def walks_at_random(inquiry: Inquiry) -> Verdict:
 
     # The kernel that was given may be wrong, so the moves are set beside their own.
     own = learner.learnt(inquiry.afresh(role, FLEXIBLE), part.by_habitat)
-    seen, expected, variance = turning_back(
-        learner.study, expectation(learner, own, role, part.by_habitat)
-    )
-    if len(seen) < FEWEST_FOR_ANY_SHAPE or not variance.sum():
+    turns = turning_back(learner.study, expectation(learner, own, role, part.by_habitat))
+    if len(turns.seen) < FEWEST_FOR_ANY_SHAPE or np.isnan(turns.score):
         detail = (
             f"It takes {FEWEST_FOR_ANY_SHAPE} animals that were seen to move twice, and there are "
-            f"{len(seen)}."
+            f"{len(turns.seen)}."
         )
         return Verdict(_NAME, UNTESTABLE, detail)
-    score = float((seen - expected).sum() / np.sqrt(variance.sum()))
     finding = (
-        f"Of {len(seen):,} second moves, {seen.mean():.0%} went back toward where the animal had "
-        f"been. A random walk gives {expected.mean():.0%}."
+        f"Of {len(turns.seen):,} second moves, {turns.seen.mean():.0%} went back toward where the "
+        f"animal had been. A random walk gives {turns.expected.mean():.0%}."
     )
 
     def with_homes() -> Breach:
@@ -55,20 +70,17 @@ def walks_at_random(inquiry: Inquiry) -> Verdict:
         return finding, inquiry.refits.change(inquiry.refits.lay_out(other)), mend
 
     if not any(plan.kernels[number].fidelity for number in roaming):
-        return judged(_NAME, score, float(special.ndtr(-score)), finding, with_homes)
+        return judged(_NAME, turns.score, turns.p, finding, with_homes)
     _, change, mend = with_homes()
     if not change.matters:
-        return Verdict(_NAME, OK, "The moves agree with the fidelity that was given.", score)
+        return Verdict(_NAME, OK, "The moves agree with the fidelity that was given.", turns.score)
     detail = f"The moves show another fidelity than the one given. Using theirs {change}. {mend}"
-    return Verdict(_NAME, DOUBTFUL, detail, score, bears=change.felt)
+    return Verdict(_NAME, DOUBTFUL, detail, turns.score, bears=change.felt)
 
 
-def turning_back(study: Study, moves: Expectation) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """For each measured move that follows another: whether it ended nearer to where that one
-    started, the chance of that in a random walk, and its variance.
-
-    A walk has no memory. So the chance is the share of the kernel's own moves that would, among
-    those that end where they could be found. That allows for the edge of the plots.
+def turning_back(study: Study, moves: Expectation) -> Turns:
+    """A walk has no memory. So the chance of turning back is the share of the kernel's own moves
+    that would, among those that end where they could be found. That allows for the plots' edge.
     """
     f, after = study.histories.fragments, moves.fragment
     before, points = np.maximum(after - 1, 0), study.points
@@ -85,8 +97,7 @@ def turning_back(study: Study, moves: Expectation) -> tuple[FloatArray, FloatArr
     nearer = was - study.space.grain / 2
     seen = from_before(points[after + 1]) < nearer
     back = (chance * (from_before(moves.ends) < nearer[:, None]))[usable].sum(axis=1)
-    expected = back / chance[usable].sum(axis=1)
-    return seen[usable] * 1.0, expected, expected * (1 - expected)
+    return Turns(seen[usable], back / chance[usable].sum(axis=1))
 
 
 def _with_their_fidelity(inquiry: Inquiry, own: KernelPlan, role: str) -> tuple[KernelPlan, float]:
