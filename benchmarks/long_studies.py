@@ -7,6 +7,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from movement import write_study
 from rows import Rows
@@ -104,4 +105,27 @@ def elsewhere(folder: Path) -> Rows:
         yield (
             f"With records from elsewhere: {name}",
             f"{seconds / alone:.1f}× the time: {seconds:.0f} s against {alone:.0f} s",
+        )
+
+
+def homes(folder: Path) -> Rows:
+    """Whether a run must sample further is partly chance, so each has three seeds."""
+    kernel = "gaussian:sigma=100,fidelity=0.8"
+    settings = {"adult_kernel": kernel, "juveniles": 0, "adults": 300, "occasions": 7}
+    studies = {"1,800 adults": write_study(folder / "adults", 500, kernel, False, **settings)}
+    studies |= {name: one for name, one in _studies(folder).items() if name != "the demo"}
+    for name, inputs in studies.items():
+        learnt, walk = np.mean(
+            [
+                [
+                    command("run", **inputs, site_fidelity=way, seed=seed, out=folder / "run")[0]
+                    for way in ("learn", "none")
+                ]
+                for seed in (1, 2, 3)
+            ],
+            axis=0,
+        )
+        yield (
+            f"Estimating site fidelity, against `--site-fidelity none`: {name}",
+            f"{learnt / walk:.2f}× the time: {learnt:.1f} s against {walk:.1f} s",
         )

@@ -20,7 +20,7 @@ import pandas as pd
 import rasterio
 import shapely
 from jags import against_jags
-from long_studies import baseline, elsewhere, grounds, occasions
+from long_studies import baseline, elsewhere, grounds, homes, occasions
 from movement import flexible, roaming
 from rasterio import features
 from rows import Rows, print_table
@@ -272,7 +272,7 @@ def waiting(folder: Path) -> Rows:
 BENCHMARKS = {
     f.__name__: f
     for f in (
-        *(polygons, raster, jags, baseline, grounds, elsewhere, occasions, animals),
+        *(polygons, raster, jags, baseline, grounds, homes, elsewhere, occasions, animals),
         *(roaming, flexible, geometry, river, cores, large, waiting),
     )
 }
