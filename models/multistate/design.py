@@ -222,7 +222,7 @@ class Design:
         animal, variables = self.histories.fragments.animal[rows.fragment], self._class_variables()
         skipped = self.histories.states == NOT_LOOKED_FOR
         skip_pattern = distinct(list(skipped.T[skipped.any(axis=0)]), len(skipped))[1]
-        keys = [rows.time, rows.state, releases.zone, skip_pattern[animal]]
+        keys: list[Any] = [rows.time, rows.state, releases.zone, skip_pattern[animal]]
         keys += self.variables.keys(variables, rows)
         if "age" in variables:
             keys.append(rows.years)

@@ -34,20 +34,19 @@ def _to_another_pond(share: float) -> Length:
 
 @dataclass(frozen=True)
 class LivesScenario:
-    """Each of the `fits` has its further options. If `checked`, their assumptions are tested."""
+    """Each of the `fits` has its further options."""
 
     land: Land
     animals: Species
     fits: dict[str, Keywords] = field(default_factory=lambda: {"stated": _OPEN, "unstated": {}})
-    checked: bool = False
 
     def trial(self, rng: np.random.Generator) -> Trial:
-        return replace(_trial(self.land, self.animals, self.fits, rng), checked=self.checked)
+        return _trial(self.land, self.animals, self.fits, rng)
 
 
 @dataclass(frozen=True)
 class LateScenario:
-    """It is fitted and checked as it comes, and with the age that the warning would advise."""
+    """It is fitted as it comes, and with the age that the warning would advise."""
 
     land: Land
     animals: Species
@@ -55,7 +54,7 @@ class LateScenario:
     def trial(self, rng: np.random.Generator) -> Trial:
         trial = _trial(self.land, self.animals, {"ignored": _OPEN}, rng)
         advised = _OPEN | {"recruitment_age": recruitment_age(trial.study.histories, late_at=1)}
-        return replace(trial, fits=trial.fits | {("estimated", "advised"): advised}, checked=True)
+        return replace(trial, fits=trial.fits | {("estimated", "advised"): advised})
 
 
 @dataclass(frozen=True)
@@ -80,7 +79,7 @@ def _trial(
     inputs = land.maps() | {"captures": animals.captures(land, rng)} | brief_sampling(rng)
     truth = {"juvenile": animals.young_survival, "adult": animals.survival}
     labelled = {("estimated", name): asked for name, asked in fits.items()}
-    return Trial(inputs, truth if animals.natal else {"": animals.survival}, labelled)
+    return Trial(inputs, truth if animals.natal else {"": animals.survival}, labelled, checked=True)
 
 
 def _three_ways(animals: Species, normal: Callable[[float], Length]) -> dict[str, Species]:
@@ -108,7 +107,7 @@ SCENARIOS: dict[str, Scenario] = {
         for name, animals in _three_ways(_FISH, _along_a_line).items()
     },
     **{
-        f"home-{name}-as-a-walk": LivesScenario(_PLOT, animals, {"walk": _WALK}, checked=True)
+        f"home-{name}-as-a-walk": LivesScenario(_PLOT, animals, {"walk": _WALK})
         for name, animals in _three_ways(_ADULTS, _on_the_plane).items()
     },
     # The next three break the model. It takes excursions and drifts to have one shape, and an

@@ -32,7 +32,9 @@ def gaussian(sd):
 
 @pytest.fixture(scope="module")
 def at_home():
-    return Species(10_000, 0.7, 0.6, excursion=gaussian(SD)).captures(PLOT, np.random.default_rng(1))
+    return Species(10_000, 0.7, 0.6, excursion=gaussian(SD)).captures(
+        PLOT, np.random.default_rng(1)
+    )
 
 
 @pytest.fixture(scope="module")

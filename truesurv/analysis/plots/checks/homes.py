@@ -9,7 +9,7 @@ from truesurv.analysis.plots.estimation.learning import FEWEST_FOR_ANY_SHAPE
 from truesurv.analysis.plots.kernels.plan import ADULT, MAIN, KernelPlan
 from truesurv.analysis.plots.kernels.priors import FLEXIBLE
 from truesurv.analysis.plots.movement.residuals import Expectation, expectation
-from truesurv.analysis.verdicts import DOUBTFUL, OK, UNTESTABLE, Breach, Verdict, judged
+from truesurv.analysis.verdicts import DOUBTFUL, OK, UNTESTABLE, Change, Verdict, judged
 from truesurv.arrays import BoolArray, FloatArray
 from truesurv.fieldwork.study import Study
 
@@ -62,11 +62,13 @@ def walks_at_random(inquiry: Inquiry) -> Verdict:
         f"animal had been. A random walk gives {turns.expected.mean():.0%}."
     )
 
-    def with_homes() -> Breach:
+    def with_homes() -> tuple[str, Change, str]:
         other, fidelity = _with_their_fidelity(inquiry, own, role)
         mend = f"Add fidelity={fidelity:.2g} to the {role}, or name only its family."
-        if not learner.homes:
+        if not learner.homes and set(roaming) <= set(inquiry.asked.estimated):
             mend = "Leave out --site-fidelity none."
+        elif not learner.homes:
+            mend += " Leave out --site-fidelity none, too."
         return finding, inquiry.refits.change(inquiry.refits.lay_out(other)), mend
 
     if not any(plan.kernels[number].fidelity for number in roaming):

@@ -127,7 +127,9 @@ class SiteClasses:
         study, f, classes = self.study, self.study.histories.fragments, self.members.shape[1]
         middle = as_points(self._listed.network.mapped[self.site].mean(axis=1))
         area = study.space.containing(study.searched.areas, middle)
-        settlers, shares, counts = np.zeros(classes), [np.zeros((0, classes))], [np.zeros(0)]
+        settlers = np.zeros(classes)
+        shares: list[FloatArray] = [np.zeros((0, classes))]
+        counts: list[FloatArray] = [np.zeros(0)]
         for slot in asked.estimated:
             usable = learner.usable(asked.learnt_from(slot), asked.roams)[0]
             fragment = np.flatnonzero(usable & asked.may_move(study, slot))
@@ -166,6 +168,6 @@ def _best_factors(choices: SiteChoices, log_weights: FloatArray) -> FloatArray:
         scores = (logs + log_weights) / SITE_SD
         value = choices.case_count @ np.log(choices.case_share @ np.exp(logs)) + scores @ scores / 2
         slope = choices.case_count @ softmax(log_share + logs, axis=1) + scores / SITE_SD
-        return value - choices.settlers @ logs, slope - choices.settlers
+        return float(value - choices.settlers @ logs), slope - choices.settlers
 
     return np.exp(optimize.minimize(loss, 0 * log_weights, jac=True, method="L-BFGS-B").x)

@@ -9,12 +9,10 @@ from scipy.linalg import block_diag
 from truesurv.analysis.plots.elsewhere.moves import far_moves
 from truesurv.analysis.plots.elsewhere.reporting import reach_prior, reporting_of
 from truesurv.analysis.plots.grounds.surroundings import Unknowns
-from truesurv.analysis.plots.kernels.long_moves import long_moves
 from truesurv.analysis.plots.kernels.plan import MAIN, KernelPlan
 from truesurv.analysis.plots.kernels.priors import values_of_given
-from truesurv.arrays import BoolArray, FloatArray, IntArray
-from truesurv.fieldwork.release_sites import ReleaseSites, sites_of_role
-from truesurv.models.indexing import distinct
+from truesurv.arrays import FloatArray, IntArray
+from truesurv.fieldwork.release_sites import sites_of_role
 from truesurv.models.movement.kernels import GIVEN, KERNEL_VALUES, SCALE, SumOfMoves
 from truesurv.models.movement.layout import (
     Movement,
@@ -25,14 +23,14 @@ from truesurv.models.movement.layout import (
     ValuePrior,
     joined,
 )
-from truesurv.models.movement.settlement import Settlement
 from truesurv.models.multistate.dispersal import NO_GROUP, EstimatedMotion
-from truesurv.spatial.kernels.homes import DRIFT, EXCURSION, TO_NEXT_HOME, Span
+from truesurv.spatial.kernels.homes import DRIFT, EXCURSION, TO_NEXT_HOME
 
 from .attraction import SiteClasses
 from .distances import add_distances
-from .far_places import FarPlaces, add_far_moves, flight, in_or_out
+from .far_places import FarPlaces, add_far_moves, flight
 from .groups import ReleaseGroups, release_groups
+from .homes import add_long_moves, of_long_moves, sum_of_moves
 from .learning import Learner
 from .ledger import Ledger
 from .origins import Places, SiteGroups, band_ground
@@ -94,10 +92,9 @@ class Estimation:
         sites = sites_of_role(study, plan.slots[slot].role == MAIN, self.by_habitat)
         own = np.zeros(len(share), int)
         own[wanted] = np.unique(self.group[wanted], return_inverse=True)[1]
-        groups = SiteGroups.of(
-            sites, own[wanted], sites.site[wanted], count[wanted], plan.kernels[slot]
-        )
-        ledger, ground = self.ledger, groups.ground(places, len(self.unknowns.sides), self.classes)
+        ledger, pilot, sides = self.ledger, plan.kernels[slot], len(self.unknowns.sides)
+        groups = SiteGroups.of(sites, own[wanted], sites.site[wanted], count[wanted], pilot)
+        ground = groups.ground(places, sides, self.classes)
         releases = np.bincount(own, share * count).astype(float)
         origins = ledger.add_origins(
             ledger.runs_of(slot, groups.interval), ground, places, releases
@@ -106,33 +103,15 @@ class Estimation:
         usable, resolution, _ = self.learner.usable(self.asked.learnt_from(slot), plan.roams)
         if (usable & wanted).any():
             add_distances(ledger, groups, origins, own, usable & wanted, resolution)
-        if plan.kernels[slot].fidelity:
-            self._add_long_moves(slot, sites, wanted, resolution)
-            runs = ledger.runs_of(slot, groups.interval, self._sum(slot, TO_NEXT_HOME))
-            origins = ledger.add_origins(runs, ground, places)
+        if pilot.fidelity:
+            shown = wanted & self.asked.learnt_from(slot)
+            add_long_moves(ledger, slot, pilot, sites, shown, sides, resolution, self.classes)
+            span = sum_of_moves(study.space, pilot, TO_NEXT_HOME)
+            origins = ledger.add_origins(
+                ledger.runs_of(slot, groups.interval, span), ground, places
+            )
         ends = ledger.add_places(origins, ground, places)
         return EstimatedMotion(own, share, ends, by_group=by_group)
-
-    def _sum(self, slot: int, span: Span) -> SumOfMoves:
-        pilot = self.plan.kernels[slot]
-        log_stay = float(np.log(np.clip(pilot.stay, 1e-300, 1 - 1e-9)))
-        return SumOfMoves(*span, span.with_the_flow, log_stay, *self.study.space.exponents(pilot))
-
-    def _add_long_moves(
-        self, slot: int, sites: ReleaseSites, wanted: BoolArray, resolution: float
-    ) -> None:
-        """They only have to show how distance grows, so the releases of an area are one group."""
-        study, ledger, pilot = self.study, self.ledger, self.plan.kernels[slot]
-        site, own, places = sites.site[wanted], np.zeros(len(wanted), int), in_or_out(study)
-        keys = [sites.map[site], sites.interval[site], study.searched.holding[wanted]]
-        own[wanted] = distinct(keys, len(site))[1]
-        count = study.histories.fragments.count[wanted]
-        groups = SiteGroups.of(sites, own[wanted], site, count, pilot)
-        ground = groups.ground(places, len(self.unknowns.sides), self.classes)
-        for moves in long_moves(study, wanted & self.asked.learnt_from(slot), pilot):
-            runs = ledger.runs_of(slot, groups.interval, self._sum(slot, moves.span))
-            origins = ledger.add_origins(runs, ground, places, back_by_chance=moves.back_by_chance)
-            add_distances(ledger, groups, origins, own, moves.pairs, resolution)
 
     def later_moves(
         self, slot: int, places: Places, points: FloatArray, map: int, length: float
@@ -152,7 +131,8 @@ class Estimation:
 
         if not pilot.fidelity:
             return over(None), None
-        return over(self._sum(slot, DRIFT)), over(self._sum(slot, EXCURSION))
+        drift, excursion = (sum_of_moves(self.study.space, pilot, s) for s in (DRIFT, EXCURSION))
+        return over(drift), over(excursion)
 
     def movement(self, reach: Reach | None = None) -> Movement:
         """All that was laid out, with the moves that were seen elsewhere."""
@@ -192,7 +172,7 @@ class Estimation:
             recruits=self.unknowns.recruits,
             choices=self._choices(),
         )
-        return replace(movement, log_constant=ledger.log_constant - _of_long_moves(movement))
+        return replace(movement, log_constant=ledger.log_constant - of_long_moves(movement))
 
     def _choices(self) -> SiteChoices | None:
         if not self.classes:
@@ -245,17 +225,3 @@ class Estimation:
         scales = [KERNEL_VALUES * slots.index(i) + SCALE for i in yearly]
         columns.append(_YEARLY_SD * np.eye(rows)[:, scales])
         return ValuePrior(mean, np.hstack(columns)), np.concatenate([*pilot, np.zeros(len(scales))])
-
-
-def _of_long_moves(movement: Movement) -> float:
-    """Their log likelihood at the pilot. Their ends are those of shorter moves, so they are taken
-    out of the evidence for a habitat hypothesis, which would otherwise count those twice."""
-    is_sum = np.array([bool(run.span) for run in movement.runs], bool)
-    is_long = is_sum[movement.origins.run[movement.destinations.origin]]
-    if not is_long.any():
-        return 0.0
-    at_pilot, total = Settlement(movement, movement.pilot[None]), 0.0
-    for tally, sign in ((movement.distances, 1), (movement.found, -1)):
-        own = is_long[tally.index]
-        total += sign * tally.count[own] @ np.log(at_pilot.chances(tally.index[own])[0])
-    return total

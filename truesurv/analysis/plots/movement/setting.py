@@ -8,7 +8,7 @@ import numpy as np
 from truesurv.analysis.plots.estimation.layout import Estimation
 from truesurv.analysis.plots.grounds.surroundings import Surroundings
 from truesurv.analysis.plots.kernels.plan import KernelPlan
-from truesurv.arrays import FloatArray
+from truesurv.arrays import FloatArray, IntArray
 from truesurv.fieldwork.study import Study
 from truesurv.models.formulas.structure import Structure
 from truesurv.models.movement.layout import Reach
@@ -55,6 +55,11 @@ class Setting:
             return None
         assert self.estimation.reporting
         return OutsidePlaces(self.estimation.sites, self.estimation.reporting, self.plan.kernels[0])
+
+    @property
+    def maps(self) -> IntArray:
+        """Each interval's habitat map."""
+        return self.study.maps(np.arange(len(self.study.histories.intervals)), self.by_habitat)
 
     def estimating(self, slot: int) -> Estimation | None:
         """What lays out a slot's kernel, if that is to be estimated."""
