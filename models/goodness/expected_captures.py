@@ -25,13 +25,14 @@ def _laid_out(design: Design, seen: FloatArray) -> Prediction:
 
 
 def prediction(
-    design: Design, coefficients: FloatArray, settlement: Settlement | None = None
+    design: Design,
+    coefficients: FloatArray,
+    settlement: Settlement | None = None,
+    place_weights: FloatArray | None = None,
 ) -> Prediction:
-    """For one vector of coefficients, in a design without zones."""
-    seen = probabilities(design, coefficients[:, None], settlement).seen[
-        : len(design.node_class), 0
-    ]
-    return _laid_out(design, seen)
+    """For one vector of coefficients, in a design without zones. See `probabilities`."""
+    seen = probabilities(design, coefficients[:, None], settlement, place_weights).seen
+    return _laid_out(design, seen[: len(design.node_class), 0])
 
 
 def nudged(design: Design, estimate: FloatArray) -> list[Prediction]:

@@ -54,10 +54,13 @@ class Probabilities:
 
 
 def probabilities(
-    design: Design, coefficients: Any, settlement: Settlement | None = None
+    design: Design,
+    coefficients: Any,
+    settlement: Settlement | None = None,
+    place_weights: FloatArray | None = None,
 ) -> Probabilities:
     """The `settlement` has one draw, or one for each of the coefficients. It is the pilot's unless
-    it is given."""
+    it is given. `place_weights` [class, place] share each first move out afresh."""
     if design.movement and not settlement:
         settlement = Settlement(design.movement, design.movement.pilot[None])
     value = {
@@ -85,7 +88,7 @@ def probabilities(
     missed = (1 - detection[design.visit_cells[0]]).prod(axis=0)
     if design.whereabouts:
         surviving = survival[design.class_state, np.arange(len(design.class_time)) * states]
-        first, later = _moves_of_classes(design, surviving, settlement)
+        first, later = _moves_of_classes(design, surviving, settlement, place_weights)
         seen, exposed = _seen_among_places(design, move, missed, first, later, settlement)
     else:
         seen, exposed = _seen_in_one_place(design, move, missed)
@@ -118,7 +121,7 @@ def _seen_in_one_place(design: Design, move: Any, missed: Any) -> tuple[Any, _Ex
 
 
 def _moves_of_classes(
-    design: Design, surviving: Any, settlement: Settlement | None
+    design: Design, surviving: Any, settlement: Settlement | None, place_weights: FloatArray | None
 ) -> tuple[Any, FloatArray]:
     """Each class's mean first move [class, draw, place], and the matrices [matrix, draw, ...].
 
@@ -132,7 +135,11 @@ def _moves_of_classes(
         odds = np.pad(settlement.local_odds, [(0, 0), (0, 1)], constant_values=1).T
         odds = odds[design.geometry.group[cells.col]]
         weight = weight * odds / (1 + surviving[cells.row] * (odds - 1))
-    by_cell = weight[..., None] * first[cells.col]
+    own = first[cells.col]
+    if place_weights is not None:
+        weighted = own * place_weights[cells.row, None]
+        own = weighted * (own.sum(axis=2) / weighted.sum(axis=2))[..., None]
+    by_cell = weight[..., None] * own
     total = summing(cells.row, np.arange(cells.nnz), (cells.shape[0], cells.nnz))
     return (total @ by_cell.reshape(cells.nnz, -1)).reshape(-1, *by_cell.shape[1:]), later
 

@@ -76,6 +76,14 @@ def test_distances_stay_level_with_time_and_the_report_shows_it(learnt, tmp_path
     assert "where 0 is a random walk" in (tmp_path / "out" / "report.html").read_text("utf-8")
 
 
+def test_new_animals_from_homes_outside_are_not_taken_for_transients(at_home, learnt):
+    plain, allowed = (
+        result.gof.set_index("test")["signed"]["3.Sr"]
+        for result in (truesurv.check(at_home), learnt)
+    )
+    assert plain > 4 and abs(allowed) < plain - 3
+
+
 def test_a_random_walk_is_found_too(walkers):
     found = truesurv.run(captures=walkers, **OPEN, **QUICK).estimates
     assert near(found, 0.7, 0.045, parameter="S") and value(found, parameter="phi") < 0.64

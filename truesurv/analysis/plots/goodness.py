@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from truesurv.analysis.assumptions.overdispersion import beyond_the_tests
+from truesurv.analysis.plots.movement.newcomers import home_weights
 from truesurv.analysis.plots.movement.refits import Refits
 from truesurv.messages import note, warn
 from truesurv.models.formulas.structure import Structure
@@ -30,7 +31,8 @@ def _prediction(refits: Refits, needed: bool) -> Prediction | None:
     if refits.method == "gilroy":
         return None
     if refits.part.plan.roams or study.by_plot:
-        return prediction(fit.design, np.median(fit.points, axis=1), refits.part.typical)
+        point = np.median(fit.points, axis=1)
+        return prediction(fit.design, point, refits.part.typical, home_weights(refits.part))
     if study.terrain.plots.change:
         return prediction(refits.layout.design, np.median(refits.coefficients, axis=1))
     # The natal move may be missing from this prediction, so its interval must be set aside.
