@@ -37,8 +37,8 @@ class MarkLoss(NamedTuple):
             )
         if not 0 <= loss.error <= min(loss.mean, 1 - loss.mean):
             raise InputError(
-                f"--mark-loss is {given}, but its standard error must be from 0 to "
-                f"{min(loss.mean, 1 - loss.mean):g}. If none of n double-marked animals lost a "
+                f"--mark-loss is {given}, but its standard error must be from 0 up to the "
+                "share that is lost, or kept. If none of n double-marked animals lost a "
                 "mark, give 1/n for both numbers."
             )
         return loss if loss.mean else None

@@ -114,9 +114,16 @@ def key_columns(
         **{key: labels.get(key, "") for key in ("age", "state", "to_state")},
         "group": text(grouping, len(grouping) == 1),
         "occasion": pd.array(labels.get("time", [None] * len(labels)), dtype="Int64"),
-        "detail": text(details, False),
+        "detail": _without_the_recruited(text(details, False)),
     }
     return pd.DataFrame(columns, index=labels.index)[KEYS]
+
+
+def _without_the_recruited(details: Any) -> Any:
+    """The detection of animals that are recruited is the usual one, and needs no label."""
+    if isinstance(details, str):
+        return details
+    return [detail.removesuffix(f"{UNRECRUITED}=no").removesuffix("; ") for detail in details]
 
 
 def age_order(age: str) -> int:

@@ -6,6 +6,7 @@ import geopandas
 import numpy as np
 import shapely
 
+from truesurv.fieldwork.space.site_lists import NamedSites
 from truesurv.fieldwork.space.terrain import Terrain
 from truesurv.fieldwork.study import Study
 from truesurv.results.rasters import Scratch, write_raster
@@ -31,7 +32,9 @@ def network_layer(study: Study, kernel: Kernel, map: int) -> dict[str, Any]:
 
 def describe_space(study: Study) -> SpaceSummary:
     growing = bool(study.animals and np.ptp(study.lengths))
-    return SpaceSummary(study.terrain.kind, *study.space.sizes, study.space.grain, growing)
+    weighted = isinstance(sites := study.terrain.unrolled, NamedSites) and sites.weighted
+    space = study.space
+    return SpaceSummary(study.terrain.kind, *space.sizes, space.grain, growing, weighted)
 
 
 def habitat_picture(terrain: Terrain) -> dict[str, Any]:

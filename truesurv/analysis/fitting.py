@@ -202,7 +202,7 @@ def doubt_models(histories: Histories, models: list[Structure]) -> None:
     if late := delayed_recruitment(histories, max(first_age_alike(histories, m) for m in models)):
         warn(late)
     by_age = all(m.uses("survival", "age") and "I(" not in m.survival for m in models)
-    if by_age and histories.ages[-1] > 1 and first_returns(histories, age=2).is_plain:
+    if by_age and histories.ages[-1] > 1 and first_returns(histories, age=2).hardly_seen:
         warn(
             "The young are hardly seen in their first years, so the data give only the product of "
             "survival over those ages. Pass --survival \"~I(age=='0')\" to take it that they "

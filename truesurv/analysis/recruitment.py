@@ -18,6 +18,7 @@ from truesurv.models.indexing import distinct
 FEWEST_RETURNS = 10  # of the young, at an age that is tested
 # A warning is given with no refit if the young are caught this much as often, at this P value.
 _PLAIN_RATIO, _PLAIN_LEVEL = 0.85, 0.002
+_HARDLY_RATIO = 0.4
 # Once recruitment is known to be late, an age too many costs only precision, and one too few is a
 # bias. So each further age needs only this P value.
 _FURTHER_LEVEL = 0.25
@@ -41,6 +42,10 @@ class FirstReturns:
     def is_plain(self) -> bool:
         """Whether they are late beyond doubt, and by enough to matter."""
         return self.p < _PLAIN_LEVEL and self.caught < _PLAIN_RATIO * self.older_caught
+
+    @property
+    def hardly_seen(self) -> bool:
+        return self.is_plain and self.caught < _HARDLY_RATIO * self.older_caught
 
 
 def _waits(histories: Histories) -> tuple[IntArray, IntArray]:

@@ -15,6 +15,7 @@ from truesurv.results.summaries import DataSummary
 from .estimates import Fit, labelled_draws
 
 FEW_RECAPTURES = 10
+_FEW_DEATHS = 0.1  # for each mark that is lost
 _UNSTEADY_LIMIT = 0.02  # a limit's Monte Carlo standard error, at which its second decimal is noise
 
 
@@ -58,6 +59,7 @@ def model_fit(fit: Solution, name: str, symbol: str = "phi") -> Fit:
             f"by about {error:.2f}. Quote it roughly, or pass more --draws."
         )
     survival = table["status"][table["parameter"] == symbol]
+    _doubt_mark_loss(fit, table[table["parameter"] == symbol])
     if fit.design.structure.unobservable and (survival == NOT_IDENTIFIABLE).all():
         warn(
             "Temporary emigration needs five occasions, and either survival or moves constant in "
@@ -71,6 +73,18 @@ def model_fit(fit: Solution, name: str, symbol: str = "phi") -> Fit:
         draws=_posterior(fit, table),
         sampling=fit.draws.settings if fit.draws else None,
     )
+
+
+def _doubt_mark_loss(fit: Solution, survival: pd.DataFrame) -> None:
+    """Warn if lost marks would account for nearly all the animals that were not seen again."""
+    if not (loss := fit.design.structure.lost_marks):
+        return
+    means = survival[survival["occasion"].isna() & (survival["status"] != "fixed")]
+    if (1 - means["estimate"] < _FEW_DEATHS * loss.mean).any():
+        warn(
+            f"With --mark-loss {loss}, hardly any animal is left to die: more came back than so "
+            "great a loss allows. Check that it is for the same unit of time as survival."
+        )
 
 
 def _doubt_sparse_data(fit: Solution) -> None:

@@ -50,6 +50,7 @@ def check(given: CheckOptions) -> Findings:
     tests, components = goodness_of_fit(histories)
     lines = advice(tests, int(histories.surveyed.sum()))
     if late := delayed_recruitment(histories):
+        late += " That option is for `run` and `fit`."
         warn(late)
         lines.append(late)  # setting one interval aside would hide it, and not allow for it
     elif lines and (histories.fragments.juvenile & ~set_aside(histories, False)).any():

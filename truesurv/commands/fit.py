@@ -37,7 +37,8 @@ def fit(given: FitOptions) -> Findings:
     if (c_hat is not None and not mle) or (mle and given.prior):
         raise InputError("--c-hat goes with --mle, and --prior without it. Leave one out.")
     name_unused(given, {SAMPLING: not mle, _KERNELS: False})
-    histories = read_animals(given.captures, given, given)[1].histories
+    captures, animals = read_animals(given.captures, given, given)
+    histories = animals.histories
     models = structures(histories, given, grouped=bool(given.group), yearly=False)
     _require_comparable(models)
     doubt_models(histories, models)
@@ -83,6 +84,7 @@ def fit(given: FitOptions) -> Findings:
         data=describe_data(histories, with_recoveries=True),
         mle=mle,
         c_hat=inflation,
+        time_unit=captures.time_unit,
         mark_loss=str(models[0].lost_marks or ""),
         priors=None if mle else priors.describe(),
         diagnostics={one.name: one.diagnostics for one in reported},

@@ -52,7 +52,7 @@ def identifiability(given: IdentifiabilityOptions) -> Findings:
         )
         ages = (
             2
-            if given.ages
+            if given.ages or given.recruitment_age
             else 1 + any(Structure(survival=text).uses("survival", "age") for text in formulas)
         )
         histories = _planned(occasions, groups, given.states, given.sessions, ages)

@@ -60,6 +60,7 @@ class SpaceSummary:
     whole: float = 0.0
     section: float = 0.0  # metres, for which one position on a river stands
     growing: bool = False  # whether kernels grew with the interval
+    weighted: bool = False  # whether sites were given weights
 
 
 @dataclass(frozen=True)
@@ -156,7 +157,8 @@ class FitSummary(Summary):
     c_hat: float
     priors: dict[str, str] | None
     diagnostics: dict[str, Diagnostics]
-    mark_loss: str = ""  # as in a run's
+    mark_loss: str = ""  # these two are as in a run's
+    time_unit: str = ""
 
 
 @dataclass(frozen=True)

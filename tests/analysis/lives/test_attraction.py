@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import near, value
+from helpers import near, said, value
 
 import truesurv
 from truesurv.analysis.plots.estimation.attraction import SiteClasses
@@ -60,3 +60,10 @@ def test_many_sites_share_classes_by_their_captures():
     )
     assert classes.members.sum(axis=0).tolist() == [3] * 20
     assert np.corrcoef(classes.members.argmax(axis=1), np.log(ponds.weight[:60]))[0, 1] > 0.9
+
+
+def test_weights_that_differ_between_the_two_lists_are_warned_of(captures):
+    maps = PONDS.maps(weighted=True)
+    assert "different weights" not in said(truesurv.inspect(captures=captures, **maps))
+    maps["plots"] = maps["plots"].assign(weight=1.0)
+    assert "pond 3 different weights" in said(truesurv.inspect(captures=captures, **maps))

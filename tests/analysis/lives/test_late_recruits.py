@@ -96,7 +96,7 @@ def test_it_fails_the_verdict_of_a_run_until_it_is_allowed_for():
     ("table", "age", "message"),
     [
         (colony((1,), 0, births=20), 10, "followed to age 9"),
-        (colony((1,), 0, births=20), 0, "from 1 to that"),
+        (colony((1,), 0, births=20), 0, "whole number of intervals"),
         (pd.DataFrame({"id": [1, 1, 1], "occasion": [1, 2, 3]}), 2, "marked as juveniles"),
     ],
 )
@@ -108,3 +108,8 @@ def test_an_age_that_the_data_cannot_bear_is_refused(table, age, message):
 def test_simulated_shares_must_add_up():
     with pytest.raises(InputError, match="add up to 1"):
         truesurv.simulate(shapely.box(0, 0, 9, 9), "gaussian:sigma=5", recruitment="0.5,0.2")
+
+
+def test_a_planned_study_can_separate_the_rates():
+    models = truesurv.identifiability(occasions=6, recruitment_age=3).models
+    assert models["rank"].tolist() == models["coefficients"].tolist() == [5]

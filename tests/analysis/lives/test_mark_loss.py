@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import shapely
 from conftest import ROOT
-from helpers import near, value
+from helpers import near, said, value
 from scipy import stats
 
 import truesurv
@@ -52,6 +52,11 @@ def test_the_posterior_recovers_survival_and_leaves_the_loss_as_it_was_given(cap
     assert "standard error of 0.03" in " ".join(str(told).split())
 
 
+def test_a_loss_too_great_for_the_captures_is_called_out(captures):
+    fine, impossible = (truesurv.fit(captures, mle=True, mark_loss=loss) for loss in (0.3, 0.6))
+    assert "same unit of time" in said(impossible) and not said(fine)
+
+
 def test_a_run_allows_for_it_at_every_age():
     plot, kernel = shapely.box(0, 0, 1000, 1000), "lognormal:median=200,sigma=1"
     made = truesurv.simulate(plot, kernel, juveniles=1500, adults=800, detection=0.7, mark_loss=0.2)
@@ -59,7 +64,7 @@ def test_a_run_allows_for_it_at_every_age():
     options = {"survival": "~age", "detection": "~1", "skip": "checks,sensitivity"}
     told = truesurv.run(plot, made.captures, kernel, mark_loss="0.2+-0.01", **options)
     assert told.survival["estimate"].tolist() == pytest.approx([0.4, 0.6], abs=0.035)
-    assert told.summary.mark_loss == "0.2+-0.01"
+    assert told.summary.mark_loss == "0.2+-0.01" and "arrivals" not in set(told.evidence["source"])
     with pytest.raises(InputError, match="Leave out --marked-share"):
         truesurv.inspect(plot, made.captures, mark_loss=0.2, marked_share=1)
 

@@ -46,5 +46,5 @@ def test_late_recruits(run):
 def test_lost_marks(run):
     """It is the worst of twelve: even with the loss known exactly, its adults give 0.535."""
     plain, told = run("lost-marks"), run("lost-marks", mark_loss="0.1+-0.02")
-    assert "No marks are taken to be lost" in str(plain)
+    assert "no marks are lost" in str(plain)
     assert adults(told)["estimate"] == pytest.approx(adults(plain)["estimate"] / 0.9, abs=0.005)

@@ -118,7 +118,8 @@ class MultistateModel(SurvivalModel[PlotsFit]):
                 "--marked-share takes unmarked recruits for immigrants, and with --mark-loss some "
                 "are animals that have lost their marks. Leave out --marked-share."
             )
-        self.arrivals = arrivals_of(study.histories, given.marked_share)
+        if not structure.lost_marks:
+            self.arrivals = arrivals_of(study.histories, given.marked_share)
         self.learner = replace(self.learner, study=study)
         self.unknowns = self._unknowns()
         if self.unknowns.attraction:
@@ -203,9 +204,11 @@ class MultistateModel(SurvivalModel[PlotsFit]):
         return {one.name: one.draws for one in fit.classes}
 
     def _briefly(self, fit: PlotsFit, plan: KernelPlan, learner: Learner) -> PlotsFit:
-        """The same fit with other kernels to estimate, and with draws enough for a median."""
+        """The same fit with other kernels or another learner, and draws enough for a median."""
         sampling = Sampling(seed=self.fitting.sampling.seed, chains=2, draws=_BRIEF_DRAWS)
         fitting, way = replace(self.fitting, sampling=sampling, retry=False), way_of_moving(plan)
+        if learner.study.histories.recruitment_age > 1:
+            fitting = replace(fitting, structure=fitting.structure.with_late_recruits())
         with collect(forward=False):
             asked = fit.name, way, plan, self.unknowns, learner, fitting
             return fit_plots(*asked, by_habitat=fit.by_habitat)
@@ -234,7 +237,7 @@ class MultistateModel(SurvivalModel[PlotsFit]):
             detection_by_plot(inquiry.refits),
             plots_searched(inquiry.refits),
             walks_at_random(inquiry),
-            recruited_in_time(refits),
+            recruited_in_time(inquiry),
             *self.check_elsewhere(average),
         ]
 

@@ -33,11 +33,12 @@ def with_life_cycle(histories: Histories, modelling: Modelling) -> Histories:
     _require_young(histories, "--recruitment-age")
     f = histories.fragments
     oldest = len(histories.intervals) - f.time[f.juvenile].min()
-    if age not in range(1, max(oldest, 1) + 1):
+    if age < 1 or age != int(age):
+        raise InputError(f"--recruitment-age is {age}. Give a whole number of intervals, from 1.")
+    if age > max(oldest, 1):
         raise InputError(
             f"--recruitment-age is {age}, and the first young were followed to age {oldest}. Give "
-            "a whole number of intervals from 1 to that. If they settle later, these data cannot "
-            "show how many of them survive."
+            "no more than that. If they settle later, these data cannot show how many survive."
         )
     return replace(histories, recruitment_age=int(age))
 

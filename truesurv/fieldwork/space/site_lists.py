@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from truesurv import limits
 from truesurv.arrays import FloatArray, IntArray
-from truesurv.messages import InputError, count, listing, note
+from truesurv.messages import InputError, count, listing, note, warn
 from truesurv.spatial.ground.plots import Plots
 from truesurv.spatial.networks.network import strips
 from truesurv.spatial.networks.sites import SiteNetwork, laid_out
@@ -66,9 +66,13 @@ def mapped_sites(searched: SiteList, others: SiteList | None) -> NamedSites:
         others = others.distinct()[0]
         twin = _twins(others, sites)
         extra = ~np.isin(np.arange(len(others.xy)), twin)
-        weight = np.where(
-            np.isnan(sites.weight), np.append(others.weight, np.nan)[twin], sites.weight
-        )
+        listed = np.append(others.weight, np.nan)[twin]
+        weight = np.where(np.isnan(sites.weight), listed, sites.weight)
+        if (differ := ~np.isnan(listed) & ~np.isclose(weight, listed)).any():
+            warn(
+                f"{sites.source} and {others.source} give site {listing(sites.names[differ], 5)} "
+                "different weights. The first were used. Give all the weights on one scale."
+            )
         names = (
             others.names if others.named else np.char.add("unsearched ", others.names.astype(str))
         )

@@ -53,7 +53,7 @@ def fit_page(result: Outcome) -> Page:
     if "F" in set(estimates["parameter"]):
         title, meaning = "True survival", _LIVE_DEAD
     survival = estimates[estimates["parameter"].isin(["phi", "S"]) & estimates["occasion"].isna()]
-    marks = lost_marks(known.mark_loss, survival["estimate"][survival["model"] == best["model"]])
+    marks = lost_marks(known, survival["estimate"][survival["model"] == best["model"]])
     sections = {
         "Estimates": [
             (

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from truesurv.results.outcome import Outcome
-from truesurv.results.summaries import DataSummary
+from truesurv.results.summaries import DataSummary, FitSummary, RunSummary
 
 from .blocks import Figure, metres
 
@@ -64,24 +64,33 @@ def attraction(result: Outcome) -> str:
     )
 
 
-def lost_marks(mark_loss: str, survival: pd.Series) -> str:
+def _per_unit(data: DataSummary, time_unit: str) -> str:
+    return f"each {time_unit or ('interval' if data.equal_intervals else 'unit of time')}"
+
+
+def _share(mark_loss: str) -> str:
+    return mark_loss.replace("+-", ", with a standard error of ")
+
+
+def lost_marks(known: RunSummary | FitSummary, survival: pd.Series) -> str:
     """`survival` are the estimates, of which the highest would change most."""
-    if mark_loss:
-        share = mark_loss.replace("+-", ", with a standard error of ")
-        return f"Survival allows for lost marks. The share lost in a unit of time was {share}."
-    text = "No marks are taken to be lost."
-    if survival.isna().all():
-        return text
-    now = survival.max()
+    each = _per_unit(known.data, known.time_unit)
+    if known.mark_loss:
+        return (
+            f"Survival allows for lost marks. The share lost {each} was {_share(known.mark_loss)}."
+        )
+    text, now = "This assumes that no marks are lost.", survival.max()
+    if not now < 1 - _SUPPOSED_LOSS:  # so great a loss cannot be, or there is no estimate
+        return f"{text} --mark-loss allows for that."
     return (
-        f"{text} If {_SUPPOSED_LOSS:.0%} were lost in a unit of time, a survival of {now:.2f} "
-        f"would be {min(now / (1 - _SUPPOSED_LOSS), 1):.2f}; --mark-loss allows for that."
+        f"{text} If {_SUPPOSED_LOSS:.0%} were lost {each}, a survival of {now:.2f} would be "
+        f"{now / (1 - _SUPPOSED_LOSS):.2f}; --mark-loss allows for that."
     )
 
 
-def methods(result: Outcome, data: DataSummary, mark_loss: str) -> list[str]:
+def methods(result: Outcome, known: RunSummary) -> list[str]:
     """The sentences of the methods paragraph."""
-    parts = []
+    parts, data = [], known.data
     if has_homes(result):
         parts.append(
             "Animals that moved in every interval had a home that could drift, and were found on "
@@ -99,8 +108,9 @@ def methods(result: Outcome, data: DataSummary, mark_loss: str) -> list[str]:
             "return they had a detection of their own at each younger age, and after their first "
             "interval they survived as adults do."
         )
-    if mark_loss:
-        parts.append(f"We allowed for a loss of marks of {mark_loss.replace('+-', ' ± ')}.")
+    if known.mark_loss:
+        each = _per_unit(data, known.time_unit)
+        parts.append(f"We took the share of marks lost {each} to be {_share(known.mark_loss)}.")
     else:
         parts.append("We assumed that no marks were lost.")
     return parts

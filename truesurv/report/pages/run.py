@@ -36,7 +36,7 @@ _ASSUMPTIONS = {
     "adult_kernel": "Adults' kernel fits",
     "edge": "Returns fall toward the edge as modelled",
     "adults_stay": "Adults stay",
-    "site_fidelity": "Adults walk at random",
+    "site_fidelity": "Site fidelity is as modelled",
     "recruitment_age": "The young are recruited in time",
     "habitat": "Habitat steers settlement",
     "direction": "No direction",
@@ -77,7 +77,8 @@ def run_page(result: Outcome) -> Page:
     if timed.any():
         by_hypothesis.append(Folded("Estimates for each occasion", side_by_side(estimates[timed])))
     true = result.survival if pooled else estimates[~timed & (estimates["parameter"] == "S")]
-    marks = lives.lost_marks(known.mark_loss, true["estimate"])
+    marks = lives.lost_marks(known, true["estimate"])
+    *the_model, the_fit = words.methods()
     sections: dict[str, list[Any]] = {
         "Survival": [brief, outside.belief(result, known.ground), _meaning(words)],
         "Assumptions": [*_assumptions(words), marks],
@@ -97,8 +98,9 @@ def run_page(result: Outcome) -> Page:
                 filter(
                     None,
                     [
-                        *words.methods(),
-                        *lives.methods(result, known.data, known.mark_loss),
+                        *the_model,
+                        *lives.methods(result, known),
+                        the_fit,
                         _unit(known),
                         elsewhere.methods(result),
                         outside.methods(result, known.ground),

@@ -74,8 +74,9 @@ class SitesWording(SpaceWording):
     def how_they_move(self) -> list[str]:
         choice = (
             "A share of animals stayed at their site, and the rest chose another in proportion to "
-            "the kernel's density on the plane at its distance."
+            "the kernel's density on the plane at its distance"
         )
+        choice += ", times the weight that we gave it." if self.space.weighted else "."
         return [choice, *super().how_they_move()]
 
 

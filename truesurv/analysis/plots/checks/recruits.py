@@ -3,16 +3,17 @@
 from dataclasses import replace
 
 from truesurv.analysis import recruitment
-from truesurv.analysis.plots.movement.refits import Refits
 from truesurv.analysis.verdicts import OK, UNTESTABLE, Breach, Verdict, judged
 
+from .inquiry import Inquiry
 
-def recruited_in_time(refits: Refits) -> Verdict:
+
+def recruited_in_time(inquiry: Inquiry) -> Verdict:
     """The statistic is a normal score, which is negative if their first returns are late."""
-    name, study, structure = "recruitment_age", refits.study, refits.fitting.structure
+    name, study = "recruitment_age", inquiry.learner.study
     if not study.histories.fragments.juvenile.any():
         return Verdict(name, OK, "Not assumed: no animal was marked as young.")
-    age = recruitment.first_age_alike(study.histories, structure)
+    age = recruitment.first_age_alike(study.histories, inquiry.refits.fitting.structure)
     returns = recruitment.first_returns(study.histories, age)
     if not (returns.young >= recruitment.FEWEST_RETURNS and returns.p >= 0):
         detail = (
@@ -23,9 +24,9 @@ def recruited_in_time(refits: Refits) -> Verdict:
 
     def later() -> Breach:
         other = study.recruited_by(recruitment.recruitment_age(study.histories, age))
-        layout = refits.lay_out(refits.part.plan, other, structure.with_late_recruits())
-        mend = recruitment.advice(study.histories, returns)
-        return recruitment.finding(returns), refits.change(layout), mend
+        # The late returns show the young's kernel too, so that is estimated afresh.
+        change = inquiry.change_if_estimated(inquiry.asked, replace(inquiry.learner, study=other))
+        return recruitment.finding(returns), change, recruitment.advice(study.histories, returns)
 
     holds = f"At age {age}, the young are caught about as often as older animals."
     return replace(judged(name, returns.score, returns.p, holds, later), told=returns.is_plain)

@@ -134,7 +134,13 @@ def _require_fidelity_in_place(plan: KernelPlan, asked: str | None) -> None:
                 "Leave out one of them."
             )
     if asked and not roaming:
-        say_unused("--site-fidelity", "adults are taken to stay where they are")
+        say_unused(
+            "--site-fidelity",
+            (
+                "adults are taken to stay, since --kernel alone was given or few were seen to move. "
+                "--adult-kernel lets them move"
+            ),
+        )
     elif asked and asked != RANDOM_WALK and all(slot.learnt_from is None for slot in roaming):
         raise InputError(
             f"--site-fidelity {asked} estimates fidelity with the {roaming[0].role}, and that is "
