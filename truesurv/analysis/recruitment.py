@@ -6,12 +6,14 @@ caught on it as often as the rest.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.models.formulas.structure import Structure
+from truesurv.models.goodness.m_array import Prediction
 from truesurv.models.histories import Histories
 from truesurv.models.indexing import distinct
 
@@ -59,12 +61,24 @@ def _waits(histories: Histories) -> tuple[IntArray, IntArray]:
     return fragment[sought], lag[sought]
 
 
-def first_returns(histories: Histories, age: int) -> FirstReturns:
+def _chance_then(predicted: Prediction, fragment: IntArray, time: IntArray) -> FloatArray:
+    """That a release's next capture is at a time, given that it is then or later."""
+    chance = predicted.chance.sum(axis=2)
+    from_then = chance[:, ::-1].cumsum(axis=1)[:, ::-1]
+    return (chance / np.maximum(from_then, 1e-300))[predicted.member[fragment], time]
+
+
+def first_returns(
+    histories: Histories, age: int, predicted: Prediction | None = None
+) -> FirstReturns:
     """The strata are the occasions, the groups and the states of release.
 
     Animals differ in how easy they are to catch, and those that have been missed are the harder
     ones. So at one year the young are set beside older animals that were just caught, and later
     beside those that have been missed too.
+
+    Young that settle outside the plots may roam in later. A model that has `predicted` that is
+    tested only for what it did not predict.
     """
     f, (fragment, lag) = histories.fragments, _waits(histories)
     young = f.juvenile[fragment] & (lag == age)
@@ -72,20 +86,23 @@ def first_returns(histories: Histories, age: int) -> FirstReturns:
     group = histories.groups().to_numpy()[f.animal[fragment]]
     stratum = distinct([f.time[fragment] + lag, group, f.state[fragment]], len(lag))[1]
 
-    def totals(rows: BoolArray) -> tuple[FloatArray, FloatArray]:
-        count = f.count[fragment] * rows
-        caught = count * (lag == f.lag[fragment])
-        return np.bincount(stratum, count) * 1.0, np.bincount(stratum, caught) * 1.0
+    def totals(rows: BoolArray, values: Any = 1.0) -> FloatArray:
+        return np.bincount(stratum, f.count[fragment] * rows * values) * 1.0
 
-    (waiting, caught), (others, others_caught) = totals(young), totals(older)
+    seen = lag == f.lag[fragment]
     # On the last occasion, everyone that is known to be alive was caught.
-    told = (others > 0) & (caught + others_caught < waiting + others)
-    waiting, caught, others, others_caught = (
-        x[told] for x in (waiting, caught, others, others_caught)
-    )
+    told = (totals(older) > 0) & (totals(young | older, ~seen) > 0)
+    waiting, others = totals(young)[told], totals(older)[told]
+    caught, others_caught = totals(young, seen)[told], totals(older, seen)[told]
     size = waiting + others
     rate = (caught + others_caught) / size
     variance = (waiting * others * rate * (1 - rate) / np.maximum(size - 1, 1)).sum()
+    excess = caught.sum() - waiting @ rate
+    if predicted:
+        due = _chance_then(predicted, fragment, f.time[fragment] + lag)
+        excess -= totals(young, due)[told].sum() - waiting @ (
+            totals(young | older, due)[told] / size
+        )
     if not variance:
         return FirstReturns(age, float(waiting.sum()), np.nan, np.nan, np.nan)
     return FirstReturns(
@@ -93,7 +110,7 @@ def first_returns(histories: Histories, age: int) -> FirstReturns:
         float(waiting.sum()),
         float(caught.sum() / waiting.sum()),
         float(waiting @ (others_caught / others) / waiting.sum()),
-        float((caught.sum() - waiting @ rate) / np.sqrt(variance)),
+        float(excess / np.sqrt(variance)),
     )
 
 

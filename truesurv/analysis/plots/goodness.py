@@ -25,7 +25,7 @@ WARNING_LEVEL = 0.002
 _PLAIN_LEVEL = 0.05  # at which `check` gives advice
 
 
-def _prediction(refits: Refits, needed: bool) -> Prediction | None:
+def predicted_captures(refits: Refits, needed: bool = False) -> Prediction | None:
     """What the model predicts, if its terms or its movement would upset the plain tests."""
     study, fit = refits.study, refits.part.solution
     if refits.method == "gilroy":
@@ -69,7 +69,7 @@ def check_fit(refits: Refits, explained: bool) -> tuple[pd.DataFrame, list[str]]
     structure, histories = refits.fitting.structure, refits.part.solution.design.histories
     beyond, states = beyond_the_tests(histories, structure), len(histories.state_names) > 1
     skipped = {term for term in beyond if term[1] in ("trap", "state", "to_state", "move")}
-    predicted = _prediction(refits, bool(beyond - skipped - {("survival", "newly_marked")}))
+    predicted = predicted_captures(refits, bool(beyond - skipped - {("survival", "newly_marked")}))
     tests = goodness_of_fit(histories, structure.uses("survival", "age"), predicted)[0]
     if states:
         note(POOLED)

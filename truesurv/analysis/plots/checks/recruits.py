@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from truesurv.analysis import recruitment
+from truesurv.analysis.plots.goodness import predicted_captures
 from truesurv.analysis.verdicts import OK, UNTESTABLE, Breach, Verdict, judged
 
 from .inquiry import Inquiry
@@ -14,7 +15,7 @@ def recruited_in_time(inquiry: Inquiry) -> Verdict:
     if not study.histories.fragments.juvenile.any():
         return Verdict(name, OK, "Not assumed: no animal was marked as young.")
     age = recruitment.first_age_alike(study.histories, inquiry.refits.fitting.structure)
-    returns = recruitment.first_returns(study.histories, age)
+    returns = recruitment.first_returns(study.histories, age, predicted_captures(inquiry.refits))
     if not (returns.young >= recruitment.FEWEST_RETURNS and returns.p >= 0):
         detail = (
             f"It takes {recruitment.FEWEST_RETURNS} young that first came back at age {age} or "
@@ -29,4 +30,5 @@ def recruited_in_time(inquiry: Inquiry) -> Verdict:
         return recruitment.finding(returns), change, recruitment.advice(study.histories, returns)
 
     holds = f"At age {age}, the young are caught about as often as older animals."
-    return replace(judged(name, returns.score, returns.p, holds, later), told=returns.is_plain)
+    told = recruitment.first_returns(study.histories, age).is_plain  # before the fit
+    return replace(judged(name, returns.score, returns.p, holds, later), told=told)

@@ -33,7 +33,8 @@ from .learning import Learner
 SITE_SD, UNSEARCHED_SD = 1.0, 1.0
 
 _MOST_CLASSES = 20  # with more searched sites, those with about as many captures share a class
-_PILOT_ROUNDS = 2  # of the weights under the pilot kernels, and then the kernels under those
+# The pilot weights and kernels are fitted in turn, until no log weight changes by so much.
+_MOST_ROUNDS, _SETTLED = 30, 0.005
 
 
 def lacks_weights(study: Study) -> bool:
@@ -152,11 +153,13 @@ class SiteClasses:
 def with_pilot_weights(learner: Learner, plan: KernelPlan) -> Study:
     """The study, with the searched sites' weights at their posterior mode under the pilots."""
     learner = replace(learner, homes=False)
-    for _ in range(_PILOT_ROUNDS):
+    for _ in range(_MOST_ROUNDS):
         classes = SiteClasses(learner.study)
         choices = classes.choices(learner, plan, learner.learnt(plan, False), False)
         factors = _best_factors(choices, np.log(classes.weights[:-1]))
         learner = replace(learner, study=classes.reweighted(np.append(factors, 1.0)))
+        if np.abs(np.log(factors)).max() < _SETTLED:
+            break
     return learner.study
 
 

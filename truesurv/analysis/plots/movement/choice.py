@@ -137,7 +137,7 @@ def _require_fidelity_in_place(plan: KernelPlan, asked: str | None) -> None:
         say_unused(
             "--site-fidelity",
             (
-                "adults are taken to stay, since --kernel alone was given or few were seen to move. "
+                "adults are taken to stay: --kernel alone was given, or few were seen to move. "
                 "--adult-kernel lets them move"
             ),
         )
