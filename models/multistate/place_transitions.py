@@ -84,17 +84,27 @@ class PlaceTransitions:
         """Sparse [class, start]: each start's share of a class's releases."""
         return self.members.means(self.members.of_class, self.start, len(self.group))
 
+    def _values(self, start: int, stop: int, settlement: Settlement | None) -> FloatArray:
+        """A part of the vector [draw, row, place]."""
+        values, estimated = self.known[None, start:stop], self.estimated[start:stop]
+        if len(ends := np.unique(estimated.indices)):
+            assert settlement
+            values = values + settlement.chances(ends) @ estimated[:, ends].T
+        return values.reshape(len(values), (stop - start) // self.places, self.places)
+
+    def first_moves(self, settlement: Settlement | None) -> FloatArray:
+        """[draw, start, place]"""
+        return self._values(0, len(self.group) * self.places, settlement)
+
+    def matrix(self, number: int, settlement: Settlement | None) -> FloatArray:
+        """[draw, place, place]"""
+        start = (len(self.group) + number * self.places) * self.places
+        return self._values(start, start + self.places**2, settlement)
+
     def at(self, settlement: Settlement | None) -> tuple[FloatArray, FloatArray]:
         """The first moves [draw, start, place], and the matrices [draw, matrix, place, place]."""
-        values = self.known[None]
-        if len(ends := np.unique(self.estimated.indices)):
-            assert settlement
-            values = values + settlement.chances(ends) @ self.estimated[:, ends].T
-        first, later = np.split(values, [len(self.group) * self.places], axis=1)
-        return (
-            first.reshape(len(values), -1, self.places),
-            later.reshape(len(values), self.matrices, self.places, self.places),
-        )
+        first, later = np.split(self._values(0, len(self.known), settlement), [len(self.group)], 1)
+        return first, later.reshape(len(later), self.matrices, self.places, self.places)
 
     def kernel_shares(self) -> FloatArray:
         """[class, kernel]: the share of each class whose first move is by an estimated kernel."""

@@ -67,3 +67,8 @@ def test_weights_that_differ_between_the_two_lists_are_warned_of(captures):
     assert "different weights" not in said(truesurv.inspect(captures=captures, **maps))
     maps["plots"] = maps["plots"].assign(weight=1.0)
     assert "pond 3 different weights" in said(truesurv.inspect(captures=captures, **maps))
+
+
+def test_nothing_is_said_of_unsearched_sites_where_there_are_none(captures):
+    result = truesurv.run(captures=captures, **PONDS.maps() | {"within": "plots"}, **QUICK)
+    assert "attraction[pond 1]" in result.draws and "unsearched" not in str(result)

@@ -51,7 +51,7 @@ def _within(distance: Any, if_none: str, otherwise: str) -> str:
 
 
 def attraction(result: Outcome) -> str:
-    """Empty unless the sites' attractions were estimated."""
+    """Empty unless the attraction of unsearched sites was estimated."""
     if (rows := _estimates(result, "unsearched_attraction")).empty:
         return ""
     row = rows.iloc[0]
@@ -97,11 +97,10 @@ def methods(result: Outcome, known: RunSummary) -> list[str]:
             "excursions from it. The shares of the two in a move were estimated from the distances "
             "between all pairs of an animal's captures."
         )
+    if "draws" in result.tables and result.draws.columns.str.startswith("attraction[").any():
+        parts.append("Each searched site had a random attraction for settlers.")
     if attraction(result):
-        parts.append(
-            "Each searched site had a random attraction for settlers, and the unsearched ones "
-            "could be poorer or better on average."
-        )
+        parts.append("The unsearched ones could be poorer or better on average.")
     if data.recruitment_age > 1:
         parts.append(
             f"The young could settle at any age up to {data.recruitment_age}. Until their first "

@@ -24,6 +24,7 @@ from truesurv.fieldwork.space.site_lists import NamedSites
 from truesurv.fieldwork.study import Study
 from truesurv.models.indexing import distinct
 from truesurv.models.movement.layout import SiteChoices, ValuePrior
+from truesurv.spatial.ground.bounds import PLOTS
 from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.networks.network import as_points, strips
 
@@ -54,10 +55,15 @@ class SiteClasses:
         return sites
 
     @cached_property
+    def _area(self) -> IntArray:
+        """Each listed site's searched area, or −1."""
+        middle = as_points(self._listed.network.mapped.mean(axis=1))
+        return self.study.space.containing(self.study.searched.areas, middle)
+
+    @cached_property
     def site(self) -> IntArray:
         """Their numbers among the listed sites."""
-        middle = as_points(self._listed.network.mapped.mean(axis=1))
-        return np.flatnonzero(self.study.space.containing(self.study.searched.areas, middle) >= 0)
+        return np.flatnonzero(self._area >= 0)
 
     def site_at(self, points: FloatArray) -> IntArray:
         """Among the searched ones."""
@@ -90,15 +96,27 @@ class SiteClasses:
         whole = self.weights[:-1] * self.members.sum(axis=0)
         return whole / whole.sum()
 
+    @property
+    def has_unsearched(self) -> bool:
+        """Whether animals can settle at any other site."""
+        bounds = self.study.terrain.ground.bounds
+        return not bounds or (
+            bounds.source != PLOTS and len(self.site) < self._listed.network.listed
+        )
+
+    @property
+    def _sds(self) -> FloatArray:
+        return np.append(
+            np.full(self.members.shape[1], SITE_SD), UNSEARCHED_SD * self.has_unsearched
+        )
+
     def prior(self) -> ValuePrior:
         """On the logs of the attractions, each over its weight in the study."""
-        sds = np.append(np.full(self.members.shape[1], SITE_SD), UNSEARCHED_SD)
-        return ValuePrior(-np.log(self.weights), np.diag(sds))
+        return ValuePrior(-np.log(self.weights), np.diag(self._sds)[:, self._sds > 0])
 
     def pilot(self) -> FloatArray:
         """The coordinates of that prior at the study's own weights."""
-        prior = self.prior()
-        return -prior.mean / np.diag(prior.root)
+        return np.log(self.weights[self._sds > 0]) / self._sds[self._sds > 0]
 
     def reweighted(self, factors: FloatArray) -> Study:
         """The study, with each of `weights` multiplied."""
@@ -126,9 +144,7 @@ class SiteClasses:
     ) -> SiteChoices:
         """The moves from which the kernels are estimated. It has no origins yet."""
         study, f, classes = self.study, self.study.histories.fragments, self.members.shape[1]
-        middle = as_points(self._listed.network.mapped[self.site].mean(axis=1))
-        area = study.space.containing(study.searched.areas, middle)
-        settlers = np.zeros(classes)
+        settlers, area = np.zeros(classes), self._area[self.site]
         shares: list[FloatArray] = [np.zeros((0, classes))]
         counts: list[FloatArray] = [np.zeros(0)]
         for slot in asked.estimated:

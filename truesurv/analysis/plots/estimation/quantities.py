@@ -42,12 +42,10 @@ def class_residence(
     shares = np.reshape([count / count.sum() for count in counts], (len(classes), len(example)))
 
     def of_classes(some: Settlement) -> FloatArray:
-        first, matrices = geometry.at(some)
-        place = first[:, geometry.start[example]]
-        if geometry.homes:
-            for number in np.unique(excursion):
-                own = excursion[example] == number
-                place[:, own] = place[:, own] @ matrices[:, number]
+        place = geometry.first_moves(some)[:, geometry.start[example]]
+        for number in np.unique(excursion) if geometry.homes else ():
+            own = excursion[example] == number
+            place[:, own] = place[:, own] @ geometry.matrix(number, some)
         return (place * searched_next[example]).sum(axis=2) @ shares.T
 
     drawn = solution.settlement()
@@ -66,7 +64,7 @@ def _of_the_landscape(drawn: Settlement, estimation: Estimation) -> dict[str, Fl
     movement, unknowns, study = drawn.movement, estimation.unknowns, estimation.study
     found = {"openness": drawn.openness.mean(axis=1)} if unknowns.sides else {}
     found |= {"unfindable": drawn.unfindable} if unknowns.unfindable else {}
-    if estimation.classes:
+    if estimation.classes and estimation.classes.has_unsearched:
         found["unsearched_attraction"] = drawn.attraction[:, -1] * estimation.classes.weights[-1]
     column = 0
     for role, groups in estimation.groups.items():
