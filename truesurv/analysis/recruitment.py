@@ -21,8 +21,8 @@ FEWEST_RETURNS = 10  # of the young, at an age that is tested
 # A warning is given with no refit if the young are caught this much as often, at this P value.
 _PLAIN_RATIO, _PLAIN_LEVEL = 0.85, 0.002
 _HARDLY_RATIO = 0.4
-# Once recruitment is known to be late, an age too many costs only precision, and one too few is a
-# bias. So each further age needs only this P value.
+# Once recruitment is known to be late, an age too few does more harm than one too many.
+# So each further age needs only this P value.
 _FURTHER_LEVEL = 0.25
 
 

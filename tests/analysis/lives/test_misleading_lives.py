@@ -38,7 +38,11 @@ def test_uneven_ponds(run):
 
 def test_late_recruits(run):
     plain = run("late-recruits")
-    assert adults(plain)["verdict"] == "failed" and "--recruitment-age 3," in said(plain)
+    assert adults(plain)["verdict"] == "failed"
+    advised = int(said(plain).split("--recruitment-age ")[1].split(",")[0])
+    mended = adults(run("late-recruits", recruitment_age=advised))
+    assert mended["estimate"] < adults(plain)["estimate"] - 0.04
+    # These captures show only two of the three years, and all three are needed to hold the truth.
     row = adults(run("late-recruits", recruitment_age=3))
     assert row["lower"] < 0.6 < row["estimate"] < 0.65
 
