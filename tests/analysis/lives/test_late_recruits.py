@@ -63,6 +63,7 @@ def test_where_there_is_none_the_score_is_standard_normal():
     assert sum(one.is_plain for one in found) <= 2
 
 
+@pytest.mark.slow
 def test_the_young_are_not_charged_for_adults_moves_before_they_settle():
     """They settle where they were born, at three, and then walk far. None is back before that."""
     plot = Heath(400, 700)

@@ -84,6 +84,7 @@ def test_new_animals_from_homes_outside_are_not_taken_for_transients(at_home, le
     assert plain > 4 and abs(allowed) < plain - 3
 
 
+@pytest.mark.slow
 def test_a_random_walk_is_found_too(walkers):
     found = truesurv.run(captures=walkers, **OPEN, **QUICK).estimates
     assert near(found, 0.7, 0.045, parameter="S") and value(found, parameter="phi") < 0.64
@@ -106,6 +107,7 @@ def test_a_given_kernel_fails_the_check_and_its_advice_mends_it(at_home):
     assert near(mended.estimates, 0.7, 0.03, parameter="S")
 
 
+@pytest.mark.slow
 def test_walkers_pass_the_check_and_put_a_given_home_in_doubt(walkers):
     walk, home = (
         truesurv.run(captures=walkers, kernel=ONE_MOVE + extra, **OPEN, **CONSTANT)
@@ -115,6 +117,7 @@ def test_walkers_pass_the_check_and_put_a_given_home_in_doubt(walkers):
     assert check(home)["verdict"] == home.survival["verdict"][0] == "doubtful"
 
 
+@pytest.mark.slow
 def test_fish_that_keep_a_home():
     brook = Brook(300, 400)
     species = Species(2500, 0.7, 0.6, excursion=lambda rng: abs(rng.normal(0, SD)))
