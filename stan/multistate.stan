@@ -60,7 +60,8 @@ model {
   target += chosen_sites(attraction, settlers, choice_share, choice_count);
   target += reported_places(settles, report_weight, sighting, case_end, case_shell, case_missed,
                             case_count, place_reported, place_count);
-  target += recruits(mean_r, young_share, recruit_count, marked_share, balance, balance_prior);
+  target += recruits(mean_settling, young_share, recruit_count, marked_share, balance,
+                     balance_prior);
   target += residence_values(logit_r, log_r_sd, stratum_size, stratum_mean, r_squares);
 
   // The priors

@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields, replace
 from truesurv.messages import InputError
 from truesurv.options.shared import LIVE_DEAD
 
-from .mark_loss import MarkLoss
+from .stated_shares import MarkLoss
 
 MODELS = ("cjs", "multistate", "temporary-emigration", "trap-response", "robust", LIVE_DEAD)
 # The rates at which animals are reported from outside the searches: found dead, sighted on an

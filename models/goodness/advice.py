@@ -23,6 +23,12 @@ _WITH_STATES = {
 }
 
 
+def rejection(test: pd.Series) -> str:
+    """The opening of a sentence about a row of the tests, whose name is its label."""
+    p = test["p"]
+    return f"Test {test.name} rejects ({'P < 0.001' if p < 0.001 else f'P = {p:.3f}'}):"
+
+
 def advice(tests: pd.DataFrame, occasions: int, level: float = 0.05) -> list[str]:
     """What each rejection, over all groups, suggests (Schaub et al. 2004; Pradel 1993)."""
     rows = tests[tests["group"] == ""].set_index("test")
@@ -31,8 +37,7 @@ def advice(tests: pd.DataFrame, occasions: int, level: float = 0.05) -> list[str
     lines = []
 
     def opening(test: str) -> str:
-        p = rows["p"][test]
-        return f"Test {test} rejects ({'P < 0.001' if p < 0.001 else f'P = {p:.3f}'}):"
+        return rejection(rows.loc[test])
 
     if "2.Ct" in rejected:
         more = rows["signed"]["2.Ct"] < 0

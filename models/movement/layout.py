@@ -111,6 +111,7 @@ class Recruits:
     marked: float
     unmarked: float
     marked_share: float | None = None  # of the young born in the plots
+    findable: float = 1.0  # the share of those that settle there which can be found
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,8 +133,8 @@ class ValuePrior:
 @dataclass(frozen=True, eq=False)
 class Movement:
     """The values of `prior` run through each kernel's eight, the logit of each side's openness,
-    the logit of the unfindable share, the effects of place on survival, the logs of the sites'
-    attractions, and the log of each source's λ."""
+    the logits of the two shares that cannot be found, the effects of place on survival, the logs
+    of the sites' attractions, and the log of each source's λ."""
 
     families: list[str]  # by kernel
     of_young: BoolArray  # by kernel: whether it is the young's or, without ages, everyone's
@@ -192,12 +193,14 @@ class Movement:
         return slice(first, first + self.origins.beyond.shape[1])
 
     @property
-    def unfindable_row(self) -> int:
-        return int(self.openness_rows.stop)
+    def unfindable_rows(self) -> slice:
+        """That of f0, which is estimated, and that of h, which --findable states."""
+        return slice(self.openness_rows.stop, self.openness_rows.stop + 2)
 
     @property
     def local_rows(self) -> slice:
-        return slice(self.unfindable_row + 1, self.unfindable_row + 1 + self.local_term.shape[1])
+        first = self.unfindable_rows.stop
+        return slice(first, first + self.local_term.shape[1])
 
     @property
     def attraction_rows(self) -> slice:

@@ -44,8 +44,8 @@ class Settlement:
 
     @property
     def unfindable(self) -> FloatArray:
-        """f"""
-        return expit(self.values[:, self.movement.unfindable_row])
+        """f = 1 − (1 − f0)(1 − h)"""
+        return 1 - expit(-self.values[:, self.movement.unfindable_rows]).prod(axis=1)
 
     @property
     def local_effects(self) -> FloatArray:
@@ -160,6 +160,12 @@ class Settlement:
         searched, unsearched, turned = self._ground
         moved = (searched + turned) / (searched + unsearched)
         return self._findable * (self._stays + (1 - self._stays) * moved)
+
+    @property
+    def residence_if_open(self) -> FloatArray:
+        """By origin: r, were nobody turned back, and nobody unfindable."""
+        searched, unsearched, _ = self._ground
+        return self._stays + (1 - self._stays) * searched / (searched + unsearched)
 
     @cached_property
     def mean_residence(self) -> FloatArray:

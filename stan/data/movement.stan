@@ -1,16 +1,16 @@
 // The values of movement have one normal prior: value = value_mean + value_root * movement, where
 // `movement` is standard normal. They are eight for each kernel (see functions/kernels.stan), the
-// logit of each side's openness, the logit of the unfindable share, the effects of place on
-// survival, the logs of the sites' attractions, and the log of each kind of report's reach. A row
-// of zeros in the root fixes a value.
+// logit of each side's openness, the logits of the two shares that cannot be found (f0 and h), the
+// effects of place on survival, the logs of the sites' attractions, and the log of each kind of
+// report's reach. A row of zeros in the root fixes a value.
 int n_kernel;
 int n_side;
 int n_local;
 int n_attraction;
 int n_source;
 int n_movement;
-vector[8 * n_kernel + n_side + 1 + n_local + n_attraction + n_source] value_mean;
-matrix[8 * n_kernel + n_side + 1 + n_local + n_attraction + n_source, n_movement] value_root;
+vector[8 * n_kernel + n_side + 2 + n_local + n_attraction + n_source] value_mean;
+matrix[8 * n_kernel + n_side + 2 + n_local + n_attraction + n_source, n_movement] value_root;
 array[n_kernel] int kernel_family;
 vector[n_kernel] is_estimated; // 0 for a kernel that is given
 

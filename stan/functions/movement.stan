@@ -63,17 +63,19 @@ real reported_places(vector settles, vector weight, real sighting, array[] int e
 /**
  * Log chance of how many recruits had been marked as young, if the marked share is stated.
  *
- * With the young's mean residence R, and `balance` immigrants for each emigrant, a recruit was
- * marked with the chance marked_share R / (R + balance (1 - R)). The balance is summed out.
+ * If a share R of the young settle in the plots, and there are `balance` immigrants for each
+ * emigrant, a recruit was marked with the chance marked_share R / (R + balance (1 - R)). The balance
+ * is summed out. R counts the settlers that --findable leaves out: marked and unmarked ones are
+ * hidden alike, so that loss does not change the chance.
  *
  * @param count the recruits that were marked as young, and those that were not
  */
-real recruits(vector mean_r, vector young_share, vector count, real marked_share, vector balance,
+real recruits(vector settling, vector young_share, vector count, real marked_share, vector balance,
               vector log_prior) {
   if (rows(balance) == 0) {
     return 0;
   }
-  real local = 0.999 * dot_product(young_share, mean_r); // so that one stray cannot decide
+  real local = 0.999 * dot_product(young_share, settling); // so that one stray cannot decide
   vector[rows(balance)] marked = marked_share * local ./ (local + (1 - local) * balance);
   return log_sum_exp(log_prior + count[1] * log(marked) + count[2] * log1m(marked));
 }

@@ -1,5 +1,5 @@
-// Where survivors settle. This gives `settles` by destination, `mean_r` by kernel, `local_odds` by
-// group of releases, the sites' `attraction`, and how readily reports are made.
+// Where survivors settle. This gives `settles` by destination, `mean_r` and `mean_settling` by kernel,
+// `local_odds` by group of releases, the sites' `attraction`, and how readily reports are made.
 vector[n_movement] movement;
 vector[rows(value_mean)] value = value_mean;
 if (n_movement > 0) {
@@ -10,11 +10,12 @@ int of_kernels = 8 * n_kernel;
 vector[n_side] openness = inv_logit(segment(value, of_kernels + 1, n_side));
 vector[n_attraction] attraction;
 if (n_attraction > 0) {
-  attraction = exp(segment(value, of_kernels + n_side + n_local + 2, n_attraction));
+  attraction = exp(segment(value, of_kernels + n_side + n_local + 3, n_attraction));
 }
 
 vector[n_end] settles;
 vector[n_kernel] mean_r;
+vector[n_kernel] mean_settling; // of the young in the plots, whether or not they can be found there
 if (n_kernel > 0) {
   vector[n_mass] mass;
   int done = 0;
@@ -59,16 +60,20 @@ if (n_kernel > 0) {
     vector[n_origin] own_fidelity = fidelity[origin_kernel];
     stays = staying_over_span(stays, own_worth, own_fidelity, back_by_chance);
   }
-  vector[n_origin] findable = 1 - inv_logit(value[of_kernels + n_side + 1]) * may_go_unfound;
+  // 1 - f = (1 - f0) (1 - h), where h is the share of the settlers that --findable leaves out.
+  real not_hidden = inv_logit(-value[of_kernels + n_side + 2]);
+  real unfindable = 1 - inv_logit(-value[of_kernels + n_side + 1]) * not_hidden;
+  vector[n_origin] findable = 1 - unfindable * may_go_unfound;
   vector[n_origin] r = residence(searched, unsearched, turned, stays, findable);
   mean_r = origin_share * r;
+  mean_settling = mean_r / not_hidden;
   settles = settlement(mass_there, end_origin, end_barrier, end_home, end_far, searched,
                        unsearched, turned, openness, stays, findable);
 }
 
 vector[n_group + 1] local_odds = rep_vector(1, n_group + 1);
 if (n_group > 0) {
-  vector[n_local] local_effect = segment(value, of_kernels + n_side + 2, n_local);
+  vector[n_local] local_effect = segment(value, of_kernels + n_side + 3, n_local);
   local_odds = append_row(exp(local_term * local_effect), 1);
 }
 

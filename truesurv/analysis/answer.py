@@ -10,7 +10,7 @@ import pandas as pd
 from truesurv.messages import warn
 from truesurv.models.multistate.reporting import age_order
 from truesurv.options.commands import CHECKS, SENSITIVITY
-from truesurv.results.names import PINNED, PINNED_CAUSES, SKIPPED, TWO_ENDS, class_name
+from truesurv.results.names import PINNED, PINNED_CAUSES, SAYS_LITTLE, SKIPPED, class_name
 from truesurv.results.outcome import Findings
 from truesurv.results.posteriors import NEGLIGIBLE
 from truesurv.results.summaries import ModelSummary, RunSummary
@@ -18,7 +18,8 @@ from truesurv.results.summaries import ModelSummary, RunSummary
 from .averaging import Average
 from .drawings import habitat_picture
 from .estimates import CLASS_KEYS, ClassSurvival, Fit
-from .evidence import describe_ground, evidence, ground_tables, two_ended
+from .evidence import describe_ground, evidence, ground_tables
+from .questions import questions_table
 from .review import describe_data, stacked
 from .survival_model import SurvivalModel
 from .verdicts import DOUBTFUL, EVERY_CLASS, FAILED, NEAR_ONE, OK, UNTESTED, Verdict, announced
@@ -27,7 +28,7 @@ PRIOR_DECIDES = 0.08  # a change in survival between two reasonable priors
 _AT_THE_BOUND, _CORRECTED = 0.99, 0.1  # a pinned survival's upper limit, and its gain over apparent
 _NO_ANSWER = 0.5  # an interval this wide says almost nothing
 _MANYFOLD = 4.0  # of its limits; an interval of a low survival is then wide too
-_CONVERGENCE = {FAILED: "the fit did not converge", DOUBTFUL: "the fit may not have converged"}
+CONVERGENCE = {FAILED: "the fit did not converge", DOUBTFUL: "the fit may not have converged"}
 _COLUMNS = "age state group apparent estimate lower upper verdict reason detail residence".split()
 
 
@@ -40,20 +41,15 @@ def findings(
 ) -> Findings:
     fits: list[Fit] = [apparent, *average.fits] if apparent else average.fits
     estimates = pd.concat([fit.reviewed() for fit in fits], ignore_index=True)
-    assumptions, phi = announced(verdicts), _apparent_by_class(estimates)
-    pinned = {one.name for one in average.classes if _is_pinned(one, phi.get(one.name, np.nan))}
-    free = [one for one in average.classes if one.name not in pinned]
-    ground = describe_ground(model, average)
-    vague = {one.name: words for one in free if (words := _say_little(one, ground.averaged))}
-    sources = evidence(model, average, estimates)
-    doubts = dict.fromkeys(vague, "the data say little") | model.doubts(average, phi)
-    doubts |= dict.fromkeys(two_ended(model, average, sources), TWO_ENDS)
-    explained = any(one.verdict == FAILED and one.bears for one in verdicts)
-    tests, advice = model.tests_of_fit(average, explained)
+    assumptions, ground = announced(verdicts), describe_ground(model, average)
+    survival, caveat = judged_survival(model, apparent, average, verdicts, CHECKS not in skipped)
+    tests, advice = model.tests_of_fit(average, verdicts)
+    questions = [] if CHECKS in skipped else model.questions(average)
     tables = {
-        "survival": _survival(average, phi, verdicts, doubts, pinned, CHECKS not in skipped),
+        "survival": survival,
+        **({"questions": questions_table(questions)} if questions else {}),
         "assumptions": assumptions,
-        "evidence": sources,
+        "evidence": evidence(model, average, estimates),
         **ground_tables(model, average),
         "movement": average.candidates(),
         "families": average.families(),
@@ -64,10 +60,26 @@ def findings(
         **({} if SENSITIVITY in skipped else model.sensitivity(average)),
         **({"draws": average.draws.table()} if average.draws else {}),
     }
-    summary = _summary(model, fits, advice, " ".join(vague.values()))
+    summary = _summary(model, fits, advice, caveat)
     summary = model.describe(average, replace(summary, ground=ground))
     posteriors = {fit.name: fit.posterior for fit in fits if fit.posterior}
     return Findings(tables, summary, posteriors, **habitat_picture(model.study.terrain))
+
+
+def judged_survival(
+    model: SurvivalModel[Any],
+    apparent: Fit | None,
+    average: Average[Any],
+    verdicts: list[Verdict],
+    checked: bool = True,
+) -> tuple[pd.DataFrame, str]:
+    """survival.csv, and a sentence on each class of which the data say little."""
+    phi = _apparent_by_class(apparent.estimates) if apparent else {}
+    pinned = {one.name for one in average.classes if _is_pinned(one, phi.get(one.name, np.nan))}
+    free = [one for one in average.classes if one.name not in pinned]
+    vague = {one.name: words for one in free if (words := _say_little(one))}
+    doubts = dict.fromkeys(vague, SAYS_LITTLE) | model.doubts(average, phi)
+    return _survival(average, phi, verdicts, doubts, pinned, checked), " ".join(vague.values())
 
 
 def _apparent_by_class(estimates: pd.DataFrame) -> dict[str, float]:
@@ -99,7 +111,7 @@ def _is_wide(one: ClassSurvival) -> bool:
     return bool(one.limits[2] - one.limits[1] > _NO_ANSWER)
 
 
-def _say_little(one: ClassSurvival, landscape_estimated: bool) -> str:
+def _say_little(one: ClassSurvival) -> str:
     """If the data say almost nothing of a class, warn, and return the warning's first sentence."""
     if prior_decides(one):
         what = "it" if one.prior_influence[0] > PRIOR_DECIDES else "its limits"
@@ -118,8 +130,6 @@ def _say_little(one: ClassSurvival, landscape_estimated: bool) -> str:
             "the interval, not the estimate. A published kernel or a far plot would help, and "
             "`truesurv plan` shows what a wider search would add."
         )
-    if landscape_estimated:
-        advice += " If you know where the animals can live, say so with --within."
     finding = f"These data say little about true {one.name}: {reason}."
     warn(f"{finding} {advice}")
     return finding
@@ -139,7 +149,7 @@ def _survival(
     rows = []
     for one in average.classes:
         faults = {PINNED: FAILED} if one.name in pinned else {}
-        faults |= {_CONVERGENCE[verdict]: verdict for verdict in unconverged}
+        faults |= {CONVERGENCE[verdict]: verdict for verdict in unconverged}
         for test in verdicts:
             if {one.name, EVERY_CLASS} & set(test.bears):
                 faults[f"{test.assumption} {test.outcome}"] = test.verdict

@@ -10,7 +10,7 @@ import numpy as np
 from truesurv.arrays import FloatArray
 from truesurv.messages import InputError, listing, note, warn
 from truesurv.models.formulas.linear_predictor import Predictor
-from truesurv.models.formulas.mark_loss import MarkLoss
+from truesurv.models.formulas.stated_shares import MarkLoss
 from truesurv.models.formulas.structure import Fix, Priors, Structure
 from truesurv.models.histories import Histories
 from truesurv.models.inference.engines import Sampling, find_cmdstan

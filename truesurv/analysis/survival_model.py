@@ -7,6 +7,7 @@ import pandas as pd
 
 from truesurv.fieldwork.study import Study
 from truesurv.models.formulas.linear_predictor import Predictor
+from truesurv.models.formulas.stated_shares import Findable
 from truesurv.models.movement.layout import Recruits
 from truesurv.options.commands import RunOptions
 from truesurv.options.usage import Uses
@@ -15,6 +16,7 @@ from truesurv.results.summaries import RunSummary
 from .averaging import Average, Member
 from .estimates import Fit
 from .fitting import Fitting
+from .questions import Question
 from .verdicts import Verdict
 
 
@@ -28,6 +30,7 @@ class SurvivalModel(ABC, Generic[Member]):
     fitting: Fitting
     predictors: dict[str, Predictor]  # of the rates that have formulas
     arrivals: Recruits | None = None  # the recruits, if the model reads them
+    findable: Findable | None = None  # if it was stated
 
     @abstractmethod
     def __init__(self, given: RunOptions, study: Study) -> None: ...
@@ -60,8 +63,12 @@ class SurvivalModel(ABC, Generic[Member]):
         """Any further reason to doubt a class's answer, by class. `apparent` is by class too."""
         return {}
 
+    def questions(self, average: Average[Member]) -> list[Question]:
+        """About the facts that were not stated, and on which the answer hangs."""
+        return []
+
     def tests_of_fit(
-        self, average: Average[Member], explained: bool
+        self, average: Average[Member], verdicts: list[Verdict]
     ) -> tuple[pd.DataFrame | None, list[str]]:
         """gof.csv, if there are such tests, and advice. A failed assumption may explain them."""
         return None, []

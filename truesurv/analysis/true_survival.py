@@ -25,7 +25,7 @@ MODELS: tuple[type[SurvivalModel[Any]], ...] = (MultistateModel, HomeRangeModel)
 # Whoever gives one of these to a model that has no use for it is asking for another analysis.
 _REFUSED = (
     "mle detector_type cell_size buffer prior prior.residence adult_kernel cutoff resolution "
-    "site_fidelity recruitment_age "
+    "site_fidelity recruitment_age findable "
     "position_error method transition emigration state ages secondary_count "
     "plot_field plot_occasions plots_layer plots_crs space reach section_length distances "
     "site_column recoveries sightings reporting recovery"

@@ -99,6 +99,7 @@ def _performance(table: pd.DataFrame) -> pd.DataFrame:
         square=error**2,
         covered=(table["lower"] <= table["truth"]) & (table["truth"] <= table["upper"]),
         width=table["upper"] - table["lower"],
+        **table[["ok", "ok_and_wrong"]].astype(float),
     )
     summary = table.groupby(["scenario", "method", "kernel", "class"], sort=False).agg(
         replicates=("error", "size"),
@@ -108,9 +109,12 @@ def _performance(table: pd.DataFrame) -> pd.DataFrame:
         coverage=("covered", "mean"),
         width=("width", "mean"),
         prior_decides=("prior_decides", "mean"),
+        ok=("ok", "mean"),
+        ok_and_wrong=("ok_and_wrong", "mean"),
     )
     summary = summary.assign(rmse=np.sqrt(summary["rmse"])).reset_index()
-    return summary[[*summary.columns.drop("class"), "class"]]
+    last = ["class", "ok", "ok_and_wrong"]
+    return summary[[*summary.columns.drop(last), *last]]
 
 
 def _checks(table: pd.DataFrame) -> pd.DataFrame:

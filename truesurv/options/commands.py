@@ -118,8 +118,13 @@ class RunOptions(
         choices=("learn", RANDOM_WALK),
     )
     marked_share: float | None = option(
-        "share of the young born in the plots that are marked; arrivals then count as evidence",
+        "share of all the young born in the plots that are marked; the unmarked recruits then "
+        "show how many leave",
         **_REAL,
+    )
+    findable: float | str | None = option(
+        "share of the young that settle in the plots which can ever be caught, as in 0.6+-0.1 (1)",
+        metavar="SHARE",
     )
     closed_captures: str | None = field(default=None, metadata=_CLOSED_CAPTURES)
     sightings: Rows | None = field(default=None, metadata=_SIGHTINGS)

@@ -4,8 +4,12 @@ import pandas as pd
 
 AS_GIVEN = "as given"  # the family of the kernel used, in sensitivity.csv
 PINNED = "the correction failed"  # a reason in survival.csv
-TWO_ENDS = "the plots and the arrivals disagree"  # another
-SKIPPED = "the checks were skipped"  # and another
+SKIPPED = "the checks were skipped"  # another
+SAYS_LITTLE = "the data say little"  # and another
+# Rows of assumptions.csv, and the facts of questions.csv
+LANDSCAPE, IMMIGRATION, GOODNESS_OF_FIT = "landscape", "immigration", "goodness_of_fit"
+MARKED_SHARE, FINDABLE = "marked_share", "findable"
+OPEN, CLOSED = "open", "closed"  # the replies about the landscape, and rows of grounds.csv
 PINNED_CAUSES = (
     "Likely causes: the animals cannot leave as freely as was assumed (say where they can live "
     "with --within), the kernel is too wide, or the plots are smaller than the ground searched."

@@ -113,6 +113,7 @@ class GroundSummary:
     unmarked: float | None = None
     marked_share: float | None = None
     unfindable: str = ""  # that share is `estimated` or `none`; empty in folders from before 0.6.0
+    findable: str = ""  # as it was given
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Whole populations, in worlds that the captures alone cannot tell apart.
 
-Each is fitted with the landscape stated, and then with the marked share stated too.
+Each is fitted with nothing stated, with the landscape stated, and with all the young said to be
+marked too. Where some settlers cannot be found, a fourth fit is told that share instead.
 """
 
 from dataclasses import dataclass
@@ -21,6 +22,10 @@ _EIGHT_PLOTS = [(0, 0), (3, 3), (1, 8), (6, 0.5), (7, 5), (10, 8), (11, 2), (13,
 # Nine clusters of 25 boxes, 40 m apart
 _BOX_ROWS = np.add.outer([-330.0, 0, 330], 40.0 * np.arange(-2, 3)).ravel()
 _BOXES = np.stack(np.meshgrid(_BOX_ROWS, _BOX_ROWS), axis=2).reshape(-1, 2)
+# Two arms of 1,400 m by 400 m, as squares of 200 m
+_L_SHAPE = shapely.GeometryCollection(
+    [square(200, 200 * x, 200 * y) for x, y in np.ndindex(7, 7) if min(x, y) < 2]
+)
 
 
 def _near_or_far(rng: np.random.Generator, size: int) -> FloatArray:
@@ -33,17 +38,32 @@ def _lower_at_the_edge(metres: FloatArray) -> FloatArray:
 
 @dataclass(frozen=True)
 class PopulationScenario:
+    """With `hull`, the plots are handed in as the convex hull of the captures.
+
+    `findable` is the share of the settlers in those plots that can be found, as 100,000 simulated
+    ones gave it. The same share of all the young born there is marked.
+    """
+
     world: Countryside
+    hull: bool = False
+    findable: float = 1.0
 
     def trial(self, rng: np.random.Generator) -> Trial:
         captures, survival = self.world.captures(rng)
-        inputs = {"plots": self.world.plots, "captures": captures, "crs": "local"}
+        plots = self.world.ground
+        if self.hull:
+            plots = shapely.multipoints(captures[["x", "y"]].to_numpy()).convex_hull.buffer(1)
+        inputs = {"plots": plots, "captures": captures, "crs": "local"}
         stated: Keywords = {"within": "plots" if self.world.island else "everywhere"}
         fits = {
+            ("estimated", "nothing"): {},
             ("estimated", "landscape"): stated,
             ("estimated", "marked share"): stated | {"marked_share": 1},
         }
-        return Trial(inputs | brief_sampling(rng), {"juvenile": survival}, fits)
+        if self.findable < 1:
+            shares = {"marked_share": self.findable, "findable": f"{self.findable}+-0.05"}
+            fits["estimated", "findable"] = stated | shares
+        return Trial(inputs | brief_sampling(rng), {"juvenile": survival}, fits, checked=True)
 
 
 _WORLDS = {
@@ -58,9 +78,16 @@ _WORLDS = {
     ),
     "small-plot": Countryside(square(148), lognormal(148, 2), young=100, years=6, detection=0.5),
     "far-dispersers": Countryside(square(1000), _near_or_far),
-    "natural-holes": Countryside(square(1000), _USUAL, boxes=_BOXES),
     "deaths-at-the-edge": Countryside(
         square(1000), _USUAL, young_survival=_lower_at_the_edge, adult_survival=0.7, island=True
     ),
 }
-SCENARIOS = {f"population-{name}": PopulationScenario(world) for name, world in _WORLDS.items()}
+SCENARIOS = {
+    **{f"population-{name}": PopulationScenario(world) for name, world in _WORLDS.items()},
+    "population-natural-holes": PopulationScenario(
+        Countryside(square(1000), _USUAL, boxes=_BOXES), findable=0.56
+    ),
+    "population-outline-too-large": PopulationScenario(
+        Countryside(_L_SHAPE, _USUAL), hull=True, findable=0.82
+    ),
+}

@@ -8,17 +8,18 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from truesurv.analysis.answer import prior_decides
+from truesurv.analysis.answer import CONVERGENCE, judged_survival, prior_decides
 from truesurv.analysis.averaging import Average
 from truesurv.analysis.estimates import ClassSurvival
-from truesurv.analysis.plots.model import MultistateModel
+from truesurv.analysis.plots.checks.elsewhere import sources_agree
 from truesurv.analysis.survival_model import SurvivalModel
 from truesurv.analysis.true_survival import check_assumptions, fit_average, prepare, read_for_run
-from truesurv.analysis.verdicts import FAILED, LEVEL
+from truesurv.analysis.verdicts import FAILED, LEVEL, Verdict
 from truesurv.fieldwork.study import Study
 from truesurv.messages import InputError
 from truesurv.models.inference.convergence import INTERVAL
 from truesurv.options.commands import RunOptions
+from truesurv.results.names import class_name
 
 Row = dict[str, Any]
 Keywords = dict[str, Any]  # of `truesurv.run` or `truesurv.simulate`
@@ -70,10 +71,7 @@ class Trial:
                 average = fit_average(model)
             except InputError:
                 continue
-            failed = _failures(model, average) if self.checked else None
-            failed = _fails_elsewhere(model, average) if self.checks_elsewhere else failed
-            verdict = average.favoured.convergence.verdict
-            rows += self._rows(label, average.classes, verdict, failed)
+            rows += self._rows(label, model, average)
         return rows
 
     def _apparent(self, model: SurvivalModel[Any]) -> list[Row]:
@@ -91,14 +89,27 @@ class Trial:
         ]
 
     def _rows(
-        self, label: tuple[str, str], classes: list[ClassSurvival], verdict: str, failed: str | None
+        self, label: tuple[str, str], model: SurvivalModel[Any], average: Average[Any]
     ) -> list[Row]:
+        """The checks are run if the trial asks, or if an interval misses the truth."""
+        classes = [one for one in average.classes if one.keys["age"] in self.truth]
+        convergence = average.favoured.convergence.verdict
+        rows = [self._row(label, one.keys, one.limits, convergence) for one in classes]
+        missed = [not row["lower"] <= row["truth"] <= row["upper"] for row in rows]
+        reasons, failed = {}, None
+        if self.checked or any(missed):
+            verdicts = check_assumptions(model, average)
+            reasons = _reasons_to_doubt(model, average, verdicts)
+            failed = _failures(model, average, verdicts) if self.checked else None
+        if self.checks_elsewhere:
+            failed = _fails_elsewhere(average)
         return [
-            self._row(label, one.keys, one.limits, verdict)
+            row
             | {"prior_decides": prior_decides(one), "failed": failed}
+            | {"ok": not reasons[one.name] if self.checked else None}
+            | {"ok_and_wrong": miss and not reasons[one.name], "reason": reasons.get(one.name, "")}
             | (_from_the_plots(one) if self.checks_elsewhere else {})
-            for one in classes
-            if one.keys["age"] in self.truth
+            for row, one, miss in zip(rows, classes, missed, strict=True)
         ]
 
     def _row(self, label: tuple[str, str], keys: pd.Series, limits: Any, verdict: str) -> Row:
@@ -111,6 +122,9 @@ class Trial:
             "prior_decides": False,
             "class": f"{keys['age']} {keys['group']}".strip(),
             "failed": None,
+            "ok": None,
+            "ok_and_wrong": None,
+            "reason": "",
         }
 
 
@@ -120,16 +134,31 @@ def _from_the_plots(one: ClassSurvival) -> Row:
     return dict(zip(("plots_estimate", "plots_lower", "plots_upper"), limits, strict=True))
 
 
-def _fails_elsewhere(model: SurvivalModel[Any], average: Average[Any]) -> str:
-    assert isinstance(model, MultistateModel)
-    failed = [one.assumption for one in model.check_elsewhere(average) if one.verdict == FAILED]
-    return " ".join(failed) or "none"
+def _reasons_to_doubt(
+    model: SurvivalModel[Any], average: Average[Any], verdicts: list[Verdict]
+) -> dict[str, str]:
+    """By class: the reasons in survival.csv, which are empty if it is ok.
+
+    Convergence is not among them, since `run` would have sampled for longer.
+    """
+    survival = judged_survival(model, model.fit_apparent(), average, verdicts)[0]
+    return {
+        class_name(row): "; ".join(
+            reason for reason in row["reason"].split("; ") if reason not in CONVERGENCE.values()
+        )
+        for _, row in survival.iterrows()
+    }
 
 
-def _failures(model: SurvivalModel[Any], average: Average[Any]) -> str:
+def _fails_elsewhere(average: Average[Any]) -> str:
+    verdict = sources_agree(average, average.favoured)
+    return verdict.assumption if verdict.verdict == FAILED else "none"
+
+
+def _failures(model: SurvivalModel[Any], average: Average[Any], verdicts: list[Verdict]) -> str:
     """The assumptions that failed, and 'fit' if a test of fit rejects; or else 'none'."""
-    names = [one.assumption for one in check_assumptions(model, average) if one.verdict == FAILED]
-    tests = model.tests_of_fit(average, explained=False)[0]
+    names = [one.assumption for one in verdicts if one.verdict == FAILED]
+    tests = model.tests_of_fit(average, verdicts)[0]
     if tests is not None and ((tests["group"] == "") & (tests["p"] < LEVEL)).any():
         names.append("fit")
     return " ".join(names) or "none"

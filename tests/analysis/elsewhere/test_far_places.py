@@ -51,7 +51,8 @@ class FarRecords:
     def settlement(self, sigma, openness=(40,) * 6, unfindable=1e-12, reach=1e9):
         """Openness is a logit for each side, and the reach is in metres."""
         movement, values = self.movement, self.movement.prior.mean.copy()
-        values[[SCALE, STAY, movement.unfindable_row]] = np.log(sigma), -40, logit(unfindable)
+        far = movement.unfindable_rows.start
+        values[[SCALE, STAY, far]] = np.log(sigma), -40, logit(unfindable)
         values[movement.openness_rows], values[movement.reach_rows] = openness, np.log(reach / SIDE)
         fixed = ValuePrior(values, np.zeros((len(values), 0)))
         return Settlement(replace(movement, prior=fixed), np.zeros((1, 0)))

@@ -10,7 +10,7 @@ from scipy import stats
 
 import truesurv
 from truesurv import InputError
-from truesurv.models.formulas.mark_loss import MarkLoss
+from truesurv.models.formulas.stated_shares import MarkLoss
 from truesurv.validation.simulation.lives import Heath, Species
 
 LOSS = "0.1+-0.03"

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
-from truesurv.models.formulas.mark_loss import MarkLoss
+from truesurv.models.formulas.stated_shares import MarkLoss
 from truesurv.models.formulas.structure import Priors, Structure
 from truesurv.models.histories import Histories
 from truesurv.models.inference.engines import embedded_model

@@ -1,17 +1,19 @@
 """Tests of fit, beyond what the model of true survival already allows for."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from truesurv.analysis.assumptions.overdispersion import beyond_the_tests
 from truesurv.analysis.plots.movement.newcomers import home_weights
 from truesurv.analysis.plots.movement.refits import Refits
-from truesurv.messages import note, warn
+from truesurv.messages import note
 from truesurv.models.formulas.structure import Structure
 from truesurv.models.goodness.advice import advice
-from truesurv.models.goodness.components import (
-    goodness_of_fit,
-)
+from truesurv.models.goodness.components import MULTISTATE_TESTS, TESTS, goodness_of_fit
 from truesurv.models.goodness.expected_captures import prediction
 from truesurv.models.goodness.m_array import Prediction
 from truesurv.models.histories import Histories
@@ -61,34 +63,67 @@ def _fewer_return(histories: Histories, structure: Structure, tests: pd.DataFram
     )
 
 
-def check_fit(refits: Refits, explained: bool) -> tuple[pd.DataFrame, list[str]]:
-    """Test what the model does not already allow for. Return the tests and the advice.
+@dataclass(frozen=True, eq=False)
+class FitTests:
+    """`table` is gof.csv. The model has terms for what the `modelled` tests look for."""
 
-    Rejections are `explained` if an assumption has failed, and general advice would then mislead.
-    """
+    table: pd.DataFrame
+    modelled: list[str]
+    occasions: int
+    fewer_return: str = ""  # a finding, if fewer come back from outside than the model predicts
+
+    @property
+    def has_states(self) -> bool:
+        return "WBWA" in set(self.table["test"])
+
+    def without(self, names: Sequence[str] = ()) -> pd.DataFrame:
+        """The table, in which neither these tests nor the modelled ones reject, nor their sum."""
+        aside = [*names, *self.modelled]
+        aside += ["overall"] if aside else []
+        return self.table.assign(p=self.table["p"].mask(self.table["test"].isin(aside), 1.0))
+
+    def rejecting(self, name: str) -> pd.Series | None:
+        """A test's row for all the groups, if it rejects strongly enough for a warning."""
+        table = self.without()
+        row = table[table["group"] == ""].set_index("test").loc[name]
+        return row if row["p"] < WARNING_LEVEL else None
+
+    @property
+    def overdispersion(self) -> tuple[float, float]:
+        """c-hat and its P value, without the modelled tests. They are NaN if none is left."""
+        rows = self.table[self.table["group"] == ""].set_index("test")
+        summed = [
+            t for t in (MULTISTATE_TESTS if self.has_states else TESTS) if t not in self.modelled
+        ]
+        statistic, df = rows.loc[summed, ["statistic", "df"]].sum()
+        if not df:
+            return np.nan, np.nan
+        p = special.chdtrc(df, statistic) if self.modelled else rows["p"]["overall"]
+        return float(statistic / df), float(p)
+
+    def advice(self, level: float = _PLAIN_LEVEL) -> list[str]:
+        return (
+            [self.fewer_return]
+            if self.fewer_return
+            else advice(self.without(), self.occasions, level)
+        )
+
+
+def tests_of_fit(refits: Refits) -> FitTests:
+    """They test only what the model does not already predict."""
     structure, histories = refits.fitting.structure, refits.part.solution.design.histories
     beyond, states = beyond_the_tests(histories, structure), len(histories.state_names) > 1
     skipped = {term for term in beyond if term[1] in ("trap", "state", "to_state", "move")}
     predicted = predicted_captures(refits, bool(beyond - skipped - {("survival", "newly_marked")}))
-    tests = goodness_of_fit(histories, structure.uses("survival", "age"), predicted)[0]
+    table = goodness_of_fit(histories, structure.uses("survival", "age"), predicted)[0]
     if states:
         note(POOLED)
-    modelled = ["2.Ct", "2.Cl"] * (structure.unobservable or structure.model == "trap-response")
+    modelled = []
+    if structure.unobservable or structure.uses("detection", "trap"):
+        modelled += ["2.Ct", "2.Cl"]
     if ("survival", "newly_marked") in beyond or (("survival", "age") in beyond and not predicted):
         modelled += ["3.Sr", "3G.Sr"]
-    open_tests = tests.assign(
-        p=tests["p"].mask(tests["test"].isin([*modelled, *["overall"] * bool(modelled)]), 1.0)
-    )
-    occasions = int(histories.surveyed.sum())
-    lines = advice(open_tests, occasions)
-    if refits.part.plan.roams and (line := _fewer_return(histories, structure, open_tests)):
-        if not explained:
-            warn(line)
-        return tests, [line]
-    if explained and lines:
-        return tests, [
-            "Some tests reject, as the failed assumption would make them. Mend that first."
-        ]
-    for line in advice(open_tests, occasions, WARNING_LEVEL):
-        warn(line)
-    return tests, lines
+    tests = FitTests(table, modelled, int(histories.surveyed.sum()))
+    if refits.part.plan.roams:
+        return replace(tests, fewer_return=_fewer_return(histories, structure, tests.without()))
+    return tests

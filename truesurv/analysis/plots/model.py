@@ -1,7 +1,7 @@
 """The multistate model of captures in plots, as a member of the one path."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,20 +11,14 @@ from truesurv.analysis.averaging import DEPENDENT, Average
 from truesurv.analysis.drawings import describe_space, network_layer, outlines
 from truesurv.analysis.estimates import Fit
 from truesurv.analysis.fitting import Fitting, doubt_models, one_structure, read_sampler
-from truesurv.analysis.plots.checks.adults import adults_stay
-from truesurv.analysis.plots.checks.direction import no_direction
-from truesurv.analysis.plots.checks.edge import edge_is_as_modelled, returns_by_residence
-from truesurv.analysis.plots.checks.elsewhere import sources_agree
-from truesurv.analysis.plots.checks.homes import walks_at_random
+from truesurv.analysis.plots.checks.edge import returns_by_residence
 from truesurv.analysis.plots.checks.inquiry import Inquiry
-from truesurv.analysis.plots.checks.kernel import kernel_fits, note_position_error
-from truesurv.analysis.plots.checks.recruits import recruited_in_time
-from truesurv.analysis.plots.checks.search import detection_by_plot, plots_searched
-from truesurv.analysis.plots.checks.sharing import one_kernel_for_groups, one_kernel_for_years
 from truesurv.analysis.plots.elsewhere.moves import with_sides
-from truesurv.analysis.plots.estimation.attraction import lacks_weights, with_pilot_weights
+from truesurv.analysis.plots.estimation.attraction import with_pilot_weights
 from truesurv.analysis.plots.estimation.learning import Learner
-from truesurv.analysis.plots.grounds.arrivals import arrivals_of
+from truesurv.analysis.plots.facts.answer import Answer
+from truesurv.analysis.plots.facts.emigration import emigration
+from truesurv.analysis.plots.facts.stated import read_findable, read_recruits, unknowns_of
 from truesurv.analysis.plots.grounds.surroundings import Unknowns
 from truesurv.analysis.plots.kernels.displacements import Precision
 from truesurv.analysis.plots.kernels.plan import ADULT, MAIN, KernelPlan
@@ -39,25 +33,27 @@ from truesurv.analysis.plots.movement.residence import (
     warn_of_unmapped,
 )
 from truesurv.analysis.plots.movement.sensitivity import sensitivity
+from truesurv.analysis.questions import Limits, Question, limits_of
 from truesurv.analysis.review import model_fit, stacked
 from truesurv.analysis.survival_model import SurvivalModel
 from truesurv.analysis.verdicts import Verdict
 from truesurv.fieldwork.search.plots import PlotSearch
 from truesurv.fieldwork.study import Study
 from truesurv.messages import InputError, collect, note, progress
+from truesurv.models.formulas.structure import Structure
 from truesurv.models.inference.engines import Sampling
 from truesurv.models.multistate.design import Design
 from truesurv.options.commands import RunOptions
 from truesurv.options.usage import Uses, name_unused
 from truesurv.readers.columns.sessions import dated
 from truesurv.results.summaries import EstimatedKernel, PlotsSummary, RunSummary
+from truesurv.spatial.ground.bounds import Bounds
 from truesurv.spatial.kernels.kernel import UnknownKernel
 
 from .ceiling import pressed_against_one
 from .curves import kernel_curves, move_curves
-from .goodness import check_fit
 from .lags import distances_by_lag
-from .recaptures import recaptures
+from .reviewing import Review
 from .weights import log_evidence
 
 _LEARNING = Uses("prior.residence", "it is for a kernel that is estimated, and none is")
@@ -92,7 +88,7 @@ class MultistateModel(SurvivalModel[PlotsFit]):
 
     uses = Uses(
         "adult_kernel site_fidelity cutoff resolution position_error method transition emigration "
-        "state ages recruitment_age secondary_count marked_share prior.residence",
+        "state ages recruitment_age secondary_count marked_share findable prior.residence",
         "that is for captures in --plots, and this is the home-range model, whose sessions are "
         "listed in the detectors' effort",
     )
@@ -113,17 +109,13 @@ class MultistateModel(SurvivalModel[PlotsFit]):
             )
         self.study = study
         self.fitting = Fitting(structure, priors.covering(structure), sampling, retry)
-        if structure.lost_marks and given.marked_share:
-            raise InputError(
-                "--marked-share takes unmarked recruits for immigrants, and with --mark-loss some "
-                "are animals that have lost their marks. Leave out --marked-share."
-            )
-        if not structure.lost_marks:
-            self.arrivals = arrivals_of(study.histories, given.marked_share)
+        self.findable = read_findable(given, study, self.plan)
+        self.arrivals = read_recruits(given, study, structure, self.findable)
         self.learner = replace(self.learner, study=study)
-        self.unknowns = self._unknowns()
+        self.unknowns = unknowns_of(study, self.plan, self.arrivals, self.findable)
         if self.unknowns.attraction:
             self.learner = replace(self.learner, study=with_pilot_weights(self.learner, self.plan))
+        self._reviews: dict[Average[PlotsFit], Review] = {}
         self._refits: dict[PlotsFit, Refits] = {}
         self.movement = way_of_moving(self.plan, given.method)
         self._group, self._apparent = (
@@ -139,31 +131,11 @@ class MultistateModel(SurvivalModel[PlotsFit]):
         name_unused(given, {_RECRUITS: self.arrivals is not None})
         study.terrain.check_habitat()
 
-    def _unknowns(self) -> Unknowns:
-        """What is estimated of the landscape. A kernel that is given takes it as the maps have it.
-
-        The unfindable share is held at 0, unless the recruits or records from outside can show it.
-        """
-        study, slots, estimated = self.study, self.plan.slots, self.plan.estimated
-        none_given = len(estimated) == len(slots)
-        unstated = study.terrain.bounds is None and none_given
-        of_young = [number for number, slot in enumerate(slots) if slot.role == MAIN]
-        may_vary = bool(of_young) and set(of_young) <= set(estimated)
-        counted = self.arrivals if self.arrivals and self.arrivals.marked_share else None
-        if counted and not may_vary:
-            note(
-                "--marked-share sets the row 'arrivals' of evidence.csv. It narrows the answer "
-                "only if the young's kernel is estimated."
-            )
-        seen_far = bool(study.elsewhere) and study.space.far_dispersal and not study.terrain.bounded
-        return Unknowns(
-            tuple(study.space.sides) if unstated else (),
-            may_vary and (bool(counted) or seen_far),
-            counted if may_vary else None,
-            lacks_weights(study) and none_given,
-        )
-
     def fit_apparent(self) -> Fit:
+        return self._apparent_fit
+
+    @cached_property
+    def _apparent_fit(self) -> Fit:
         return model_fit(self.fitting.fit(self._apparent), "cjs")
 
     def fit(self, hypotheses: list[str]) -> list[PlotsFit]:
@@ -203,15 +175,32 @@ class MultistateModel(SurvivalModel[PlotsFit]):
             return {}
         return {one.name: one.draws for one in fit.classes}
 
-    def _briefly(self, fit: PlotsFit, plan: KernelPlan, learner: Learner) -> PlotsFit:
-        """The same fit with other kernels or another learner, and draws enough for a median."""
+    def _briefly(
+        self,
+        fit: PlotsFit,
+        unknowns: Unknowns,
+        plan: KernelPlan,
+        learner: Learner,
+        structure: Structure,
+    ) -> PlotsFit:
+        """A fit under the same habitat hypothesis, with draws enough for two decimals."""
         sampling = Sampling(seed=self.fitting.sampling.seed, chains=2, draws=_BRIEF_DRAWS)
-        fitting, way = replace(self.fitting, sampling=sampling, retry=False), way_of_moving(plan)
-        if learner.study.histories.recruitment_age > 1:
-            fitting = replace(fitting, structure=fitting.structure.with_late_recruits())
+        fitting = replace(self.fitting, structure=structure, sampling=sampling, retry=False)
         with collect(forward=False):
-            asked = fit.name, way, plan, self.unknowns, learner, fitting
-            return fit_plots(*asked, by_habitat=fit.by_habitat)
+            asked = fit.name, way_of_moving(plan, self.movement.name), plan, unknowns, learner
+            return fit_plots(*asked, fitting, by_habitat=fit.by_habitat)
+
+    def _if_told(
+        self, average: Average[PlotsFit], unknowns: Unknowns, bounds: Bounds | None
+    ) -> Limits:
+        """Survival with other unknowns or bounds. The habitat hypotheses keep their weights."""
+        learner, fits = self.learner, []
+        if bounds:
+            learner = replace(learner, study=learner.study.bounded_by(bounds))
+        for fit in (fit for fit in average.fits if average.weights[fit.name] > _WORTH_DOUBTING):
+            other = self._briefly(fit, unknowns, self.plan, learner, self.fitting.structure)
+            fits.append(replace(other, log_evidence=fit.log_evidence))
+        return limits_of(Average(fits).classes)
 
     def _learner_of(self, fit: PlotsFit) -> Learner:
         """Among sites, it has the weights that were estimated."""
@@ -223,28 +212,28 @@ class MultistateModel(SurvivalModel[PlotsFit]):
             self._refits[fit] = Refits(fit, self.fitting.captures_only(), self.movement.name)
         return self._refits[fit]
 
-    def check(self, average: Average[PlotsFit]) -> list[Verdict]:
-        refits, learner = self.refits(average.favoured), self._learner_of(average.favoured)
-        inquiry = Inquiry(refits, learner, self.plan, partial(self._briefly, average.favoured))
-        note_position_error(inquiry)
-        return [
-            *(kernel_fits(inquiry, role) for role in inquiry.expected),
-            edge_is_as_modelled(refits, self.study, bool(self.unknowns.sides)),
-            adults_stay(inquiry),
-            no_direction(inquiry),
-            one_kernel_for_groups(inquiry, self._group),
-            one_kernel_for_years(inquiry),
-            detection_by_plot(inquiry.refits),
-            plots_searched(inquiry.refits),
-            walks_at_random(inquiry),
-            recruited_in_time(inquiry),
-            *self.check_elsewhere(average),
-        ]
+    def _review(self, average: Average[PlotsFit]) -> Review:
+        if average not in self._reviews:
+            fit, refits = average.favoured, self.refits(average.favoured)
+            briefly, structure = partial(self._briefly, fit, self.unknowns), self.fitting.structure
+            inquiry = Inquiry(refits, self._learner_of(fit), self.plan, briefly, structure)
+            answer = Answer(
+                average,
+                self._apparent_fit,
+                refits,
+                self.unknowns,
+                self.arrivals,
+                findable_stated=bool(self.findable),
+                refit=partial(self._if_told, average),
+            )
+            self._reviews[average] = Review(inquiry, answer, self._group)
+        return self._reviews[average]
 
-    def check_elsewhere(self, average: Average[PlotsFit]) -> list[Verdict]:
-        if not self.study.elsewhere:
-            return []
-        return [sources_agree(average, average.favoured)]
+    def check(self, average: Average[PlotsFit]) -> list[Verdict]:
+        return self._review(average).verdicts()
+
+    def questions(self, average: Average[PlotsFit]) -> list[Question]:
+        return self._review(average).questions()
 
     def doubts(self, average: Average[PlotsFit], apparent: dict[str, float]) -> dict[str, str]:
         return {
@@ -255,9 +244,10 @@ class MultistateModel(SurvivalModel[PlotsFit]):
         }
 
     def tests_of_fit(
-        self, average: Average[PlotsFit], explained: bool
+        self, average: Average[PlotsFit], verdicts: list[Verdict]
     ) -> tuple[pd.DataFrame, list[str]]:
-        return check_fit(self.refits(average.favoured), explained)
+        review = self._review(average)
+        return review.tests.table, review.advice(verdicts)
 
     def tables(self, average: Average[PlotsFit]) -> dict[str, Any]:
         favoured, part = average.favoured.name, average.favoured
@@ -268,8 +258,10 @@ class MultistateModel(SurvivalModel[PlotsFit]):
             "map_plots": outlines(self.study.terrain),
             **network_layer(part.study, part.plan.kernels[0], first_map),
         }
-        if part.classes:
-            tables["recaptures"] = recaptures(average.fits, list(average.weights.values()))
+        if (expected := self._review(average).recaptures) is not None:
+            tables["recaptures"] = expected
+        if len(shares := emigration(self._review(average).answer)):
+            tables["emigration"] = shares
         if self.study.elsewhere:
             tables |= elsewhere_tables(self.study, part)
         if len(edge := returns_by_residence(self.refits(average.favoured))):

@@ -1,5 +1,7 @@
 """recaptures.csv: how many releases were next caught after each lag, as seen and as expected."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -31,6 +33,7 @@ def _followed(fit: PlotsFit) -> tuple[Design, FloatArray]:
     if not design.dispersal or len(design.dispersal.zone_open) == 1:
         return design, fit.residence.by_fragment
     setting = Setting(fit.study, design.structure, fit.plan, fit.by_habitat, rough=True)
+    setting = replace(setting, surroundings=fit.surroundings)
     return Natal().lay_out(setting).design, np.ones(len(fit.residence.by_fragment))
 
 

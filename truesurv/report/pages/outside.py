@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from truesurv.results.names import SOURCE_NAMES, TWO_ENDS, class_name
+from truesurv.results.names import SOURCE_NAMES, class_name
 from truesurv.results.outcome import Outcome, summary_of
 from truesurv.results.summaries import GroundSummary, RunSummary
 
@@ -69,20 +69,6 @@ def _unfindable(result: Outcome, ground: GroundSummary | None) -> str:
     return (
         f"An estimated {share:.0%} ({lower:.0%} to {upper:.0%}) of {who} go very far, or settle "
         "where they cannot be found."
-    )
-
-
-def two_ends(result: Outcome, ground: GroundSummary | None, row: pd.Series) -> str:
-    """For a class whose edge looks closed although many recruits come from outside; or nothing."""
-    if not ground or TWO_ENDS not in row["reason"]:
-        return ""
-    rows = result.evidence[result.evidence.apply(class_name, axis=1) == class_name(row)]
-    by = rows.set_index("source")["estimate"]
-    closed = by["all" if "elsewhere" in result.tables else "plots"]
-    return (
-        f" The edge looks closed, which gives {closed:.2f}; but {_unmarked(ground):.0%} of "
-        f"recruits were unmarked, and if as many young leave as that, it is {by['arrivals']:.2f}. "
-        "--within or --marked-share would settle which."
     )
 
 

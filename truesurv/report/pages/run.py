@@ -182,9 +182,7 @@ def _answer(result: Outcome) -> str:
         low, high = first["estimate"].agg(["min", "max"])
         text = f"True {name} is {low:.2f} to {high:.2f} across {len(first)} classes."
     else:
-        ground = summary_of(result, RunSummary).ground
         text = " ".join(_sentence(row) for _, row in first.iterrows())
-        text += outside.two_ends(result, ground, first.iloc[0])
     if (table["verdict"] == "failed").any():
         return f"An assumption failed, so do not quote this yet. {text}"
     if (first["verdict"] == "untested").all():

@@ -6,6 +6,7 @@ Each young survivor that settles where it cannot be found is replaced by an unma
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ class Countryside:
     """The young disperse once, by `distances`. From an `island`, they draw again until they stay.
 
     With nest `boxes`, birds are born at those, and are found only within `box_reach` of one.
+    `plots` are rectangles of one size.
     `young_survival` may be a function of the metres from the edge.
     """
 
@@ -39,6 +41,10 @@ class Countryside:
     boxes: FloatArray | None = None
     box_reach: float = 40.0
 
+    @cached_property
+    def ground(self) -> Any:
+        return shapely.union_all(shapely.get_parts(self.plots))
+
     def nests(self, size: int, rng: np.random.Generator) -> FloatArray:
         if self.boxes is not None:
             return self.boxes[rng.integers(len(self.boxes), size=size)]
@@ -48,7 +54,7 @@ class Countryside:
     def survival_at(self, nests: FloatArray) -> FloatArray:
         if not callable(self.young_survival):
             return np.full(len(nests), self.young_survival)
-        return self.young_survival(shapely.distance(self.plots.boundary, shapely.points(nests)))
+        return self.young_survival(shapely.distance(self.ground.boundary, shapely.points(nests)))
 
     def settled(self, nests: FloatArray, rng: np.random.Generator) -> tuple[FloatArray, BoolArray]:
         """Where each survivor settles, and whether it can be found there."""
@@ -57,9 +63,9 @@ class Countryside:
             angle = rng.uniform(0, 2 * np.pi, moving.sum())
             heading = np.column_stack([np.cos(angle), np.sin(angle)])
             ends[moving] = nests[moving] + self.distances(rng, len(angle))[:, None] * heading
-            moving = ~shapely.contains_xy(self.plots, ends) & self.island
+            moving = ~shapely.contains_xy(self.ground, ends) & self.island
         if self.boxes is None:
-            return ends, shapely.contains_xy(self.plots, ends)
+            return ends, shapely.contains_xy(self.ground, ends)
         metres, box = KDTree(self.boxes).query(ends)
         return self.boxes[box], metres <= self.box_reach
 

@@ -1,6 +1,6 @@
 """Do releases near the edge come back as much less often as the model says?"""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -83,6 +83,18 @@ def returns_by_residence(refits: Refits) -> pd.DataFrame:
     """edge.csv: the share that came back, by fifths of r on open ground."""
     tables = [pattern.by_fifths() for pattern in _patterns(refits)]
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+
+
+def looks_open(refits: Refits) -> bool:
+    """For a fit in open country: whether all the returns agree with it, and not with an island."""
+
+    def agrees(pattern: _Pattern) -> bool:
+        as_an_island = replace(pattern, fitted=np.ones(len(pattern.fitted)))
+        score, p = as_an_island.test()
+        return score > 0 and p < LEVEL <= pattern.test()[1]
+
+    patterns = _patterns(refits)
+    return bool(patterns) and all(map(agrees, patterns))
 
 
 def edge_is_as_modelled(refits: Refits, study: Study, averaged: bool) -> Verdict:

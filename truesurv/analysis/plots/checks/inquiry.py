@@ -13,6 +13,7 @@ from truesurv.analysis.plots.movement.refits import Refits
 from truesurv.analysis.plots.movement.residuals import Expectation, expectation
 from truesurv.analysis.plots.movement.setting import Layout
 from truesurv.analysis.verdicts import Change
+from truesurv.models.formulas.structure import Structure
 from truesurv.spatial.kernels.kernel import UnknownKernel
 
 
@@ -23,7 +24,8 @@ class Inquiry:
     refits: Refits
     learner: Learner
     asked: KernelPlan  # with a family in place of each kernel that was estimated
-    estimate: Callable[[KernelPlan, Learner], PlotsFit]  # a short fit of the whole model
+    estimate: Callable[[KernelPlan, Learner, Structure], PlotsFit]  # a short fit of the whole model
+    structure: Structure
 
     @property
     def plan(self) -> KernelPlan:
@@ -43,7 +45,10 @@ class Inquiry:
 
     def change_if_estimated(self, plan: KernelPlan, learner: Learner | None = None) -> Change:
         """From this fit to one that estimates the plan's kernels, and treats the land alike."""
-        now, other = self.refits.part.classes, self.estimate(plan, learner or self.learner).classes
+        learner, structure = learner or self.learner, self.structure
+        if learner.study.histories.recruitment_age > 1:
+            structure = structure.with_late_recruits()
+        now, other = self.refits.part.classes, self.estimate(plan, learner, structure).classes
         after = {one.name: one.estimate for one in other}
         return self.refits.moved_by(np.array([after[one.name] - one.estimate for one in now]))
 

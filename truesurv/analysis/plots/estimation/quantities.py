@@ -53,6 +53,12 @@ def class_residence(
     return np.minimum(drawn.in_batches(of_classes), 1).T
 
 
+def residence_by_distances(drawn: Settlement, origin: IntArray, count: FloatArray) -> FloatArray:
+    """Draws of the mean r of `count` releases at each `origin`, were c = 1 and f = 0."""
+    share = np.bincount(origin, count, len(drawn.movement.origins.run)) / count.sum()
+    return drawn.in_batches(lambda some: some.residence_if_open @ share)
+
+
 def _next_survey(time: IntArray, surveyed: BoolArray) -> IntArray:
     """After each time or, after the last, that one."""
     surveys = np.flatnonzero(surveyed)
@@ -63,7 +69,7 @@ def _of_the_landscape(drawn: Settlement, estimation: Estimation) -> dict[str, Fl
     """Those of its values that are estimated, by name."""
     movement, unknowns, study = drawn.movement, estimation.unknowns, estimation.study
     found = {"openness": drawn.openness.mean(axis=1)} if unknowns.sides else {}
-    found |= {"unfindable": drawn.unfindable} if unknowns.unfindable else {}
+    found |= {"unfindable": drawn.unfindable} if unknowns.loses_young else {}
     if estimation.classes and estimation.classes.has_unsearched:
         found["unsearched_attraction"] = drawn.attraction[:, -1] * estimation.classes.weights[-1]
     column = 0

@@ -2,16 +2,20 @@
 
 On each side, a share c of the animals that would leave do leave, and the rest settle in the plots.
 That *openness* is 1 in open country and 0 on an island. A share f of the young can never be found,
-wherever they were released.
+wherever they were released. It has two parts: 1 − f = (1 − f0)(1 − h), where h is the share of the
+settlers in the plots that the user says are hidden, and f0 is whatever more the data show.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import logit
 
 from truesurv.arrays import BoolArray, FloatArray
+from truesurv.models.formulas.stated_shares import Findable
 from truesurv.models.movement.layout import Recruits, ValuePrior
+from truesurv.results.posteriors import Posterior
 
 # docs/method.md gives the reason for each of these priors, which are normal on the logit scale.
 _OPENNESS_MEAN, _OPENNESS_SD, _SIDE_SD = 2.0, 6.0, 2.0
@@ -28,18 +32,28 @@ class Unknowns:
     unfindable: bool = False
     recruits: Recruits | None = None  # if the marked share makes them evidence
     attraction: bool = False  # of sites, for settlers
+    findable: Findable = Findable()
+    closed: bool = False  # with no `sides`: whether every would-be leaver is turned back
+
+    @property
+    def loses_young(self) -> bool:
+        """Whether f may be above 0."""
+        return self.unfindable or self.findable.mean < 1
 
     def openness_prior(self) -> ValuePrior:
         """The sides share one normal term, and each has another of its own."""
         if not (sides := len(self.sides)):
-            return ValuePrior(np.full(1, _CERTAIN), np.zeros((1, 0)))
+            return ValuePrior(np.full(1, -_CERTAIN if self.closed else _CERTAIN), np.zeros((1, 0)))
         covariance = _OPENNESS_SD**2 + _SIDE_SD**2 * np.eye(sides) * (sides > 1)
         return ValuePrior(np.full(sides, _OPENNESS_MEAN), np.linalg.cholesky(covariance))
 
     def unfindable_prior(self) -> ValuePrior:
-        if not self.unfindable:
-            return ValuePrior(np.full(1, -_CERTAIN), np.zeros((1, 0)))
-        return ValuePrior(np.full(1, _UNFINDABLE_MEAN), np.full((1, 1), _UNFINDABLE_SD))
+        """Of f0 and h. The stated share is h's median, and its error is carried to the logit."""
+        share, error = self.findable
+        estimated = (_UNFINDABLE_MEAN, _UNFINDABLE_SD) if self.unfindable else (-_CERTAIN, 0.0)
+        stated = (-logit(share), error / (share * (1 - share))) if share < 1 else (-_CERTAIN, 0.0)
+        mean, sd = np.array([estimated, stated]).T
+        return ValuePrior(mean, np.diag(sd)[:, sd > 0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +74,14 @@ def with_barriers(
     staying = chances[:, inside].sum(axis=1)
     gain = 1 + (1 - openness) * (1 - staying) / np.maximum(staying, 1e-300)
     return chances * np.where(inside, gain[:, None], openness[:, None]) * (1 - unfindable[:, None])
+
+
+def openness_draws(draws: Posterior | None) -> tuple[FloatArray, tuple[str, ...]]:
+    """Draws [draw, side] of c, and the sides' names. There are none if it was not estimated."""
+    if not draws or "side_openness" not in draws.variables:
+        return np.ones((1, 1)), ()
+    sides = tuple(draws.labels["side_openness"])
+    return draws.variables["side_openness"].reshape(-1, len(sides)), sides
 
 
 def landscapes(openness: FloatArray, sides: tuple[str, ...]) -> pd.DataFrame:

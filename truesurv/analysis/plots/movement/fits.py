@@ -39,6 +39,7 @@ class PlotsFit(Fit):
     release_classes: list[ReleaseClass]  # in the order of `classes`
     study: Study
     by_habitat: bool
+    asked: KernelPlan  # with a family in place of each kernel that was estimated
     plan: KernelPlan
     residence: Residence
     estimated: dict[int, KernelDraws]  # by slot
@@ -63,11 +64,13 @@ def fit_plots(
     if asked.estimated or learner.elsewhere:
         estimation = Estimation(learner, asked, unknowns, by_habitat, fitting.structure.reports)
         plan = estimation.plan
-    layout = way.lay_out(Setting(study, fitting.structure, plan, by_habitat, estimation))
+    surroundings = _as_stated(study, unknowns)
+    setting = Setting(study, fitting.structure, plan, by_habitat, estimation)
+    layout = way.lay_out(replace(setting, surroundings=surroundings))
     solution = fitting.fit(layout.design, layout.gilroy_r, evidence and bool(asked.estimated))
 
     estimated: dict[int, KernelDraws] = {}
-    typical = surroundings = None
+    typical = None
     if estimation and (drawn := solution.settlement()):
         slots, rings = estimation.ledger.slots, estimation.ledger.rings
         for slot in (slot for slot in asked.estimated if slot in slots):
@@ -78,7 +81,7 @@ def fit_plots(
         plan = plan.with_estimates({slot: one.at(typical) for slot, one in estimated.items()})
         if estimation.classes:
             study = estimation.classes.reweighted(typical.attraction[0])
-        if unknowns.sides or unknowns.unfindable:
+        if unknowns.sides or unknowns.closed or unknowns.loses_young:
             origin = estimation.origin
             openness = np.where(origin == NO_ORIGIN, 1.0, typical.leaving[0, origin])
             surroundings = Surroundings(openness, typical.unfindable[0] * study.by_main)
@@ -110,6 +113,7 @@ def fit_plots(
         release_classes=classes,
         study=study,
         by_habitat=by_habitat,
+        asked=asked,
         plan=plan,
         residence=residence,
         estimated=estimated,
@@ -117,6 +121,12 @@ def fit_plots(
         typical=typical,
         surroundings=surroundings,
     )
+
+
+def _as_stated(study: Study, unknowns: Unknowns) -> Surroundings | None:
+    """For the kernels that are given, whose r is data. None if all the settlers can be found."""
+    hidden = 1 - unknowns.findable.mean
+    return Surroundings(np.ones(len(study.by_main)), hidden * study.by_main) if hidden else None
 
 
 def _near_the_median(drawn: Settlement) -> FloatArray:
@@ -133,7 +143,7 @@ def _near_the_median(drawn: Settlement) -> FloatArray:
 def _mean_of(drawn: Settlement, weight: FloatArray) -> Settlement:
     """One draw of weighted means. Those of c and f are of the shares, in which r is linear."""
     movement, mean = drawn.movement, weight @ drawn.coordinates
-    rows = slice(movement.openness_rows.start, movement.unfindable_row + 1)
+    rows = slice(movement.openness_rows.start, movement.unfindable_rows.stop)
     if len(own := movement.coordinates_of(rows)):
         shares = np.clip(weight @ expit(drawn.values[:, rows]), 1e-9, 1 - 1e-9)
         wanted = logit(shares) - movement.prior.mean[rows]

@@ -27,5 +27,5 @@ class Gilroy:
         )
         if setting.rough:
             return Layout(design, sampled_residence(setting))
-        residence = residence_of(study, plan, setting.by_habitat)
+        residence = residence_of(study, plan, setting.by_habitat, setting.surroundings)
         return Layout(design, residence.by_fragment, residence)

@@ -39,7 +39,7 @@ class Natal:
         plan_is_estimated = bool(setting.estimation and setting.estimation.pilots)
         apart = study.by_plot or plan.groups.hidden or bool(outside)
         if not (plan_is_estimated or setting.rough or apart):
-            residence = residence_of(study, plan, setting.by_habitat)
+            residence = residence_of(study, plan, setting.by_habitat, setting.surroundings)
             design = Design(study.histories, setting.structure, residence.dispersal)
             return Layout(design, residence=residence)
         if setting.rough and not (study.terrain.plots.change or apart):

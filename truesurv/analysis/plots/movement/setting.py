@@ -33,9 +33,9 @@ class Layout:
 class Setting:
     """What a way of moving lays out. The plan's kernels are known, or are pilots.
 
-    A `rough` layout is for a quick refit, and may have a fit's typical `surroundings`. `like` is an
-    earlier one, whose design is used again. `bands` are those of an earlier one whose kernels left
-    unseen animals in much the same places.
+    `surroundings` act on the known kernels. A `rough` layout is for a quick refit, and has a fit's
+    typical ones. `like` is an earlier one, whose design is used again. `bands` are those of an
+    earlier one whose kernels left unseen animals in much the same places.
     """
 
     study: Study

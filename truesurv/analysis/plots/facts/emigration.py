@@ -1,0 +1,86 @@
+"""emigration.csv: what each kind of evidence says of the share of survivors that are lost.
+
+That share is 1 − r. True survival is about apparent survival over r, so that is all that separates
+the two.
+"""
+
+import numpy as np
+import pandas as pd
+
+from truesurv.analysis.estimates import CLASS_KEYS
+from truesurv.analysis.plots.estimation.quantities import residence_by_distances
+from truesurv.analysis.plots.grounds.arrivals import NORMAL_SCORES, implied_residence
+from truesurv.analysis.plots.kernels.plan import ADULT, MAIN
+from truesurv.arrays import BoolArray, FloatArray
+from truesurv.models.inference.convergence import INTERVAL
+from truesurv.results.names import class_name
+
+from .answer import Answer
+
+_QUANTILES = (0.5, *INTERVAL)
+_FEWEST_RETURNS = 20
+_LEAST_SPREAD = 0.01  # sd of r in open country, among the releases
+_STEPS = 200
+
+
+def emigration(answer: Answer) -> pd.DataFrame:
+    """For the class that dispersal hides most: the largest one of the young, if there are any."""
+    study, refits = answer.study, answer.refits
+    classes = [one for one in refits.classes if class_name(one.keys) in answer.apparent.index]
+    if not classes:
+        return pd.DataFrame()
+    young = {one.name for one in answer.young}
+    lead = max(
+        classes, key=lambda c: (class_name(c.keys) in young, answer.releases[class_name(c.keys)])
+    )
+    main = bool(study.by_main[lead.members].any())
+    pooled = next(one for one in answer.average.classes if one.name == class_name(lead.keys))
+    assert pooled.residence is not None
+    found = {
+        "distances": np.quantile(1 - _by_distances(answer, lead.members, main), _QUANTILES),
+        "edge": _by_edge(answer, lead.members, main),
+        "recruits": None,
+        "answer": np.quantile(1 - pooled.residence, _QUANTILES),
+    }
+    if answer.recruits and pooled.name in young:
+        residence = implied_residence(answer.recruits, NORMAL_SCORES)
+        found["recruits"] = np.quantile(1 - residence, _QUANTILES)
+    rows = [
+        (*lead.keys[CLASS_KEYS], source, *np.clip(limits, 0, 1))
+        for source, limits in found.items()
+        if limits is not None
+    ]
+    return pd.DataFrame(rows, columns=[*CLASS_KEYS, "source", "estimate", "lower", "upper"])
+
+
+def _by_distances(answer: Answer, members: BoolArray, main: bool) -> FloatArray:
+    """Draws of r from the kernel, if nothing but the stated bounds keeps animals from leaving."""
+    part, count = answer.refits.part, answer.study.histories.fragments.count
+    if part.estimation and (drawn := part.solution.settlement()):
+        origin = part.estimation.origin[members]
+        if (origin >= 0).all():
+            return residence_by_distances(drawn, origin, count[members])
+    r = np.average(part.residence.by_fragment[members], weights=count[members])
+    return np.full(1, r / answer.unknowns.findable.mean if main else r)
+
+
+def _by_edge(answer: Answer, members: BoolArray, main: bool) -> FloatArray | None:
+    """From which releases came back, if survival is the same everywhere.
+
+    A release's r is taken to be 1 − λ (1 − r0), where r0 is its r in open country. λ has a flat
+    prior, from 0 up to the value at which the releases nearest the edge would all be lost.
+    """
+    returns = answer.refits.returns[MAIN if main else ADULT]
+    if not returns or returns.back.sum() < _FEWEST_RETURNS:
+        return None
+    leaving = 1 - answer.refits.if_open
+    if leaving[returns.fragment].std() < _LEAST_SPREAD:
+        return None
+    factors = (np.arange(_STEPS) + 0.5) / _STEPS / leaving[returns.fragment].max()
+    log_likelihood = np.array(
+        [returns.log_likelihood(1 - factor * leaving[returns.fragment]) for factor in factors]
+    )
+    total = np.cumsum(np.exp(log_likelihood - log_likelihood.max()))
+    count = answer.study.histories.fragments.count
+    mean = np.average(leaving[members], weights=count[members])
+    return mean * factors[np.searchsorted(total, np.multiply(_QUANTILES, total[-1]))]
