@@ -83,6 +83,8 @@ class Survival(bridge.Algorithm, core.QgsProcessingAlgorithm):
         self.add(
             number("MARKED_SHARE", label, number.Double, optional=True, minValue=0, maxValue=1)
         )
+        label = "Share of the young that settle in the plots which can be caught, such as 0.6+-0.1"
+        self.add(core.QgsProcessingParameterString("FINDABLE", label, optional=True))
         self.add(
             core.QgsProcessingParameterEnum(
                 "METHOD", "Method", list(METHODS.values()), defaultValue=0
@@ -114,6 +116,7 @@ class Survival(bridge.Algorithm, core.QgsProcessingAlgorithm):
         call.flag("kernel-by", call.text("KERNEL_BY"))
         call.flag("position-error", call.text("POSITION_ERROR"))
         call.flag("marked-share", call.text("MARKED_SHARE"))
+        call.flag("findable", call.text("FINDABLE"))
         call.flag("method", list(METHODS)[self.parameterAsEnum(parameters, "METHOD", context)])
         call.flag("seed", self.parameterAsInt(parameters, "SEED", context))
         folder = Path(self.parameterAsFileOutput(parameters, "OUTPUT", context)).resolve()

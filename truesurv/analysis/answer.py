@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from truesurv.messages import warn
-from truesurv.models.multistate.reporting import age_order
 from truesurv.options.commands import CHECKS, SENSITIVITY
 from truesurv.results.names import PINNED, PINNED_CAUSES, SAYS_LITTLE, SKIPPED, class_name
 from truesurv.results.outcome import Findings
@@ -17,14 +16,22 @@ from truesurv.results.summaries import ModelSummary, RunSummary
 
 from .averaging import Average
 from .drawings import habitat_picture
-from .estimates import CLASS_KEYS, ClassSurvival, Fit
+from .estimates import CLASS_KEYS, ClassSurvival, Fit, youngest_first
 from .evidence import describe_ground, evidence, ground_tables
-from .questions import questions_table
 from .review import describe_data, stacked
 from .survival_model import SurvivalModel
-from .verdicts import DOUBTFUL, EVERY_CLASS, FAILED, NEAR_ONE, OK, UNTESTED, Verdict, announced
+from .verdicts import (
+    DOUBTFUL,
+    EVERY_CLASS,
+    FAILED,
+    NEAR_ONE,
+    OK,
+    PRIOR_DECIDES,
+    UNTESTED,
+    Verdict,
+    announced,
+)
 
-PRIOR_DECIDES = 0.08  # a change in survival between two reasonable priors
 _AT_THE_BOUND, _CORRECTED = 0.99, 0.1  # a pinned survival's upper limit, and its gain over apparent
 _NO_ANSWER = 0.5  # an interval this wide says almost nothing
 _MANYFOLD = 4.0  # of its limits; an interval of a low survival is then wide too
@@ -44,10 +51,9 @@ def findings(
     assumptions, ground = announced(verdicts), describe_ground(model, average)
     survival, caveat = judged_survival(model, apparent, average, verdicts, CHECKS not in skipped)
     tests, advice = model.tests_of_fit(average, verdicts)
-    questions = [] if CHECKS in skipped else model.questions(average)
     tables = {
         "survival": survival,
-        **({"questions": questions_table(questions)} if questions else {}),
+        **({} if CHECKS in skipped else model.what_hangs_on_facts(average)),
         "assumptions": assumptions,
         "evidence": evidence(model, average, estimates),
         **ground_tables(model, average),
@@ -147,7 +153,7 @@ def _survival(
     weighty = [fit for fit in average.fits if average.weights[fit.name] > NEGLIGIBLE]
     unconverged = [fit.convergence.verdict for fit in weighty if fit.convergence.verdict != OK]
     rows = []
-    for one in average.classes:
+    for one in youngest_first(average.classes):
         faults = {PINNED: FAILED} if one.name in pinned else {}
         faults |= {CONVERGENCE[verdict]: verdict for verdict in unconverged}
         for test in verdicts:
@@ -168,7 +174,6 @@ def _survival(
                 "residence": one.mean_r,
             }
         )
-    rows.sort(key=lambda row: (age_order(row["age"]), row["group"], row["state"], row["detail"]))
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 

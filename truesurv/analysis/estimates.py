@@ -1,5 +1,6 @@
 """A fit in the form that every model shares, and what the user is told of it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from truesurv.messages import listing, tell, warn
 from truesurv.models.inference.convergence import INTERVAL, Convergence
 from truesurv.models.inference.criteria import logit_interval
 from truesurv.models.inference.engines import Sampling
-from truesurv.models.multistate.reporting import NOT_CONVERGED, NOT_IDENTIFIABLE
+from truesurv.models.multistate.reporting import NOT_CONVERGED, NOT_IDENTIFIABLE, age_order
 from truesurv.results.names import class_name, row_name
 from truesurv.results.posteriors import WHOLE, Posterior
 from truesurv.results.summaries import Diagnostics
@@ -63,6 +64,14 @@ class ClassSurvival:
     @property
     def estimate(self) -> float:
         return float(self.limits[0])
+
+
+def youngest_first(classes: Iterable[ClassSurvival]) -> list[ClassSurvival]:
+    """In the order of survival.csv."""
+    return sorted(
+        classes,
+        key=lambda one: (age_order(one.keys["age"]), *one.keys[["group", "state", "detail"]]),
+    )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

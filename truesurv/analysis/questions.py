@@ -7,18 +7,19 @@ import pandas as pd
 
 from truesurv.arrays import FloatArray
 
-from .estimates import CLASS_KEYS, ClassSurvival
+from .estimates import CLASS_KEYS, ClassSurvival, youngest_first
 
 Limits = dict[str, FloatArray]  # by class: the estimate, and the ends of its 95% interval
-_COLUMNS = ["fact", "reply", "option", *CLASS_KEYS, "estimate", "lower", "upper"]
+_COLUMNS = ["fact", "reply", "option", "value", *CLASS_KEYS, "estimate", "lower", "upper"]
 
 
 @dataclass(frozen=True, eq=False)
 class Reply:
-    """`name` is a landscape or a share. `option` is what to add to the command to say so."""
+    """`name` is a landscape or a share. The user says so by giving `option` this `value`."""
 
     name: str
     option: str
+    value: str
     survival: Limits
 
 
@@ -38,10 +39,17 @@ def limits_of(classes: Iterable[ClassSurvival]) -> Limits:
 def questions_table(questions: Iterable[Question]) -> pd.DataFrame:
     """questions.csv: a row for each class under each reply."""
     rows = [
-        (question.fact, reply.name, reply.option, *one.keys[CLASS_KEYS], *reply.survival[one.name])
+        (
+            question.fact,
+            reply.name,
+            reply.option,
+            reply.value,
+            *one.keys[CLASS_KEYS],
+            *reply.survival[one.name],
+        )
         for question in questions
         for reply in question.replies
-        for one in question.classes
+        for one in youngest_first(question.classes)
         if one.name in reply.survival
     ]
     return pd.DataFrame(rows, columns=_COLUMNS)

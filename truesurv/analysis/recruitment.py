@@ -133,7 +133,7 @@ def finding(returns: FirstReturns) -> str:
     return (
         f"Young that came back in the end were caught at age {returns.age} only "
         f"{returns.caught:.0%} of the time, and older animals {returns.older_caught:.0%}. That is "
-        "delayed recruitment, and it biases survival at every age."
+        "delayed recruitment, which can bias survival at any age."
     )
 
 

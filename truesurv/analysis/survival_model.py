@@ -16,7 +16,6 @@ from truesurv.results.summaries import RunSummary
 from .averaging import Average, Member
 from .estimates import Fit
 from .fitting import Fitting
-from .questions import Question
 from .verdicts import Verdict
 
 
@@ -63,9 +62,13 @@ class SurvivalModel(ABC, Generic[Member]):
         """Any further reason to doubt a class's answer, by class. `apparent` is by class too."""
         return {}
 
-    def questions(self, average: Average[Member]) -> list[Question]:
-        """About the facts that were not stated, and on which the answer hangs."""
-        return []
+    def what_hangs_on_facts(self, average: Average[Member]) -> dict[str, pd.DataFrame]:
+        """questions.csv and emigration.csv, by those names, if there are any. They take refits."""
+        return {}
+
+    def questions_before_fitting(self) -> pd.DataFrame:
+        """questions.csv for `inspect`, with a rough correction in place of survival."""
+        return pd.DataFrame()
 
     def tests_of_fit(
         self, average: Average[Member], verdicts: list[Verdict]

@@ -11,6 +11,7 @@ from truesurv.messages import warn
 
 LEVEL = 0.01  # below this P value, the data contradict an assumption
 MATTERS = 0.03  # a change in survival that would alter what is concluded
+PRIOR_DECIDES = 0.08  # a change in survival between two reasonable priors
 NEAR_ONE = 0.95  # a survival above this has little room to rise
 _CANNOT_MOVE = 0.98  # and above this, hardly any to answer a change in the model
 EVERY_CLASS = "*"
@@ -78,8 +79,8 @@ class Change:
         if self.pinned and not self.matters:
             return f"cannot be judged, since {self.pinned[0]} is pressed against 1"
         if not self.matters:
-            return f"moves survival by only {abs(self.shift):.3f}"
-        return f"moves {self.name} from {self.before:.2f} to {self.after:.2f}"
+            return f"changes survival by less than {np.floor(100 * abs(self.shift) + 1) / 100:.2f}"
+        return f"changes {self.name} from {self.before:.2f} to {self.after:.2f}"
 
 
 # What the data show; what allowing for that does, or None if that is not known; and how to allow.

@@ -1,10 +1,11 @@
 import os
 import shlex
 from collections.abc import Iterator, Mapping
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, fields, replace
 from itertools import chain
 from typing import Any
 
+from truesurv.analysis.drawings import describe_space
 from truesurv.analysis.inspection import by_occasion, column_roles, layers
 from truesurv.analysis.review import describe_data
 from truesurv.analysis.true_survival import has_a_search, prepare
@@ -26,15 +27,17 @@ _OF_RUN = Uses(
 
 @command(InspectOptions)
 def inspect(given: InspectOptions) -> Findings:
-    """What `run` understands of these files and options. Nothing is fitted.
+    """What `run` understands of these files and options. No survival is fitted.
 
-    The result has the tables `columns` and `occasions` and, if there is a map, `places`. Its
-    messages are all the notes and doubts from reading. With no plots or detectors, the captures
-    are read as `fit` reads them.
+    The result has the tables `columns` and `occasions` and, if there is a map, `places`. If
+    the answer will depend on a fact that was not stated, `questions` says roughly how. Its messages
+    are all the notes and doubts from reading. With no plots or detectors, the captures are read as
+    `fit` reads them.
     """
     searched = has_a_search(given)
     name_unused(given, {_OF_RUN: searched})
-    study = prepare(given).study if searched else None
+    model = prepare(given) if searched else None
+    study = model.study if model else None
     if study:
         assert study.animals
         captures, animals = study.captures, study.animals
@@ -44,6 +47,8 @@ def inspect(given: InspectOptions) -> Findings:
         "columns": column_roles(captures, animals, given.group),
         "occasions": by_occasion(captures, animals, study),
     }
+    if model and len(questions := model.questions_before_fitting()):
+        tables["questions"] = questions
     flags = (
         word
         for item in chain(*sections(InspectOptions).values())
@@ -52,6 +57,8 @@ def inspect(given: InspectOptions) -> Findings:
     )
     following = " ".join(["truesurv", "run" if searched else "fit", *flags, "--out results"])
     summary = InspectSummary(describe_data(animals.histories, with_recoveries=True), following)
+    if study and "questions" in tables:
+        summary = replace(summary, space=describe_space(study))
     return Findings(tables | (layers(study) if study else {}), summary)
 
 

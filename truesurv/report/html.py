@@ -10,7 +10,7 @@ import pandas as pd
 
 from truesurv.results.outcome import Outcome
 
-from .pages.blocks import Checklist, Figure, Folded
+from .pages.blocks import Checklist, Figure, Folded, Heading, Warnings
 from .pages.catalogue import page_of
 
 _MOST_ROWS = 1000
@@ -20,7 +20,7 @@ _MOST_ROWS = 1000
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     kinds = {"table": pd.DataFrame, "figure": Figure, "folded": Folded, "bullets": list}
-    kinds["checklist"] = Checklist
+    kinds |= {"checklist": Checklist, "heading": Heading, "warnings": Warnings}
     environment.tests |= {
         name: lambda block, kind=kind: isinstance(block, kind) for name, kind in kinds.items()
     }

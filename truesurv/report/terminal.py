@@ -7,6 +7,7 @@ import pandas as pd
 from truesurv.messages import Message
 from truesurv.results.outcome import Outcome
 
+from .pages.blocks import WIDTH
 from .pages.catalogue import page_of
 
 _MOST_ROWS = 40
@@ -17,7 +18,7 @@ def wrapped(text: str) -> str:
     return (
         text
         if "\n" in text
-        else textwrap.fill(text, 100, break_long_words=False, break_on_hyphens=False)
+        else textwrap.fill(text, WIDTH, break_long_words=False, break_on_hyphens=False)
     )
 
 

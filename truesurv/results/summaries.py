@@ -166,6 +166,7 @@ class FitSummary(Summary):
 class InspectSummary(Summary):
     data: DataSummary
     command: str  # to type next
+    space: SpaceSummary = SpaceSummary()
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from truesurv.analysis.plots.estimation.attraction import with_pilot_weights
 from truesurv.analysis.plots.estimation.learning import Learner
 from truesurv.analysis.plots.facts.answer import Answer
 from truesurv.analysis.plots.facts.emigration import emigration
+from truesurv.analysis.plots.facts.rough import rough_questions
 from truesurv.analysis.plots.facts.stated import read_findable, read_recruits, unknowns_of
 from truesurv.analysis.plots.grounds.surroundings import Unknowns
 from truesurv.analysis.plots.kernels.displacements import Precision
@@ -33,7 +34,7 @@ from truesurv.analysis.plots.movement.residence import (
     warn_of_unmapped,
 )
 from truesurv.analysis.plots.movement.sensitivity import sensitivity
-from truesurv.analysis.questions import Limits, Question, limits_of
+from truesurv.analysis.questions import questions_table
 from truesurv.analysis.review import model_fit, stacked
 from truesurv.analysis.survival_model import SurvivalModel
 from truesurv.analysis.verdicts import Verdict
@@ -192,15 +193,15 @@ class MultistateModel(SurvivalModel[PlotsFit]):
 
     def _if_told(
         self, average: Average[PlotsFit], unknowns: Unknowns, bounds: Bounds | None
-    ) -> Limits:
-        """Survival with other unknowns or bounds. The habitat hypotheses keep their weights."""
+    ) -> Average[PlotsFit]:
+        """Short fits with other unknowns or bounds. The habitat hypotheses keep their weights."""
         learner, fits = self.learner, []
         if bounds:
             learner = replace(learner, study=learner.study.bounded_by(bounds))
         for fit in (fit for fit in average.fits if average.weights[fit.name] > _WORTH_DOUBTING):
             other = self._briefly(fit, unknowns, self.plan, learner, self.fitting.structure)
             fits.append(replace(other, log_evidence=fit.log_evidence))
-        return limits_of(Average(fits).classes)
+        return Average(fits)
 
     def _learner_of(self, fit: PlotsFit) -> Learner:
         """Among sites, it has the weights that were estimated."""
@@ -232,8 +233,16 @@ class MultistateModel(SurvivalModel[PlotsFit]):
     def check(self, average: Average[PlotsFit]) -> list[Verdict]:
         return self._review(average).verdicts()
 
-    def questions(self, average: Average[PlotsFit]) -> list[Question]:
-        return self._review(average).questions()
+    def what_hangs_on_facts(self, average: Average[PlotsFit]) -> dict[str, pd.DataFrame]:
+        review = self._review(average)
+        tables = {
+            "questions": questions_table(review.questions()),
+            "emigration": emigration(review.answer),
+        }
+        return {name: table for name, table in tables.items() if len(table)}
+
+    def questions_before_fitting(self) -> pd.DataFrame:
+        return rough_questions(self.learner, self.plan, self.arrivals, self.findable)
 
     def doubts(self, average: Average[PlotsFit], apparent: dict[str, float]) -> dict[str, str]:
         return {
@@ -260,8 +269,6 @@ class MultistateModel(SurvivalModel[PlotsFit]):
         }
         if (expected := self._review(average).recaptures) is not None:
             tables["recaptures"] = expected
-        if len(shares := emigration(self._review(average).answer)):
-            tables["emigration"] = shares
         if self.study.elsewhere:
             tables |= elsewhere_tables(self.study, part)
         if len(edge := returns_by_residence(self.refits(average.favoured))):

@@ -22,7 +22,7 @@ from .checks.recruits import recruited_in_time
 from .checks.search import detection_by_plot, plots_searched
 from .checks.sharing import one_kernel_for_groups, one_kernel_for_years
 from .facts.answer import Answer
-from .facts.immigration import immigration
+from .facts.immigration import immigration, no_more_leave
 from .facts.landscape import landscape
 from .facts.young import findable, marked_share
 from .goodness import WARNING_LEVEL, FitTests, tests_of_fit
@@ -64,7 +64,9 @@ class Review:
         note_position_error(inquiry)
         found = [
             *(kernel_fits(inquiry, role) for role in inquiry.expected),
-            edge_is_as_modelled(refits, refits.study, bool(self.answer.unknowns.sides)),
+            edge_is_as_modelled(
+                refits, bool(self.answer.unknowns.sides), no_more_leave(self.answer)
+            ),
             adults_stay(inquiry),
             no_direction(inquiry),
             one_kernel_for_groups(inquiry, self.group),

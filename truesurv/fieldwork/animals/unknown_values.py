@@ -99,9 +99,12 @@ def classes(
                 "the formulas, or keep only what was known at each capture."
             )
         return so_far.fillna(filled.where(never)).fillna(UNKNOWN), None
-    shares, source = _shares(
-        so_far.mask(np.full(len(blank), rewritten)), names, marked, options, column
-    )
+    # An animal that never came back cannot have had its class written in later.
+    lost = marked.first & ~marked.again
+    known_in_lost = marked.count[lost & ~never].sum()
+    from_survivors = rewritten and known_in_lost < marked.count[lost & never].sum()
+    at_marking = so_far.mask(np.full(len(blank), from_survivors))
+    shares, source = _shares(at_marking, names, marked, options, column)
     stand_in = np.zeros(marked.animal.max() + 1, int)
     for young, again in np.ndindex(2, 2):  # dealt out evenly, in those shares
         animals = marked.animal[unsure & (marked.young == young) & (marked.again == again)]
@@ -113,10 +116,11 @@ def classes(
         f"as in --shares {names[0]}={1 / len(names):.2g}"
     )
     usual = shares[int(marked.young[unsure].mean() > 0.5)]
+    in_each = listing(f"{name} {share:.0%}" for name, share in zip(names, usual, strict=True))
     (note if source else warn)(
-        f"{column} is learnt only from animals that come back, so it is hidden for the "
-        f"{count(marked.count[unsure & ~marked.again].sum(), 'animal')} that did not. Their shares "
-        f"are {listing(f'{n} {s:.0%}' for n, s in zip(names, usual, strict=True))}, "
+        f"{column} is known for {known_in_lost:,.0f} of the "
+        f"{count(marked.count[lost].sum(), 'animal')} that never came back, so it is hidden for "
+        f"the other {marked.count[lost & never].sum():,.0f}. Their shares are {in_each}, "
         f"{source or assumed}."
     )
     if (dealt := marked.count[unsure & marked.again].sum()) > 0.1 * marked.count[
@@ -147,7 +151,7 @@ def _shares(
             shares[young] = (counts + 0.5) / (counts + 0.5).sum()
         estimated += [counts.sum() >= _ENOUGH] * bool(known[cohort].isna().any())
     if all(estimated):
-        return shares, "as among those of their age whose class was known at marking"
+        return shares, "as among the others of their age"
     return shares, ""
 
 

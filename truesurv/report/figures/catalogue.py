@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from truesurv.messages import InputError
 from truesurv.results.outcome import Outcome
 
-from . import charts, elsewhere, lags, maps, outside, panels, recaptures
+from . import charts, elsewhere, emigration, lags, maps, outside, panels, recaptures
 from . import ranges as home_range_map
 
 Drawing = Callable[[Outcome, Any], None]
@@ -21,6 +21,7 @@ _ON_AN_AXIS: dict[str, Drawing] = {
     "moves": charts.moves,
     "lags": lags.distances,
     "evidence": elsewhere.evidence,
+    "emigration": emigration.draw,
     "edge": outside.edge,
     "sides": outside.sides,
     "sensitivity": charts.sensitivity,
@@ -38,6 +39,7 @@ _ON_A_FIGURE: dict[str, Drawing] = {
     "design": panels.design,
     "curves": panels.curves,
     "moves": panels.moves,
+    "sensitivity": panels.sensitivity,
     "recaptures": recaptures.every_class,
     "study": panels.study,
 }
@@ -55,6 +57,7 @@ _SIZES = {
     "surface": (7.5, 6.0),
     "kernel": (8.5, 2.8),
     "evidence": (8.5, 3.0),
+    "emigration": (8.5, 4.4),
     "lags": (8.5, 3.0),
     "edge": (8.5, 3.0),
     "sides": (8.5, 3.0),

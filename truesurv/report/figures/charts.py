@@ -117,7 +117,8 @@ def moves(result: Outcome, ax: Any, kernel: str | None = None) -> None:
     dress(ax, "distance moved (m)", "share within", title)
 
 
-def sensitivity(result: Outcome, ax: Any) -> None:
+def sensitivity(result: Outcome, ax: Any, table: Any = None) -> None:
+    """Of the first class, in sensitivity.csv or in a `table` of some of its rows."""
     colours = {
         AS_GIVEN: BLUE,
         "gaussian": ORANGE,
@@ -125,14 +126,16 @@ def sensitivity(result: Outcome, ax: Any) -> None:
         "lognormal": SKY,
         "cauchy": GREEN,
     }
-    classes = result.sensitivity.apply(class_name, axis=1)
-    table = result.sensitivity[classes == classes.iloc[0]]
+    table = result.sensitivity if table is None else table
+    classes = table.apply(class_name, axis=1)
+    table = table[classes == classes.iloc[0]]
     for (model, family), rows in table.groupby(["model", "family"], sort=False):
         dependent, given = model == "habitat_dependent", family == AS_GIVEN
         style = {
             "color": colours[family],
             "linestyle": "--" if dependent else "-",
             "linewidth": 2.2 if given else 1.1,
+            "marker": "x" if len(rows) == 1 else "",
         }
         ax.plot(
             rows["median"],

@@ -14,6 +14,11 @@ from .elsewhere import on_the_map
 from .networks import draw_network
 from .style import literal
 
+_R_LABELS = {
+    "r_independent": "residence probability r",
+    "r_dependent": "residence probability r, by habitat",
+}
+_LEAST_RANGE = 0.1  # of the colours, so that a trifling difference in r does not look large
 _HABITAT = colors.LinearSegmentedColormap.from_list("habitat", ["#ffffff", "#c5d8b8"])
 
 
@@ -111,7 +116,7 @@ def _plots_and_captures(result: Outcome, ax: Any) -> None:
             ax=ax,
             cmap="plasma",
             legend=True,
-            legend_kwds={"label": name, "shrink": 0.7},
+            legend_kwds={"label": _R_LABELS.get(name, name), "shrink": 0.7},
         )
     else:
         rows = result.residence[result.residence["r_source"] == "kernel"]
@@ -126,9 +131,14 @@ def _plots_and_captures(result: Outcome, ax: Any) -> None:
             .to_numpy()
         )
         dots = ax.scatter(
-            *xy.T, c=rows[name], s=np.clip(12_000 / len(rows), 2, 40), cmap="plasma", linewidths=0
+            *xy.T,
+            c=rows[name],
+            s=np.clip(12_000 / len(rows), 2, 40),
+            cmap="plasma",
+            linewidths=0,
+            vmin=min(rows[name].min(), max(rows[name].max() - _LEAST_RANGE, 0)),
         )
-        ax.figure.colorbar(dots, ax=ax, label=name, shrink=0.7)
+        ax.figure.colorbar(dots, ax=ax, label=_R_LABELS[name], shrink=0.7)
     _finish(ax, plots)
     if "map_habitat" not in result.rasters:
         ax.autoscale_view()

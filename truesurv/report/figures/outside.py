@@ -1,4 +1,4 @@
-"""Figures of the ground outside the plots."""
+"""Figures of the landscape outside the plots."""
 
 from typing import Any
 
@@ -16,14 +16,16 @@ def edge(result: Outcome, ax: Any) -> None:
     """Of the first kernel, which moves the young if there are any."""
     rows = result.edge[result.edge["kernel"] == result.edge["kernel"].iloc[0]]
     ax.plot(rows["r_open"], rows["expected"], color=BLUE, linewidth=3, alpha=0.6, label="expected")
-    ax.plot(rows["r_open"], rows["if_open"], "--", color=ORANGE, label="if the ground is open")
-    ax.plot(rows["r_open"], rows["if_closed"], ":", color=GREY, label="if nobody can leave")
+    ax.plot(
+        rows["r_open"], rows["if_open"], "--", color=ORANGE, label="if animals can leave freely"
+    )
+    ax.plot(rows["r_open"], rows["if_closed"], ":", color=GREY, label="if none can leave")
     intervals(
         ax, rows["r_open"], rows.assign(estimate=rows["returned"]), color="black", label="seen"
     )
     ax.set_ylim(bottom=0)
     legend(ax, loc="upper left", bbox_to_anchor=(1, 1))
-    dress(ax, "r on open ground (near the edge to far in)", "share that came back")
+    dress(ax, "r in open country (lowest at the edge of the plots)", "recapture rate")
 
 
 def sides(result: Outcome, ax: Any) -> None:

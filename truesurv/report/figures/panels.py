@@ -178,3 +178,14 @@ def _gilroy_figure(table: pd.DataFrame, figure: Any) -> None:
 
 def _method(table: pd.DataFrame, key: tuple[str, str]) -> pd.DataFrame:
     return table[(table["method"] == key[0]) & (table["kernel"] == key[1])]
+
+
+def sensitivity(result: Outcome, figure: Any) -> None:
+    """A panel for the young's kernel, and one for the adults' if they move."""
+    table = result.sensitivity
+    parts = (
+        [rows for _, rows in table.groupby("kernel", sort=False)] if "kernel" in table else [table]
+    )
+    figure.set_size_inches(8.5, 0.8 + 3 * len(parts))
+    for number, rows in enumerate(parts, 1):
+        charts.sensitivity(result, figure.add_subplot(len(parts), 1, number), rows)

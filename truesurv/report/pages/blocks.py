@@ -9,6 +9,7 @@ from truesurv.messages import count
 from truesurv.results.names import row_name
 from truesurv.results.summaries import DataSummary, Diagnostics
 
+WIDTH = 100  # of a terminal, in characters
 MODEL_NAMES = {
     "cjs": "apparent",
     "habitat_independent": "true, habitat ignored",
@@ -38,9 +39,22 @@ class Checklist:
 
 
 @dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Warnings:
+    texts: list[str]
+
+
+@dataclass(frozen=True)
 class Page:
     """`brief` is the table for the terminal. A section's blocks are paragraphs (text), bullet
-    lists, tables, folded tables, checklists and figures.
+    lists, headings, warnings, tables, folded tables, checklists and figures.
+
+    `details` are further sections, each closed until it is clicked. Warnings come first and notes
+    last, unless the page `places_messages` in its own sections.
     """
 
     title: str
@@ -49,6 +63,8 @@ class Page:
     sections: dict[str, list[Any]] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)  # shown in the terminal too
     caveat: str = ""  # read before the headline
+    details: dict[str, list[Any]] = field(default_factory=dict)
+    places_messages: bool = False
 
 
 def number(value: Any, digits: int = 3) -> str:
@@ -58,6 +74,17 @@ def number(value: Any, digits: int = 3) -> str:
         return str(value)
     text = f"{value:.{digits}f}"
     return text.removeprefix("-") if not text.strip("-0.") else text
+
+
+def in_words(items: list[str], last: str = " and ") -> str:
+    """'a, b and c'"""
+    return last.join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def stated_share(given: str) -> str:
+    """From text such as '0.1+-0.02'."""
+    mean, _, error = given.partition("+-")
+    return f"{mean} (standard error {error})" if error else mean
 
 
 def metres(value: float) -> str:
@@ -77,13 +104,13 @@ def shown(table: pd.DataFrame, **digits: int) -> pd.DataFrame:
     return text.loc[:, (text != "").any()]
 
 
-def with_interval(row: Any) -> str:
+def with_interval(row: Any, digits: int = 3) -> str:
     """'0.412 (0.330-0.501)', or why there is no such thing."""
     if pd.isna(row["estimate"]):
         return row["status"]
     if pd.isna(row["lower"]):
-        return f"{row['estimate']:.3f} ({row['status']})"
-    digits = 0 if row["estimate"] > 20 else 3
+        return f"{row['estimate']:.{digits}f} ({row['status']})"
+    digits = 0 if row["estimate"] > 20 else digits
     text = "{:.{d}f} ({:.{d}f}-{:.{d}f})".format(
         row["estimate"], row["lower"], row["upper"], d=digits
     )

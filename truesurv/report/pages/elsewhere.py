@@ -9,7 +9,7 @@ from truesurv.results.names import SOURCE_NAMES, class_name
 from truesurv.results.outcome import Outcome, summary_of
 from truesurv.results.summaries import RunSummary
 
-from .blocks import Figure, Folded, shown, with_interval
+from .blocks import Figure, Folded, in_words, shown, with_interval
 
 _NOUNS = {
     "recovery": "dead recovery",
@@ -29,7 +29,7 @@ def _records(result: Outcome) -> str:
         for name, noun in _NOUNS.items()
         if name in sizes
     ]
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    return in_words(parts)
 
 
 def _reporting(result: Outcome) -> str:
@@ -68,11 +68,11 @@ def section(result: Outcome) -> list[Any]:
     table = {
         "": rows.apply(class_name, axis=1),
         "source": rows["source"].map(SOURCE_NAMES),
-        "survival": rows.apply(with_interval, axis=1),
+        "survival (95% interval)": rows.apply(with_interval, axis=1),
     }
     blocks: list[Any] = [
         f"{remark(result)} Of these records, {result.elsewhere['move'].sum():,} show one move, "
-        "from which the kernel learns its tail.",
+        "and so inform the tail of the dispersal kernel.",
         Figure("evidence", "Survival by each source of evidence, with 95% intervals."),
         Folded("The same, as a table", pd.DataFrame(table)),
     ]

@@ -17,7 +17,6 @@ _KINDS = {
 
 class HomeRangeWording(ModelWording):
     emigrant = "an animal whose range moved away from the detectors"
-    labels = {"adults_stay": "Centres stay"}
 
     def _detectors(self) -> str:
         assert self.known.detectors

@@ -4,7 +4,13 @@ from truesurv.messages import count
 from truesurv.results.outcome import Outcome, summary_of
 from truesurv.results.summaries import InspectSummary
 
-from .blocks import Figure, Page, shown, the_data
+from . import questions
+from .blocks import Figure, Heading, Page, shown, the_data
+
+_TO_ANSWER = (
+    "The answer will depend on facts that only you know. Add the option under your reply to the "
+    "command below. The figures are rough, and `run` gives exact ones."
+)
 
 
 def inspect_page(result: Outcome) -> Page:
@@ -36,10 +42,13 @@ def inspect_page(result: Outcome) -> Page:
     if "places" in result.tables:
         caption = "A dot's area is its captures. A cross is a detector that caught nothing."
         sections["Map"] = [Figure("places", caption)]
+    if asked := questions.asked(result, known.space):
+        sections["Questions for you"] = [_TO_ANSWER]
+        for one in asked:
+            sections["Questions for you"] += [Heading(one.question), one.replies, one.hint]
     sections["Next"] = ["If all that is right, type:", known.command]
-    return Page(
-        "What was understood", headline, occasions, sections, [*roles, f"Next:\n{known.command}"]
-    )
+    remarks = [*roles, *questions.as_text(asked, _TO_ANSWER), f"Next:\n{known.command}"]
+    return Page("What was understood", headline, occasions, sections, remarks)
 
 
 def _brief(names: list[str]) -> str:

@@ -7,7 +7,7 @@ import pandas as pd
 from truesurv.results.outcome import Outcome
 from truesurv.results.summaries import DataSummary, FitSummary, RunSummary
 
-from .blocks import Figure, metres
+from .blocks import Figure, metres, stated_share
 
 _SUPPOSED_LOSS = 0.05  # of marks, to show what taking it as zero may cost
 
@@ -58,8 +58,8 @@ def attraction(result: Outcome) -> str:
     return (
         "The sites have no weights, so how many settlers each draws was estimated. An unsearched "
         f"site draws {row.estimate:.2g} times as many as a searched one (95% interval "
-        f"{row.lower:.2g} to {row.upper:.2g}). The captures say little about that, and the "
-        "interval of survival carries the doubt. If you know the sites' sizes or qualities, give "
+        f"{row.lower:.2g} to {row.upper:.2g}). The interval of survival includes that "
+        "uncertainty. If you know the sites' sizes or qualities, give "
         "them in a field called weight."
     )
 
@@ -68,18 +68,13 @@ def _per_unit(data: DataSummary, time_unit: str) -> str:
     return f"each {time_unit or ('interval' if data.equal_intervals else 'unit of time')}"
 
 
-def _share(mark_loss: str) -> str:
-    return mark_loss.replace("+-", ", with a standard error of ")
-
-
 def lost_marks(known: RunSummary | FitSummary, survival: pd.Series) -> str:
     """`survival` are the estimates, of which the highest would change most."""
     each = _per_unit(known.data, known.time_unit)
     if known.mark_loss:
-        return (
-            f"Survival allows for lost marks. The share lost {each} was {_share(known.mark_loss)}."
-        )
-    text, now = "This assumes that no marks are lost.", survival.max()
+        share = stated_share(known.mark_loss)
+        return f"Survival allows for lost marks. The share lost {each} was {share}."
+    text, now = "The answer assumes that no marks are lost.", survival.max()
     if not now < 1 - _SUPPOSED_LOSS:  # so great a loss cannot be, or there is no estimate
         return f"{text} --mark-loss allows for that."
     return (
@@ -93,9 +88,9 @@ def methods(result: Outcome, known: RunSummary) -> list[str]:
     parts, data = [], known.data
     if has_homes(result):
         parts.append(
-            "Animals that moved in every interval had a home that could drift, and were found on "
-            "excursions from it. The shares of the two in a move were estimated from the distances "
-            "between all pairs of an animal's captures."
+            "We allowed for site fidelity: each adult had a home that could shift between "
+            "occasions, and was caught at a random distance from it. Both were estimated from the "
+            "distances between all pairs of an animal's captures."
         )
     if "draws" in result.tables and result.draws.columns.str.startswith("attraction[").any():
         parts.append("Each searched site had a random attraction for settlers.")
@@ -109,7 +104,9 @@ def methods(result: Outcome, known: RunSummary) -> list[str]:
         )
     if known.mark_loss:
         each = _per_unit(data, known.time_unit)
-        parts.append(f"We took the share of marks lost {each} to be {_share(known.mark_loss)}.")
+        parts.append(
+            f"We took the share of marks lost {each} to be {stated_share(known.mark_loss)}."
+        )
     else:
         parts.append("We assumed that no marks were lost.")
     return parts

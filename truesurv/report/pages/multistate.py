@@ -9,7 +9,7 @@ from truesurv.results.outcome import Outcome
 from truesurv.results.summaries import EstimatedKernel, RunSummary
 
 from . import lives
-from .blocks import Figure, shown, the_data
+from .blocks import Figure, Folded, shown, the_data
 from .spaces import words_for
 from .wording import ModelWording
 
@@ -40,9 +40,10 @@ class MultistateWording(ModelWording):
         blocks: list[Any] = [" ".join([self.remark(), *kernels])]
         if "moves" in result.tables:
             caption = (
-                "Observed moves against those that each kernel predicts within the plots. Dashed "
-                "lines are the same kernels for all survivors. Kernels that agree within the plots "
-                "can differ in the shaded tail, and so in survival."
+                "The dispersal distances that were seen, and those that the kernel predicts within "
+                "the plots. Dashed lines are the same kernel for all survivors, including those "
+                "that leave. The shaded distances are too long to be seen in the plots, so kernels "
+                "that fit equally well can differ there, and so can their survival."
             )
             if "elsewhere" in result.tables:
                 caption += (
@@ -57,6 +58,7 @@ class MultistateWording(ModelWording):
         return [*blocks, *lives.homes(result), lives.attraction(result)]
 
     def ground(self) -> list[Any]:
+        assert self.known.plots
         mean_r = pd.DataFrame(self.known.mean_r).rename(
             index=lambda name: " ".join(name.replace("survival", "").split()) or "all",
             columns=lambda model: model.replace("habitat", "r"),
@@ -65,17 +67,20 @@ class MultistateWording(ModelWording):
         if "elsewhere" in self.result.tables:
             caption += " Lines join releases to the records from elsewhere that show their moves."
         return [
-            "The residence probability r is the chance that a survivor is inside the plots after "
-            "one move. Its mean over releases:",
-            shown(mean_r.rename_axis("releases").reset_index()),
+            f"They were sought {words_for(self.known.space).what_was_searched(self.known.plots)}.",
             Figure("map", caption),
+            Folded(
+                "The mean residence probability r, for each class of releases",
+                shown(mean_r.rename_axis("releases").reset_index()),
+            ),
         ]
 
     def sensitivity(self) -> list[Any]:
         caption = (
-            "True survival refitted under kernels of other medians and families, whether or not "
-            "the moves support them. The band is the 95% interval for the family used. Where a "
-            "curve flattens near 1, that kernel cannot explain the recaptures."
+            "True survival if the dispersal kernel had another median or another shape, whether or "
+            "not the observed distances support that. The band is the 95% interval for the shape "
+            "that was used. Where a curve flattens near 1, that kernel cannot explain the "
+            "recaptures."
         )
         if "elsewhere" in self.result.tables:
             caption += " These refits use the captures alone, and not the records from elsewhere."
@@ -86,7 +91,7 @@ class MultistateWording(ModelWording):
         if known.adults_only_tests:
             allowed.append("each juvenile's first interval set aside")
         if known.way == "roaming":
-            allowed.append("the returns that roaming predicts allowed for")
+            allowed.append("the temporary absences that adult movement predicts allowed for")
         model = "multistate" if "WBWA" in set(self.result.gof["test"]) else "CJS"
         allowing = f", with {' and '.join(allowed)}" if allowed else ""
         recaptures = Figure(
@@ -108,7 +113,10 @@ class MultistateWording(ModelWording):
             f"We estimated true survival with truesurv {result.provenance.versions['truesurv']}, "
             f"after Gilroy et al. (2012, Ecology 93:1509-1516), from {the_data(known.data)}, "
             f"{words_for(known.space).what_was_searched(known.plots)}.",
-            self.remark().replace(" are ", " were ").replace(" is ", " was "),
+            self.remark()
+            .replace("may move", "could move")
+            .replace("disperse ", "dispersed ")
+            .replace("stay ", "stayed "),
             *words_for(known.space).how_they_move(),
             *_kernels(result, known),
             _link(known),
@@ -123,8 +131,10 @@ def _rounded(spec: str) -> str:
 def _who_moves(known: RunSummary) -> str:
     if known.data.juveniles is None:
         return "Every animal may move in every interval"
-    adults = "to move in every interval" if known.adult_kernel else "to stay"
-    return f"Juveniles are taken to disperse once, and adults {adults}"
+    if not known.kernel:
+        return "Adults may move in every interval"
+    adults = "may move in every interval" if known.adult_kernel else "stay where they settled"
+    return f"In the model, juveniles disperse once, and adults {adults}"
 
 
 def _kernel(whose: str, spec: str, estimated: EstimatedKernel | None) -> str:
@@ -133,12 +143,12 @@ def _kernel(whose: str, spec: str, estimated: EstimatedKernel | None) -> str:
     prior = f", with the prior {estimated.published}" if estimated.published else ""
     families = f"in the {estimated.family} family"
     if estimated.family == "logf":
-        families = "with a flexible (log-F) distribution of log distance"
+        families = "with a flexible (log-F) distribution"
     elif "," in estimated.family:  # an earlier release fitted it
         families = (
             f"averaged over the families {estimated.family}, by their posterior probabilities"
         )
-    return f"{whose} was estimated with survival from the observed moves, {families}{prior}."
+    return f"{whose} was estimated with survival from the observed distances, {families}{prior}."
 
 
 def _kernels(result: Outcome, known: RunSummary) -> list[str]:
@@ -151,9 +161,10 @@ def _kernels(result: Outcome, known: RunSummary) -> list[str]:
         parts.append(f"Kernels differed by {known.kernel_by}.")
     if known.way and known.priors and (known.kernel_estimated or known.adult_kernel_estimated):
         parts.append(
-            "Each move was conditioned on ending on searched ground, and short moves were censored"
+            "We allowed for the fact that only moves that end in the searched area can be seen, "
+            "and treated very short distances as censored"
             + (
-                f", allowing for a position error of {known.position_error:g} m"
+                f", with a position error of {known.position_error:g} m"
                 if known.position_error
                 else ""
             )
@@ -162,9 +173,8 @@ def _kernels(result: Outcome, known: RunSummary) -> list[str]:
         prior = known.priors["residence"]
         if known.ground and known.ground.unfindable:
             parts.append(
-                "The prior had a factor on the mean residence probability, which the manual gives "
-                f"for residence = {prior}. Survival could have a slope on distance from the edge "
-                "of the plots."
+                "Survival could vary with distance from the edge of the plots. The priors on "
+                f"dispersal were those of the manual, with residence = {prior}."
             )
         else:  # an earlier release fitted it
             parts.append(
@@ -190,8 +200,8 @@ def _link(known: RunSummary) -> str:
         )
     if known.way == "roaming":
         return (
-            "An unseen animal's position was a hidden state that followed the kernel, so that it "
-            "could leave the plots and return, and be detected only on searched ground."
+            "The location of an animal that was not caught was a latent state, so that it could "
+            "leave the plots and return, and could be caught only where we searched."
         )
     return "Apparent survival was true survival times the probability of settling inside the plots."
 
@@ -208,7 +218,7 @@ def _model(known: RunSummary) -> str:
         f"detection {model.detection}"
         + (f" and moves {model.transition}" if "psi(" in model.text else "")
         + (f", fixing {', '.join(model.fixed)}" if model.fixed else "")
-        + "; terms with a bar are centred normal random effects" * ("|" in model.text)
+        + "; terms with a bar (|) are normal random effects" * ("|" in model.text)
         + f". Priors were {priors['survival']} on survival{juveniles}, {priors['detection']} on "
         f"detection, {priors['effect']} on other logit effects and half-{priors['sd']} on standard "
         f"deviations. Stan's No-U-Turn sampler ran {fit.chains} chains of {fit.draws:,} draws "

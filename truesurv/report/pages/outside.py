@@ -1,14 +1,15 @@
-"""What a run's page says of the ground outside: what was believed of it, and why."""
+"""What a run's page says of the landscape outside the plots: what was assumed of it, and why."""
 
 from typing import Any
 
 import pandas as pd
 
+from truesurv.results.digests import emigration_curve
 from truesurv.results.names import SOURCE_NAMES, class_name
 from truesurv.results.outcome import Outcome, summary_of
 from truesurv.results.summaries import GroundSummary, RunSummary
 
-from .blocks import Figure, Folded, shown, with_interval
+from .blocks import Figure, Folded, in_words, shown, stated_share, with_interval
 from .spaces import SpaceWording, words_for
 
 _SEEMS_CLOSED = 0.5  # the share of would-be emigrants that a side turns back
@@ -23,12 +24,16 @@ def _weights(result: Outcome, words: SpaceWording) -> str:
         for end, kind in zip(rows["closed_bearings"], rows["ground"], strict=True)
     ]
     weights = rows["weight"].groupby(names, sort=False).sum()
-    return ", ".join(f"{name} {weight:.0%}" for name, weight in weights.items())
+    return ", ".join(
+        f"{name} ({weight:.0%})"
+        for name, weight in weights.sort_values(ascending=False, kind="stable").items()
+        if weight >= 0.005
+    )
 
 
-def belief(result: Outcome, ground: GroundSummary | None) -> str:
-    """A few sentences, for the first screen."""
-    return " ".join(filter(None, [_landscape(result, ground), _unfindable(result, ground)]))
+def assumed(result: Outcome, ground: GroundSummary | None) -> list[str]:
+    """What the answer rests on: the landscape, and the young that cannot be found."""
+    return list(filter(None, [_landscape(result, ground), _unfindable(result, ground)]))
 
 
 def _landscape(result: Outcome, ground: GroundSummary | None) -> str:
@@ -39,37 +44,84 @@ def _landscape(result: Outcome, ground: GroundSummary | None) -> str:
         if "sides" in result.tables:
             pairs = zip(_SIDES, result.sides["closed"], strict=True)
             closed = [side for side, share in pairs if share > _SEEMS_CLOSED]
-        sides = f" It seems closed to the {', '.join(closed)}." if 0 < len(closed) < 6 else ""
+        sides = f" It seems closed to the {in_words(closed)}." if 0 < len(closed) < 6 else ""
         return (
-            f"{words.beyond} was not stated, and is estimated from which animals came back: "
-            f"{_weights(result, words)}.{sides}{words.advice}"
+            f"{words.beyond} was not stated, so the answer averages over what the recaptures "
+            f"allow. These are the probabilities: {_weights(result, words)}.{sides}"
         )
     if words.untold and within in (None, "everywhere"):
         return words.untold if within else f"{words.untold} --within can say otherwise."
     if not within:
         mapped = ", but for the habitat map" if known.habitat else ""
         return f"{words.beyond} is taken to be open{mapped}. --within can say otherwise."
-    told = {"everywhere": "can go anywhere", "plots": "cannot leave the plots"}
-    return f"As given, animals {told.get(within, f'live only within {within}')}."
+    told = {"everywhere": "can leave the plots freely", "plots": "cannot leave the plots"}
+    return f"As you stated, animals {told.get(within, f'live only within {within}')}."
 
 
 def _unfindable(result: Outcome, ground: GroundSummary | None) -> str:
     """What the answer takes or finds of the young that go very far, or settle out of sight."""
     known = summary_of(result, RunSummary)
-    if not ground or not ground.unfindable or not known.kernel_estimated:
+    if not ground or not ground.unfindable or not known.plots or not known.kernel:
         return ""
     who = "the animals that move" if known.data.juveniles is None else "the young"
-    if ground.unfindable == "none":
-        way_out = " --marked-share would let the recruits test that." if ground.marked else ""
-        return (
-            f"The answer takes it that none of {who} go further than the kernel says, or settle in "
-            f"the plots where they cannot be found.{way_out}"
+    parts = []
+    if ground.marked_share and known.kernel_estimated:
+        parts.append(
+            f"As you stated, {ground.marked_share:.0%} of the young born in the plots were marked. "
+            "The unmarked recruits then show how many leave, if about as many immigrate as "
+            "emigrate."
         )
-    lower, share, upper = result.draws["unfindable"].quantile([0.025, 0.5, 0.975])
-    return (
-        f"An estimated {share:.0%} ({lower:.0%} to {upper:.0%}) of {who} go very far, or settle "
-        "where they cannot be found."
+    if ground.findable:
+        parts.append(
+            f"As you stated, a share of {stated_share(ground.findable)} of the young that settle "
+            "in the plots can be found."
+        )
+    if ground.unfindable == "estimated" and (ground.marked_share or not ground.findable):
+        lower, share, upper = result.draws["unfindable"].quantile([0.025, 0.5, 0.975])
+        parts.append(
+            f"An estimated {share:.0%} ({lower:.0%} to {upper:.0%}) of {who} disperse very far, or "
+            "settle where they cannot be found."
+        )
+    elif not (ground.findable or ground.within == "plots"):
+        parts.append(
+            f"The answer assumes that none of {who} disperse further than the kernel says, or "
+            "settle in the plots where they cannot be found."
+        )
+    elif not ground.findable:
+        parts.append(f"The answer assumes that none of {who} settle where they cannot be found.")
+    return " ".join(parts)
+
+
+def emigration(result: Outcome) -> list[Any]:
+    """The figure of what would change the conclusion."""
+    if "emigration" not in result.tables:
+        return []
+    curve = emigration_curve(result.tables, result.summary)
+    ground, sources = summary_of(result, RunSummary).ground, set(result.emigration["source"])
+    assert ground
+    land = "the landscape that was stated" if ground.within else "that animals can leave freely"
+    caption = (
+        "What would change the conclusion. The more survivors leave, the higher true survival is. "
+        "Each bar is what one kind of evidence says of that share, with its 95% interval. The "
+        f"dispersal distances assume {land}."
     )
+    if "edge" in sources:
+        caption += " Recaptures near the edge assume that survival is the same all over the plots."
+    if "recruits" in sources:
+        caption += f" The recruits assume that {_marked(ground)} were marked."
+    if ground.averaged:
+        caption += " The answer weighs every landscape, by the recaptures of all ages."
+    if curve.returning:
+        caption += " Some that leave come back, so the curve is approximate."
+    return [Figure("emigration", caption)]
+
+
+def _marked(ground: GroundSummary) -> str:
+    if ground.marked_share and ground.marked_share < 1:
+        return f"{ground.marked_share:.0%} of the young born in the plots"
+    if ground.marked_share or ground.findable in ("", "1"):
+        return "all the young born in the plots"
+    return "all the young in the nests that can be found"
 
 
 def _unmarked(ground: GroundSummary) -> float:
@@ -81,17 +133,17 @@ def section(result: Outcome, ground: GroundSummary | None) -> list[Any]:
     blocks: list[Any] = []
     if "edge" in result.tables:
         caption = (
-            "The share of releases that came back, by fifths of their r on open ground, with 95% "
-            "intervals. Where animals can leave, it falls toward the edge, on the left. At a coast "
-            "or a barrier it is level."
+            "Recapture rates, with 95% intervals, in five groups of releases from the edge of the "
+            "plots (left) to the centre (right). Where animals can leave, the rate is lower near "
+            "the edge. At a coast or a barrier it is level."
         )
         if result.edge["kernel"].nunique() > 1:
             caption += " These are the juveniles, and edge.csv has the adults too."
         blocks.append(Figure("edge", caption))
     if "sides" in result.tables:
         caption = (
-            "On each side of the plots, the share of the animals that would leave which are turned "
-            "back. The prior mean is 0.4."
+            "The probability that an animal cannot settle outside, on each side of the plots. The "
+            "prior probability is 0.4."
         )
         likeliest = result.grounds.sort_values("weight", ascending=False)
         blocks += [
@@ -99,19 +151,18 @@ def section(result: Outcome, ground: GroundSummary | None) -> list[Any]:
             Folded("The probability of each kind of landscape", shown(likeliest)),
         ]
     if ground and ground.marked is not None:
-        assumed = "all the" if not ground.marked_share else f"{ground.marked_share:.0%} of the"
         rows = result.evidence.assign(status="")
         rows = rows[rows["age"].isin(rows["age"][rows["source"] == "arrivals"])]
         table = {
             "": rows.apply(class_name, axis=1) if len(rows) else [],
             "source": rows["source"].map(SOURCE_NAMES),
-            "survival": rows.apply(with_interval, axis=1) if len(rows) else [],
+            "survival (95% interval)": rows.apply(with_interval, axis=1) if len(rows) else [],
         }
         blocks += [
             "Recapture rates near the edge cannot show long-distance dispersal. Of the "
             f"recruits, {ground.marked:,.0f} were marked here as young and {ground.unmarked:,.0f} "
-            f"({_unmarked(ground):.0%}) were not. The last row takes it that {assumed} young born "
-            "in the plots are marked, and that unmarked adults are caught as readily as others.",
+            f"({_unmarked(ground):.0%}) were not. The last row assumes that {_marked(ground)} "
+            "were marked, and that unmarked adults are caught as readily as others.",
             pd.DataFrame(table),
         ]
     return blocks
@@ -122,16 +173,16 @@ def methods(result: Outcome, ground: GroundSummary | None) -> str:
     if not ground or not ground.averaged:
         within = ground.within if ground and ground.within else "everywhere"
         told = {
-            "everywhere": "the landscape outside to be open on every side",
-            "plots": "it that no animal could leave the plots",
+            "everywhere": "animals could settle anywhere outside the plots",
+            "plots": "no animal could leave the plots",
         }
-        text = f"We took {told.get(within, f'it that animals lived only within {within}')}."
+        text = f"We assumed that {told.get(within, f'animals lived only within {within}')}."
         if words.untold and within == "everywhere":
             text = words.untold.replace(" is ", " was ").replace(" are ", " were ")
     elif ground.unfindable:
         text = (
-            "We estimated, in the same likelihood, the share of would-be emigrants that leave on "
-            f"each side ({_weights(result, words)})."
+            "We did not specify the landscape outside the plots, and estimated how freely animals "
+            "could emigrate from the recapture rates near the edge."
         )
     else:  # an earlier release fitted it
         text = (
@@ -140,8 +191,17 @@ def methods(result: Outcome, ground: GroundSummary | None) -> str:
         )
         if ground.marked is not None:
             text += " The prior could let young fly far from anywhere."
-    if ground and ground.unfindable == "estimated":
-        text += " A share of the young, which we estimated, could never be found."
-    if ground and ground.marked_share:
-        text += f" We took it that {ground.marked_share:.0%} of local young were marked."
+    if ground and ground.findable:
+        text += (
+            f" We took the share of the young settling in the plots that could be found to be "
+            f"{stated_share(ground.findable)}."
+        )
+    if ground and ground.marked_share and summary_of(result, RunSummary).kernel_estimated:
+        text += (
+            f" We assumed that {ground.marked_share:.0%} of local young were marked, and that "
+            "immigration roughly balanced emigration, so that the share of unmarked recruits "
+            "informed emigration."
+        )
+    if ground and ground.unfindable == "estimated" and (ground.marked_share or not ground.findable):
+        text += " We estimated the share of the young that dispersed very far, or went unfound."
     return text

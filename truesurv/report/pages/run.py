@@ -1,6 +1,5 @@
 """The report of `truesurv run`."""
 
-import textwrap
 from typing import Any
 
 import numpy as np
@@ -11,17 +10,18 @@ from truesurv.results.names import PINNED, PINNED_CAUSES, class_name
 from truesurv.results.outcome import Outcome, summary_of
 from truesurv.results.summaries import RunSummary
 
-from . import elsewhere, lives, outside
+from . import elsewhere, lives, outside, questions, trust
 from .blocks import (
     CONVERGENCE,
     CURVES,
-    Checklist,
     Figure,
     Folded,
+    Heading,
     Page,
     diagnostics_table,
     shown,
     side_by_side,
+    the_data,
     with_interval,
 )
 from .home_range import HomeRangeWording
@@ -31,28 +31,15 @@ from .wording import ModelWording
 _NO_ANSWER = "A fit failed its convergence checks, so this run gives no answer."
 _INSEPARABLE = "These data cannot separate true survival from the model's other rates."
 _MOST_IN_A_HEADLINE = 3  # classes
-_ASSUMPTIONS = {
-    "kernel": "The kernel fits",
-    "adult_kernel": "Adults' kernel fits",
-    "edge": "Returns fall toward the edge as modelled",
-    "adults_stay": "Adults stay",
-    "site_fidelity": "Site fidelity is as modelled",
-    "recruitment_age": "The young are recruited in time",
-    "habitat": "Habitat steers settlement",
-    "direction": "No direction",
-    "kernel_by_group": "One kernel for all groups",
-    "kernel_by_year": "One kernel for all years",
-    "detection_by_plot": "Detection alike in all plots",
-    "plots_searched": "Every plot searched",
-    "juvenile_survival": "Juveniles survive less well",
-    "long_shifts": "Few centres leap the array",
-    "no_transients": "No transients",
-    "steady_detection": "Detection alike on all occasions",
-    "no_trap_response": "No response to capture",
-    "space": "Animals live on a plane",
-    "elsewhere": "Records from elsewhere agree",
-    "grid": "The grid is fine enough",
-}
+_TO_ANSWER = (
+    "The answer depends on facts that only you know. Under each reply are the option to add, and "
+    "true survival (95% interval) with all else as it is now."
+)
+_VERDICTS = (
+    "A check has failed if the data contradict the assumption, and allowing for that changes a "
+    "survival by 0.03 or more. It is doubtful if the change is smaller or unknown, or if the "
+    "answer depends on a fact that was not stated."
+)
 _NOT_REVIEWED = (
     "The priors, the estimation of kernels and the landscape, and the checks are truesurv's own, "
     "and have not been peer reviewed. The manual's page on the method says whose each part is."
@@ -63,66 +50,100 @@ def run_page(result: Outcome) -> Page:
     """A folder saved by 0.1.0 has no pooled answer, and leads with each hypothesis's."""
     known, estimates = summary_of(result, RunSummary), result.estimates
     words = (HomeRangeWording if known.detectors else MultistateWording)(result, known)
-    timed, pooled = estimates["occasion"].notna(), "survival" in result.tables
-    rates = side_by_side(estimates[~timed])
-    brief = _answer_table(result.survival) if pooled and len(result.survival) else rates
-    by_hypothesis: list[Any] = [] if brief is rates else [rates]
-    by_hypothesis.append(
-        Figure(
-            "survival", "Apparent and true survival, by the occasion on which each interval starts."
-        )
-    )
-    if "curves" in result.tables:
-        by_hypothesis.append(CURVES)
-    if timed.any():
-        by_hypothesis.append(Folded("Estimates for each occasion", side_by_side(estimates[timed])))
-    true = result.survival if pooled else estimates[~timed & (estimates["parameter"] == "S")]
-    marks = lives.lost_marks(known, true["estimate"])
-    *the_model, the_fit = words.methods()
+    overall, pooled = estimates[estimates["occasion"].isna()], "survival" in result.tables
+    has_answer = pooled and len(result.survival) > 0
+    brief = _answer_table(result.survival) if has_answer else side_by_side(overall)
+    true = result.survival if pooled else overall[overall["parameter"] == "S"]
+    rests_on = [
+        words.remark(),
+        elsewhere.remark(result),
+        *outside.assumed(result, known.ground),
+        lives.attraction(result),
+        lives.lost_marks(known, true["estimate"]),
+        _weights(result) if pooled else "",
+    ]
+    rests_on = list(filter(None, rests_on))
+    asked = questions.asked(result, known.space)
+    notes = [message.text for message in result.messages if message.level == "note"]
     sections: dict[str, list[Any]] = {
-        "Survival": [brief, outside.belief(result, known.ground), _meaning(words)],
-        "Assumptions": [*_assumptions(words), marks],
-        "Evidence from elsewhere": elsewhere.section(result),
-        "The landscape outside": outside.section(result, known.ground),
-        "Movement": [*words.movement(), *_candidates(result)],
-        "Rates under each hypothesis": by_hypothesis,
-        "The ground that was searched": words.ground(),
-        "Sensitivity to the kernel": words.sensitivity() if "sensitivity" in result.tables else [],
-        "Diagnostics": [
-            diagnostics_table(known.diagnostics),
-            "A fit is ok if its gradient and Hessian show a maximum." if known.mle else CONVERGENCE,
-            *words.tests_of_fit(),
+        "What is survival?": [brief, _meaning(words), _residents(result)],
+        "Can I believe it?": [
+            *([trust.by_class(result.survival), trust.tally(result)] if has_answer else []),
+            *([] if "assumptions" in result.tables else [_from_an_old_release(known)]),
+            *outside.emigration(result),
+            Heading("What the answer rests on"),
+            [*rests_on, _cannot_be_tested(words)],
         ],
-        "Methods": [
-            " ".join(
-                filter(
-                    None,
-                    [
-                        *the_model,
-                        *lives.methods(result, known),
-                        the_fit,
-                        _unit(known),
-                        elsewhere.methods(result),
-                        outside.methods(result, known.ground),
-                        *_tests(result),
-                    ],
-                )
-            ),
-            _NOT_REVIEWED,
-        ],
+        "What should I do next?": trust.next_steps(result, asked),
+        "What was read?": [f"There were {the_data(known.data)}.", *words.ground(), notes or ""],
     }
     remarks = [
         _unit(known),
-        words.remark(),
-        elsewhere.remark(result),
-        outside.belief(result, known.ground),
-        lives.attraction(result),
-        marks,
-        *([_weights(result), _verdicts(result.assumptions)] if pooled else []),
+        _residents(result),
+        *questions.as_text(asked, _TO_ANSWER),
+        *rests_on,
+        trust.checks_as_text(result, asked) if pooled else "",
     ]
-    headline = _answer(result) if pooled else _by_hypothesis(result, estimates[~timed])
     return Page(
-        "True survival", headline, brief, sections, list(filter(None, remarks)), known.caveat
+        "True survival",
+        _answer(result) if pooled else _by_hypothesis(result, overall),
+        brief,
+        sections,
+        list(filter(None, remarks)),
+        known.caveat,
+        _details(words, has_answer),
+        places_messages=True,
+    )
+
+
+def _details(words: ModelWording, has_answer: bool) -> dict[str, list[Any]]:
+    result, known, estimates = words.result, words.known, words.result.estimates
+    timed = estimates["occasion"].notna()
+    rates: list[Any] = []
+    if has_answer:
+        rates += ["Each cell is an estimate and its 95% interval.", side_by_side(estimates[~timed])]
+    caption = "Apparent and true survival, by the occasion on which each interval starts."
+    rates += [Figure("survival", caption), *([CURVES] if "curves" in result.tables else [])]
+    if timed.any():
+        rates.append(Folded("Estimates for each occasion", side_by_side(estimates[timed])))
+    *the_model, the_fit = words.methods()
+    methods = [
+        *the_model,
+        *lives.methods(result, known),
+        outside.methods(result, known.ground),
+        elsewhere.methods(result),
+        the_fit,
+        _unit(known),
+        *_tests(result),
+    ]
+    checks = (
+        [_VERDICTS, trust.checklist(result.assumptions)] if "assumptions" in result.tables else []
+    )
+    return {
+        "Methods, for a paper": [" ".join(filter(None, methods)), _NOT_REVIEWED],
+        "Every check of the assumptions": checks,
+        "Survival by year, and the other rates": rates,
+        "Movement": [*words.movement(), *_candidates(result)],
+        "The landscape outside the plots": outside.section(result, known.ground),
+        "Evidence from elsewhere": elsewhere.section(result),
+        "Sensitivity to the kernel": words.sensitivity() if "sensitivity" in result.tables else [],
+        "Goodness of fit": words.tests_of_fit(),
+        "Convergence": [
+            diagnostics_table(known.diagnostics),
+            "A fit is ok if its gradient and Hessian show a maximum." if known.mle else CONVERGENCE,
+        ],
+    }
+
+
+def _residents(result: Outcome) -> str:
+    if (
+        "survival" not in result.tables
+        or not result.survival["detail"].str.contains("newly_marked").any()
+    ):
+        return ""
+    return (
+        "Rows with newly_marked=1 are for the first interval after marking, in which transients "
+        "count as dead. For resident adults, quote the rows with newly_marked=0."
     )
 
 
@@ -188,7 +209,7 @@ def _answer(result: Outcome) -> str:
     if (first["verdict"] == "untested").all():
         return f"{text} The checks were skipped, so this is untested."
     if (first["verdict"] == "doubtful").any() and not summary_of(result, RunSummary).caveat:
-        return f"There is reason to doubt this: {first['reason'].max()}. {text}"
+        return f"There is reason to doubt this: {trust.because(first['reason'])}. {text}"
     return text
 
 
@@ -207,11 +228,13 @@ def _answer_table(survival: pd.DataFrame) -> pd.DataFrame:
     pinned = survival["reason"].str.startswith(PINNED)
     table = {
         "": rows.apply(class_name, axis=1),
-        "true": rows.apply(with_interval, axis=1).mask(pinned, "no estimate"),
+        "true (95% interval)": rows.apply(with_interval, axis=1, digits=2).mask(
+            pinned, "no estimate"
+        ),
         "apparent": survival["apparent"],
         "verdict": survival["verdict"],
     }
-    return shown(pd.DataFrame(table))
+    return shown(pd.DataFrame(table), apparent=2)
 
 
 def _weights(result: Outcome) -> str:
@@ -221,54 +244,29 @@ def _weights(result: Outcome) -> str:
     known = summary_of(result, RunSummary)
     averaged = known.kernel_estimated and "," in known.kernel_estimated.family
     if len(families) > 1 and (averaged or known.kernels):
-        parts.append(", ".join(f"{name} {w:.0%}" for name, w in families.items() if w >= 0.005))
+        weights = ", ".join(f"{name} {w:.0%}" for name, w in families.items() if w >= 0.005)
+        parts.append(f"The answer averages over kernels, with the weights {weights}.")
     if table["habitat"].nunique() > 1:
         following = table["weight"][table["habitat"] == "habitat_dependent"].sum()
-        parts.append(f"following habitat {following:.0%}")
-    return f"Weights in the answer: {'; '.join(parts)}." if parts else ""
-
-
-def _verdicts(assumptions: pd.DataFrame) -> str:
-    """The checklist for the terminal. A failure's reason is in its warning."""
-    lines = ["Assumptions"]
-    for verdict in ("failed", "doubtful", "untestable", "ok"):
-        rows = assumptions[assumptions["verdict"] == verdict]
-        texts = (
-            (rows["assumption"] + ". " + rows["detail"]).tolist()
-            if verdict == "doubtful"
-            else [", ".join(rows["assumption"])]
+        parts.append(
+            f"The model in which animals settle by the habitat map has {following:.0%} of the "
+            "weight in the answer, and the one that ignores the map has the rest."
         )
-        lines += [
-            textwrap.fill(
-                text,
-                100,
-                initial_indent=f"  {verdict:<12}",
-                subsequent_indent=" " * 14,
-                break_on_hyphens=False,
-            )
-            for text in filter(None, texts)
-        ]
-    return "\n".join(lines)
+    return " ".join(parts)
 
 
-def _assumptions(words: ModelWording) -> list[Any]:
-    result, known = words.result, words.known
-    untested = (
-        f"No data can test that {words.untested()}, that marks are not misread, or that "
+def _cannot_be_tested(words: ModelWording) -> str:
+    return (
+        f"These data cannot test that {words.untested()}, that marks are not misread, or that "
         "animals' fates are independent."
     )
-    if "assumptions" not in result.tables:
-        stale = "This result is from a release that tested no assumptions."
-        if known.data.juveniles is None or known.adult_kernel:
-            stale += " Returns of animals that roam were read as survival: run it again."
-        return [stale, untested]
-    labels = result.assumptions["assumption"].replace(_ASSUMPTIONS | words.labels)
-    return [
-        "An assumption has failed if the data contradict it and dropping it moves survival by 0.03 "
-        "or more.",
-        Checklist(result.assumptions.assign(assumption=labels)),
-        untested,
-    ]
+
+
+def _from_an_old_release(known: RunSummary) -> str:
+    text = "This result is from a release that tested no assumptions."
+    if known.data.juveniles is None or known.adult_kernel:
+        text += " Returns of animals that roam were read as survival: run it again."
+    return text
 
 
 def _tests(result: Outcome) -> list[str]:
@@ -276,17 +274,15 @@ def _tests(result: Outcome) -> list[str]:
         return []
     table = result.assumptions
     tested = table[
-        (table["verdict"] != "untestable") & ~table["detail"].str.startswith("Not assumed")
+        (table["verdict"] != "untestable") & ~table["detail"].str.startswith(trust.NOT_ASSUMED)
     ]
     found = [
-        f"{' and '.join(names)} {words}"
-        for verdict, words in (("failed", "failed"), ("doubtful", "remained in doubt"))
-        if len(names := tested["assumption"][tested["verdict"] == verdict].str.replace("_", " "))
+        f"{words}: {', '.join(trust.topic(name).lower() for name in names)}"
+        for verdict, words in (("failed", "These failed"), ("doubtful", "These remained in doubt"))
+        if len(names := tested["assumption"][tested["verdict"] == verdict])
     ]
-    return [
-        f"Of {count(len(tested), 'assumption')} tested against the data, "
-        f"{'; '.join(found) or 'none failed'}."
-    ]
+    opening = f"We checked {count(len(tested), 'assumption')} against the data"
+    return [". ".join([opening, *found]) + "." if found else f"{opening}, and none failed."]
 
 
 def _by_hypothesis(result: Outcome, overall: pd.DataFrame) -> str:

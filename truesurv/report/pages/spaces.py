@@ -13,11 +13,27 @@ class SpaceWording:
 
     space: SpaceSummary
 
-    caption: ClassVar = "Plots, habitat and the captures that the kernel moves, coloured by r."
+    caption: ClassVar = (
+        "The plots, any habitat map, and where the animals that disperse were released. The colour "
+        "is r: the chance that a survivor from there settles in the plots."
+    )
     beyond: ClassVar = "The landscape outside the plots"
     untold: ClassVar = ""  # what is taken to lie there, if that is not simply open country
-    advice: ClassVar = ""  # where the landscape was estimated
-    grounds: ClassVar[dict[str, str]] = {}  # words for the names in grounds.csv
+    grounds: ClassVar[dict[str, str]] = {  # words for the names in grounds.csv
+        "open": "animals can leave freely",
+        "closed": "none can leave",
+        "poor": "few can leave",
+        "partly closed": "they can leave on some sides only",
+    }
+    question: ClassVar = "Where can the animals live?"
+    replies: ClassVar = {
+        "open": "All around the plots too",
+        "closed": "Only in the plots, as on an island",
+    }
+    hint: ClassVar = (
+        "If they can live in only some of the land around, as in a larger wood or along a coast, "
+        "give its outline with --within FILE. The answer then lies between those two."
+    )
 
     def what_was_searched(self, plots: PlotsSummary) -> str:
         return f"in {count(plots.count, 'plot')} covering {plots.area / 1e6:.3g} km²"
@@ -36,12 +52,21 @@ class RiverWording(SpaceWording):
     beyond: ClassVar = "The water past the ends"
     untold: ClassVar = "The water is taken to go on past any end."
     grounds: ClassVar = {
-        "open": "both ends open",
-        "closed": "both closed",
-        "poor": "hard to leave",
-        "upstream": "closed upstream",
-        "downstream": "closed downstream",
+        "open": "both ends are open",
+        "closed": "both are closed",
+        "poor": "few can leave",
+        "partly closed": "some ends are closed",
+        "upstream": "it is closed upstream",
+        "downstream": "it is closed downstream",
     }
+    replies: ClassVar = {
+        "open": "In the water past both ends too",
+        "closed": "Only in the water that was searched",
+    }
+    hint: ClassVar = (
+        "If a barrier closes one end, or lies further off, give the lines of all the water that "
+        "they can reach with --within FILE. The answer then lies between those two."
+    )
 
     def what_was_searched(self, plots: PlotsSummary) -> str:
         return f"along {self.space.searched:,.0f} m of water"
@@ -59,12 +84,16 @@ class SitesWording(SpaceWording):
     )
     beyond: ClassVar = "What lies beyond the sites"
     untold: ClassVar = "More sites are taken to lie around these, at the same density."
-    advice: ClassVar = " If there are no others, --within plots says so, and narrows the answer."
     grounds: ClassVar = {
         "open": "more sites lie around them",
         "closed": "there are no others",
         "poor": "there are a few others",
     }
+    replies: ClassVar = {
+        "open": "At more sites like these, all around",
+        "closed": "Only at the sites that were searched",
+    }
+    hint: ClassVar = "If you know of the other sites, list them all with --within FILE."
 
     def what_was_searched(self, plots: PlotsSummary) -> str:
         searched, whole = self.space.searched, self.space.whole

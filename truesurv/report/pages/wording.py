@@ -16,7 +16,6 @@ class ModelWording(ABC):
     known: RunSummary
 
     emigrant: ClassVar[str]  # whom apparent survival counts as dead
-    labels: ClassVar[dict[str, str]] = {}  # for assumptions that this model words differently
 
     @abstractmethod
     def remark(self) -> str:

@@ -11,7 +11,6 @@ from truesurv.analysis.plots.kernels.plan import ADULT
 from truesurv.analysis.plots.movement.refits import Refits
 from truesurv.analysis.verdicts import DOUBTFUL, LEVEL, OK, UNTESTABLE, Breach, Verdict, judged
 from truesurv.arrays import FloatArray
-from truesurv.fieldwork.study import Study
 from truesurv.models.inference.criteria import Z95
 from truesurv.spatial.ground.bounds import EVERYWHERE, PLOTS, Bounds
 
@@ -97,13 +96,15 @@ def looks_open(refits: Refits) -> bool:
     return bool(patterns) and all(map(agrees, patterns))
 
 
-def edge_is_as_modelled(refits: Refits, study: Study, averaged: bool) -> Verdict:
-    """The statistic is negative where returns fall less toward the edge than the model says."""
-    name, patterns = "edge", _patterns(refits)
+def edge_is_as_modelled(refits: Refits, averaged: bool, no_more_leave: bool) -> Verdict:
+    """The statistic is negative where returns fall less toward the edge than the model says.
+
+    If the recruits show that `no_more_leave` than the model says, a steeper fall of the young's
+    returns must be a fall in their survival, and the mean survival is still right.
+    """
+    name, study, patterns = "edge", refits.study, _patterns(refits)
     if not patterns:
-        detail = (
-            f"It takes {_FEWEST_RETURNS} returns of animals whose r differs from place to place."
-        )
+        detail = f"It takes {_FEWEST_RETURNS} recaptures of animals that may have left the plots."
         return Verdict(name, UNTESTABLE, detail)
     tests = [pattern.test() for pattern in patterns]
     worst = int(np.argmin([p for _, p in tests]))
@@ -115,6 +116,19 @@ def edge_is_as_modelled(refits: Refits, study: Study, averaged: bool) -> Verdict
         f"furthest in {middle['returned']:.1%}"
     )
     finding = f"{seen}, where {edge['expected']:.1%} and {middle['expected']:.1%} were expected."
+    others_agree = all(other >= LEVEL for i, (_, other) in enumerate(tests) if i != worst)
+    if (
+        p < LEVEL
+        and statistic > 0
+        and no_more_leave
+        and patterns[worst].role != ADULT
+        and others_agree
+    ):
+        detail = (
+            f"{finding} But there are too few unmarked recruits for more young to have left, so "
+            "their survival is probably lower near the edge. The answer is the mean over the plots."
+        )
+        return Verdict(name, DOUBTFUL, detail, statistic, p)
     if averaged:
         if p < LEVEL:
             detail = f"{finding} No estimated landscape fits that. State it with --within."

@@ -1,7 +1,7 @@
 """The answer as it stands, and the means to fit it again as if the user had said more."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,6 @@ from truesurv.analysis.estimates import ClassSurvival, Fit
 from truesurv.analysis.plots.grounds.surroundings import Unknowns
 from truesurv.analysis.plots.movement.fits import PlotsFit
 from truesurv.analysis.plots.movement.refits import Refits
-from truesurv.analysis.questions import Limits
 from truesurv.arrays import FloatArray
 from truesurv.fieldwork.study import Study
 from truesurv.models.movement.layout import Recruits
@@ -30,7 +29,7 @@ class Answer:
     unknowns: Unknowns
     recruits: Recruits | None
     findable_stated: bool
-    refit: Callable[[Unknowns, Bounds | None], Limits]
+    refit: Callable[[Unknowns, Bounds | None], Average[PlotsFit]]
 
     @property
     def study(self) -> Study:
@@ -40,6 +39,13 @@ class Answer:
     def interval(self) -> float:
         """The mean time between occasions. Survival is for one unit of it, and r for one move."""
         return float(self.study.histories.intervals.mean())
+
+    @cached_property
+    def if_open(self) -> Average[PlotsFit]:
+        """With no side closed but by the maps. It is the answer, if no side was estimated."""
+        if not self.unknowns.sides:
+            return self.average
+        return self.refit(replace(self.unknowns, sides=()), None)
 
     @cached_property
     def apparent(self) -> pd.DataFrame:

@@ -55,7 +55,7 @@ def emigration(answer: Answer) -> pd.DataFrame:
 
 def _by_distances(answer: Answer, members: BoolArray, main: bool) -> FloatArray:
     """Draws of r from the kernel, if nothing but the stated bounds keeps animals from leaving."""
-    part, count = answer.refits.part, answer.study.histories.fragments.count
+    part, count = answer.if_open.favoured, answer.study.histories.fragments.count
     if part.estimation and (drawn := part.solution.settlement()):
         origin = part.estimation.origin[members]
         if (origin >= 0).all():

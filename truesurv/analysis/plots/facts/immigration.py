@@ -30,6 +30,14 @@ def both_estimates(answer: Answer) -> tuple[FloatArray, FloatArray]:
     return np.quantile(draws, [0.5, *INTERVAL]), by_recruits
 
 
+def no_more_leave(answer: Answer) -> bool:
+    """Whether the recruits rule out a survival of the young that is much above the answer."""
+    if not answer.recruits or not answer.young:
+        return False
+    (estimate, *_), (by_recruits, *_) = both_estimates(answer)
+    return bool(by_recruits - estimate < MATTERS)
+
+
 def share_that_agrees(answer: Answer) -> float:
     """The marked share at which the recruits would give the answer's own survival."""
     assert answer.recruits
@@ -68,14 +76,14 @@ def immigration(answer: Answer) -> Verdict:
     elif theirs > estimate:
         detail = (
             f"{finding} The answer is only {estimate:.2f}. Either about "
-            f"{share_that_agrees(answer):.0%} of the young were marked, or more of them leave or go "
-            "unfound than the answer allows. Say what share were marked, with --marked-share."
+            f"{share_that_agrees(answer):.0%} of the young were marked, or more of them leave or "
+            "go unfound than the answer allows. Say what share were marked, with --marked-share."
         )
     else:
         detail = (
-            f"{finding} The answer is {estimate:.2f}, and unmarked local young would only widen that "
-            "gap. So fewer young may leave than the answer says. Check where the animals can live "
-            "(--within), and say what share were marked, with --marked-share."
+            f"{finding} The answer is {estimate:.2f}, and unmarked local young would only widen "
+            "that gap. So fewer young may leave than the answer says. Check where the animals can "
+            "live (--within), and say what share were marked, with --marked-share."
         )
     return Verdict(IMMIGRATION, DOUBTFUL, detail, theirs, bears=bears)
 

@@ -30,7 +30,7 @@ def landscape(answer: Answer) -> tuple[Verdict, Question | None]:
     if settled := _settled(answer):
         return Verdict(LANDSCAPE, OK, f"It was not stated, but {settled}."), None
 
-    if_open, if_closed = _if_open(answer), _if_closed(answer)
+    if_open, if_closed = limits_of(answer.if_open.classes), _if_closed(answer)
     classes = [one for one in answer.average.classes if one.name in if_open.keys() & if_closed]
     gap = {one.name: float(if_open[one.name][0] - if_closed[one.name][0]) for one in classes}
     # A gap within the interval of apparent survival is lost in the data's own noise.
@@ -54,8 +54,8 @@ def landscape(answer: Answer) -> tuple[Verdict, Question | None]:
         "if none can. Say what you know with --within."
     )
     replies = [
-        Reply(OPEN, f"--within {EVERYWHERE.source}", if_open),
-        Reply(CLOSED, f"--within {PLOTS}", if_closed),
+        Reply(OPEN, "within", EVERYWHERE.source, if_open),
+        Reply(CLOSED, "within", PLOTS, if_closed),
     ]
     bears = tuple(one.name for one in hanging)
     verdict = Verdict(LANDSCAPE, DOUBTFUL, detail, gap[name], bears=bears)
@@ -80,12 +80,6 @@ def _settled(answer: Answer) -> str:
     return ""
 
 
-def _if_open(answer: Answer) -> Limits:
-    if not answer.unknowns.sides:  # a kernel that is given takes it so
-        return limits_of(answer.average.classes)
-    return answer.refit(replace(answer.unknowns, sides=()), None)
-
-
 def _if_closed(answer: Answer) -> Limits:
     """If nobody can leave and everybody can be found, true survival is the apparent one."""
     plots, unknowns = answer.study.terrain.plots, answer.unknowns
@@ -93,5 +87,5 @@ def _if_closed(answer: Answer) -> Limits:
         limits = answer.apparent[["estimate", "lower", "upper"]]
         return {str(name): np.array(row, float) for name, row in limits.iterrows()}
     if unknowns.sides:
-        return answer.refit(replace(unknowns, sides=(), closed=True), None)
-    return answer.refit(unknowns, Bounds(PLOTS, plots.geometries, plots.crs))
+        return limits_of(answer.refit(replace(unknowns, sides=(), closed=True), None).classes)
+    return limits_of(answer.refit(unknowns, Bounds(PLOTS, plots.geometries, plots.crs)).classes)

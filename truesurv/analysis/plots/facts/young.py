@@ -6,36 +6,39 @@ import numpy as np
 
 from truesurv.analysis.estimates import ClassSurvival
 from truesurv.analysis.questions import Limits, Question, Reply, limits_of
-from truesurv.analysis.verdicts import MATTERS
+from truesurv.analysis.verdicts import MATTERS, PRIOR_DECIDES
 from truesurv.arrays import FloatArray
 from truesurv.models.inference.convergence import INTERVAL
 from truesurv.results.names import FINDABLE, MARKED_SHARE
 
 from .answer import Answer
-from .immigration import both_estimates, share_that_agrees
+from .immigration import both_estimates, no_more_leave, share_that_agrees
 from .stated import young_kernel_is_estimated
 
-ROUND_SHARES = (0.9, 0.75, 0.5, 0.25)  # that are offered as a second reply
-_USUAL_SHARE = 0.75  # where nothing points to another
+_ROUND_SHARES = (0.9, 0.75, 0.5, 0.25)  # that are offered as a second reply
+USUAL_SHARE = 0.75  # where nothing points to another
 _WIDE = 0.4  # an interval that the recruits would narrow by much
 _FEWEST_DRAWS = 100
 
 
 def round_share(near: float, at_least: float = 0.0) -> float | None:
     """The round share that is nearest. None if all are too small."""
-    allowed = [share for share in ROUND_SHARES if share >= at_least]
+    allowed = [share for share in _ROUND_SHARES if share >= at_least]
     return min(allowed, key=lambda share: abs(share - near), default=None)
 
 
 def marked_share(answer: Answer) -> Question | None:
-    """It is asked if the recruits would move the answer, or narrow a wide one."""
+    """It is asked if the recruits would move the answer, or sharpen a vague one."""
     recruits = answer.recruits
     if not recruits or recruits.marked_share or not answer.young:
         return None
     if not young_kernel_is_estimated(answer.refits.part.asked):  # no reply would change the answer
         return None
     (estimate, lower, upper), (by_recruits, *_) = both_estimates(answer)
-    if abs(by_recruits - estimate) < MATTERS and upper - lower < _WIDE:
+    vague = upper - lower > _WIDE or any(
+        one.prior_influence[0] > PRIOR_DECIDES for one in answer.young
+    )
+    if abs(by_recruits - estimate) < MATTERS and not vague:
         return None
     least = recruits.marked / (recruits.marked + recruits.unmarked)
     fewer = round_share(share_that_agrees(answer), at_least=least)
@@ -43,8 +46,8 @@ def marked_share(answer: Answer) -> Question | None:
 
     def reply(share: float) -> Reply:
         told = replace(recruits, marked_share=share)
-        survival = answer.refit(replace(answer.unknowns, unfindable=True, recruits=told), None)
-        return Reply(f"{share:g}", f"--marked-share {share:g}", survival)
+        other = answer.refit(replace(answer.unknowns, unfindable=True, recruits=told), None)
+        return Reply(f"{share:g}", "marked-share", f"{share:g}", limits_of(other.classes))
 
     return Question(MARKED_SHARE, answer.young, [reply(share) for share in shares])
 
@@ -55,15 +58,13 @@ def findable(answer: Answer) -> Question | None:
     Records from elsewhere do. So do the recruits, if all the young were marked, or if they give no
     higher survival than the answer.
     """
-    recruits, share = answer.recruits, _USUAL_SHARE
+    recruits, share = answer.recruits, USUAL_SHARE
     if answer.findable_stated or answer.study.elsewhere or not answer.young:
         return None
     if recruits and recruits.marked_share == 1:
         return None
-    if recruits and not recruits.marked_share:
-        (estimate, *_), (by_recruits, *_) = both_estimates(answer)
-        if by_recruits - estimate < MATTERS:
-            return None
+    if recruits and not recruits.marked_share and no_more_leave(answer):
+        return None
     if recruits:
         share = round_share(recruits.marked_share or share_that_agrees(answer)) or share
     fewer: Limits = {
@@ -76,8 +77,8 @@ def findable(answer: Answer) -> Question | None:
     ):
         return None
     replies = [
-        Reply("1", "--findable 1", limits_of(answer.young)),
-        Reply(f"{share:g}", f"--findable {share:g}", fewer),
+        Reply("1", "findable", "1", limits_of(answer.young)),
+        Reply(f"{share:g}", "findable", f"{share:g}", fewer),
     ]
     return Question(FINDABLE, answer.young, replies)
 

@@ -25,18 +25,26 @@ _QUANTILES = (0.5, *INTERVAL)
 
 
 def sensitivity(refits: Refits, model: str) -> list[pd.DataFrame]:
-    """A table for each of the largest classes that the main kernel moves, the largest first."""
+    """A table for each of the largest classes that each kernel moves, the young's first."""
+    roles = dict.fromkeys(slot.role for slot in refits.part.plan.slots)
+    tables = [table for role in roles for table in _of_one_kernel(refits, model, role)]
+    if not tables:
+        note(
+            "The sensitivity analysis needs a survival estimate for just the animals that one "
+            "kernel moves, and there is none."
+        )
+    return tables
+
+
+def _of_one_kernel(refits: Refits, model: str, role: str) -> list[pd.DataFrame]:
     study, part, f = refits.study, refits.part, refits.study.histories.fragments
+    moved = study.by_main == (role == MAIN)
     chosen = [
         (i, one)
         for i, one in enumerate(refits.classes)
-        if study.by_main[one.members].all() and study.places.located[one.members].any()
+        if moved[one.members].all() and study.places.located[one.members].any()
     ]
     if not chosen:
-        note(
-            "The sensitivity analysis needs a survival estimate for just the animals that "
-            "--kernel moves, and there is none."
-        )
         return []
     chosen = sorted(chosen, key=lambda pair: -f.count[pair[1].members].sum())[:_CLASSES]
     shares = [part.plan.share(study, slot) * f.count for slot in range(len(part.plan.slots))]
@@ -45,7 +53,9 @@ def sensitivity(refits: Refits, model: str) -> list[pd.DataFrame]:
     ]
     own = getattr(usual[0].distance, "family", "")
     trials = [(name, x) for name in (AS_GIVEN, *FAMILIES) if name != own for x in FACTORS]
-    quantiles, r = _refitted(refits, trials, [one.members for _, one in chosen])
+    if role != MAIN:  # each of these needs its own bands, so other shapes keep the median
+        trials = [(name, factor) for name, factor in trials if name == AS_GIVEN or factor == 1]
+    quantiles, r = _refitted(refits, role, trials, [one.members for _, one in chosen])
     tables, used = [], FACTORS.index(1.0)
     for k, (i, one) in enumerate(chosen):
         limits = quantiles[:, :, i].T
@@ -63,13 +73,14 @@ def sensitivity(refits: Refits, model: str) -> list[pd.DataFrame]:
                 estimate=limits[0],
                 lower=limits[1],
                 upper=limits[2],
+                kernel=role,
             )
         )
     return tables
 
 
-def _varied(plan: KernelPlan, family: str, factor: float) -> KernelPlan:
-    """Every main kernel in another family, at a multiple of its own median."""
+def _varied(plan: KernelPlan, role: str, family: str, factor: float) -> KernelPlan:
+    """Each of a role's kernels in another family, at a multiple of its own median."""
 
     def vary(kernel: Kernel) -> Kernel:
         if family != AS_GIVEN:
@@ -79,21 +90,22 @@ def _varied(plan: KernelPlan, family: str, factor: float) -> KernelPlan:
         return kernel.scaled(factor)
 
     pairs = zip(plan.slots, plan.kernels, strict=True)
-    return plan.with_kernels([vary(k) if slot.role == MAIN else k for slot, k in pairs])
+    return plan.with_kernels([vary(k) if slot.role == role else k for slot, k in pairs])
 
 
 def _refitted(
-    refits: Refits, trials: list[tuple[str, float]], classes: list[np.ndarray]
+    refits: Refits, role: str, trials: list[tuple[str, float]], classes: list[np.ndarray]
 ) -> tuple[FloatArray, FloatArray]:
     """Survival's median and limits [trial, quantile, class], and mean r [trial, chosen class]."""
     study, tick = refits.study, ticker("laying out other kernels")
     count, layouts, r = study.histories.fragments.count, [], []
+    natal = study.aged and role == MAIN
     # Natal kernels of one median leave adults in much the same places, so they share their bands.
-    bands = {1.0: refits.layout.bands} if study.aged else {}
+    bands = {1.0: refits.layout.bands} if natal else {}
     for family, factor in trials:  # in turn, as maps cannot be read from several threads
-        plan = _varied(refits.part.plan, family, factor)
+        plan = _varied(refits.part.plan, role, family, factor)
         layouts.append(refits.lay_out(plan, like=refits.layout, bands=bands.get(factor)))
-        if study.aged:
+        if natal:
             bands[factor] = layouts[-1].bands
         each = sampled_residence(refits.setting(plan))
         r.append([np.average(each[members], weights=count[members]) for members in classes])

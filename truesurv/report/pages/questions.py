@@ -1,0 +1,109 @@
+"""The questions about facts that only the user has, in words, with the answer under each reply."""
+
+import textwrap
+from dataclasses import dataclass
+
+import pandas as pd
+
+from truesurv.results.names import FINDABLE, LANDSCAPE, MARKED_SHARE, class_name
+from truesurv.results.outcome import Outcome
+from truesurv.results.summaries import SpaceSummary
+
+from .blocks import WIDTH, with_interval
+from .spaces import words_for
+
+_MOST_CLASSES = 4
+_SHARES = {"0.9": "nine in ten", "0.75": "three in four", "0.5": "half", "0.25": "one in four"}
+_QUESTIONS = {
+    MARKED_SHARE: "What share of the young born in the plots did you mark?",
+    FINDABLE: "Of the young that settle in the plots, what share can you ever catch?",
+}
+_HINTS = {
+    MARKED_SHARE: (
+        "Count all the young born there, even in nests that you never found. Any share from 0 to 1 "
+        "will do. The unmarked recruits then show how many leave, if about as many immigrate as "
+        "emigrate."
+    ),
+    FINDABLE: (
+        "Some may breed in natural holes, or in parts of the plots that you never search. This is "
+        "not the chance of capture in one year. Any share will do, and it may have a standard "
+        "error, as in 0.6+-0.1."
+    ),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Asked:
+    """One question. The columns of `replies` are the reply, the option, and then the figures."""
+
+    fact: str
+    question: str
+    hint: str
+    replies: pd.DataFrame
+
+    def as_text(self, number: int) -> str:
+        lines = [f"{number}. {self.question}"]
+        for _, row in self.replies.iterrows():
+            lines.append(f"   {row.iloc[0]}: {row.iloc[1]}")
+            lines += [f"       {name}: {cell}" for name, cell in row.iloc[2:].items()]
+        lines.append(
+            textwrap.fill(
+                self.hint,
+                WIDTH,
+                initial_indent="   ",
+                subsequent_indent="   ",
+                break_on_hyphens=False,
+            )
+        )
+        return "\n".join(lines)
+
+
+def asked(result: Outcome, space: SpaceSummary) -> list[Asked]:
+    if "questions" not in result.tables:
+        return []
+    words, found = words_for(space), []
+    for fact, rows in result.questions.groupby("fact", sort=False):
+        replies = [
+            {
+                "your reply": words.replies[reply] if fact == LANDSCAPE else _share(str(reply)),
+                "option to add": f"--{own['option'].iloc[0]} {own['value'].iloc[0]}",
+                **(_survival(own) if "estimate" in own else _correction(own)),
+            }
+            for reply, own in rows.groupby("reply", sort=False)
+        ]
+        question, hint = (
+            (words.question, words.hint) if fact == LANDSCAPE else (_QUESTIONS[fact], _HINTS[fact])
+        )
+        if rows.groupby("reply").size().max() > _MOST_CLASSES:
+            hint += " questions.csv has the other classes."
+        found.append(Asked(str(fact), question, hint, pd.DataFrame(replies).fillna("near 1")))
+    return found
+
+
+def _share(reply: str) -> str:
+    if reply == "1":
+        return "All of them"
+    return f"About {_SHARES[reply]}" if reply in _SHARES else f"About {float(reply):.0%}"
+
+
+def _survival(rows: pd.DataFrame) -> dict[str, str]:
+    rows = rows.assign(status="").head(_MOST_CLASSES)
+    return {class_name(row): with_interval(row, digits=2) for _, row in rows.iterrows()}
+
+
+def _correction(rows: pd.DataFrame) -> dict[str, str]:
+    """For `inspect`, which fits no survival."""
+
+    def words(factor: float) -> str:
+        return "the same as apparent" if factor < 1.05 else f"about {factor:.1f} times apparent"
+
+    return {
+        f"true {row.age} survival".replace("  ", " "): words(row.factor)
+        for row in rows.itertuples()
+    }
+
+
+def as_text(questions: list[Asked], opening: str) -> list[str]:
+    """Paragraphs for the terminal."""
+    numbered = [one.as_text(number) for number, one in enumerate(questions, 1)]
+    return [opening, *numbered] if questions else []
