@@ -47,6 +47,7 @@ class PopulationScenario:
     world: Countryside
     hull: bool = False
     findable: float = 1.0
+    with_adults: bool = False  # whether their survival is reported too
 
     def trial(self, rng: np.random.Generator) -> Trial:
         captures, survival = self.world.captures(rng)
@@ -54,7 +55,7 @@ class PopulationScenario:
         if self.hull:
             plots = shapely.multipoints(captures[["x", "y"]].to_numpy()).convex_hull.buffer(1)
         inputs = {"plots": plots, "captures": captures, "crs": "local"}
-        stated: Keywords = {"within": "plots" if self.world.island else "everywhere"}
+        stated: Keywords = {"within": "plots" if self.world.turned_back == 1 else "everywhere"}
         fits = {
             ("estimated", "nothing"): {},
             ("estimated", "landscape"): stated,
@@ -63,7 +64,10 @@ class PopulationScenario:
         if self.findable < 1:
             shares = {"marked_share": self.findable, "findable": f"{self.findable}+-0.05"}
             fits["estimated", "findable"] = stated | shares
-        return Trial(inputs | brief_sampling(rng), {"juvenile": survival}, fits, checked=True)
+        truth = {"juvenile": survival} | (
+            {"adult": self.world.adult_survival} if self.with_adults else {}
+        )
+        return Trial(inputs | brief_sampling(rng), truth, fits, checked=True)
 
 
 _WORLDS = {
@@ -79,8 +83,15 @@ _WORLDS = {
     "small-plot": Countryside(square(148), lognormal(148, 2), young=100, years=6, detection=0.5),
     "far-dispersers": Countryside(square(1000), _near_or_far),
     "deaths-at-the-edge": Countryside(
-        square(1000), _USUAL, young_survival=_lower_at_the_edge, adult_survival=0.7, island=True
+        square(1000), _USUAL, young_survival=_lower_at_the_edge, adult_survival=0.7, turned_back=1
     ),
+}
+# The rules for `ok` were not shaped by these.
+_HELD_OUT = {
+    "poor-surroundings": Countryside(square(1000), _USUAL, turned_back=0.7),
+    "source": Countryside(square(1000), _near_or_far, immigrants=0.6),
+    "transients": Countryside(square(1000), _USUAL, transients=25),
+    "shy-adults": Countryside(square(1000), _USUAL, shy=0.3),
 }
 SCENARIOS = {
     **{f"population-{name}": PopulationScenario(world) for name, world in _WORLDS.items()},
@@ -90,4 +101,8 @@ SCENARIOS = {
     "population-outline-too-large": PopulationScenario(
         Countryside(_L_SHAPE, _USUAL), hull=True, findable=0.82
     ),
+    **{
+        f"population-{name}": PopulationScenario(world, with_adults=True)
+        for name, world in _HELD_OUT.items()
+    },
 }
