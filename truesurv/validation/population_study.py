@@ -36,6 +36,10 @@ def _lower_at_the_edge(metres: FloatArray) -> FloatArray:
     return np.interp(metres, [0, 250], [0.22, 0.36])
 
 
+def _higher_at_the_edge(metres: FloatArray) -> FloatArray:
+    return np.interp(metres, [0, 250], [0.48, 0.32])
+
+
 @dataclass(frozen=True)
 class PopulationScenario:
     """With `hull`, the plots are handed in as the convex hull of the captures.
@@ -90,7 +94,7 @@ _WORLDS = {
 _HELD_OUT = {
     "poor-surroundings": Countryside(square(1000), _USUAL, turned_back=0.7),
     "source": Countryside(square(1000), _near_or_far, immigrants=0.6),
-    "transients": Countryside(square(1000), _USUAL, transients=25),
+    "better-at-the-edge": Countryside(square(1000), _USUAL, young_survival=_higher_at_the_edge),
     "shy-adults": Countryside(square(1000), _USUAL, shy=0.3),
 }
 SCENARIOS = {
@@ -100,6 +104,9 @@ SCENARIOS = {
     ),
     "population-outline-too-large": PopulationScenario(
         Countryside(_L_SHAPE, _USUAL), hull=True, findable=0.82
+    ),
+    "population-transients": PopulationScenario(
+        Countryside(square(1000), _USUAL, transients=25), with_adults=True
     ),
     **{
         f"population-{name}": PopulationScenario(world, with_adults=True)

@@ -83,9 +83,15 @@ class FitTests:
         return self.table.assign(p=self.table["p"].mask(self.table["test"].isin(aside), 1.0))
 
     def rejecting(self, name: str) -> pd.Series | None:
-        """A test's row for all the groups, if it rejects strongly enough for a warning."""
-        table = self.without()
-        row = table[table["group"] == ""].set_index("test").loc[name]
+        """A test's row for all the groups, if it rejects strongly enough for a warning.
+
+        Transients and trap response push every occasion the same way, so the signed statistic has
+        more power against them. The row has the lower of the two P values.
+        """
+        row = self.table[self.table["group"] == ""].set_index("test").loc[name].copy()
+        row["p"] = np.fmin(row["p"], 2 * special.ndtr(-abs(row["signed"])))
+        if name in self.modelled:
+            return None
         return row if row["p"] < WARNING_LEVEL else None
 
     @property

@@ -61,7 +61,7 @@ _LEARNING = Uses("prior.residence", "it is for a kernel that is estimated, and n
 _RECRUITS = Uses(
     "marked_share", "it takes 20 recruits after the second occasion, some of them marked as young"
 )
-_BRIEF_DRAWS = 400  # in each of two chains, for a check
+_BRIEF_WARMUP, _BRIEF_DRAWS = 100, 400  # in each of two chains, for a check or a reply
 _WORTH_DOUBTING = 0.05  # a hypothesis's weight
 
 
@@ -185,7 +185,9 @@ class MultistateModel(SurvivalModel[PlotsFit]):
         structure: Structure,
     ) -> PlotsFit:
         """A fit under the same habitat hypothesis, with draws enough for two decimals."""
-        sampling = Sampling(seed=self.fitting.sampling.seed, chains=2, draws=_BRIEF_DRAWS)
+        sampling = Sampling(
+            seed=self.fitting.sampling.seed, chains=2, warmup=_BRIEF_WARMUP, draws=_BRIEF_DRAWS
+        )
         fitting = replace(self.fitting, structure=structure, sampling=sampling, retry=False)
         with collect(forward=False):
             asked = fit.name, way_of_moving(plan, self.movement.name), plan, unknowns, learner
