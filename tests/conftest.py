@@ -59,6 +59,14 @@ def no_sensitivity(monkeypatch):
     monkeypatch.setattr("truesurv.analysis.plots.model.sensitivity", lambda *_: [])
 
 
+@pytest.fixture(autouse=True)
+def no_questions(request, monkeypatch):
+    """Spare a test's own runs the refits under each reply, unless it is marked `questions`."""
+    if not request.node.get_closest_marker("questions"):
+        name = "truesurv.analysis.plots.model.MultistateModel.what_hangs_on_facts"
+        monkeypatch.setattr(name, lambda *_: {})
+
+
 @pytest.fixture
 def cli(capsys):
     """Run the command line in this process. Returns (exit code, stdout, stderr)."""

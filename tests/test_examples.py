@@ -15,6 +15,7 @@ from conftest import ROOT
 
 import truesurv
 
+pytestmark = pytest.mark.questions
 WITH_OUTPUT = ["README.md", "docs/tutorial.md", "docs/which-analysis.md"]
 SAMPLING_NOISE = 0.03  # four times the sd to which a run steadies the limits of survival
 SHORT_CHAINS = """

@@ -1,24 +1,22 @@
 """Estimated kernels on real birds, from ../shared: do the numbers agree, and are they right?"""
 
-import geopandas
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from helpers import said
+from wytham_study import QUICK, SQUARES, cut_out, read_tits
 
 import truesurv
 
 pytestmark = pytest.mark.slow
-QUICK = {"skip": "checks,sensitivity"}
-FORMULAS = {"survival": "~age", "detection": "~(1|time)"}
-SQUARES = [(445_300, 207_900, 1000), (446_500, 206_900, 1000), (445_900, 207_300, 1200)]
 
 
 @pytest.fixture(scope="module")
 def tits(data):
-    folder = data / "wytham_great_tit"
-    wood = geopandas.read_file(folder / "wood_derived.gpkg")
-    return wood, pd.read_csv(folder / "captures.csv", dtype={"id": str})
+    return read_tits(data / "wytham_great_tit")
 
 
 @pytest.fixture(scope="module", params=["plovers", "tits"])
@@ -60,21 +58,19 @@ def test_the_adults_distances_grow_with_time_as_expected_and_not_as_in_a_walk(de
     assert (rows["random_walk"] > rows["upper"])[1:].all()
 
 
-def cut_out(wood, captures, west, south, side):
-    """The young's row for a square of the wood, and their apparent survival in all of it."""
-    square = shapely.box(west, south, west + side, south + side)
-    inside = shapely.contains_xy(square, captures["x"], captures["y"])
-    found = truesurv.run(wood.clip(square), captures[inside], within=wood, **FORMULAS, **QUICK)
-    occasion = captures[inside].groupby("id")["occasion"].min()
-    followed = captures[captures["occasion"] >= captures["id"].map(occasion)]
-    whole = truesurv.fit(followed, **FORMULAS).estimates
-    truth = whole.query("parameter == 'phi' and age == 'juvenile'")["estimate"].item()
-    return found.survival.iloc[0], truth
+def test_the_plovers_adults_are_not_ok_until_their_transients_are_modelled(data):
+    folder = data / "snowy_plover_ceuta"
+    files = folder / "sites_derived.shp", folder / "captures.csv"
+    given = {"occasion_column": "year", "group": "sex", "skip": "sensitivity", "chains": 2}
+    plain = truesurv.run(*files, **given)
+    assert plain.survival.query("age == 'adult'")["reason"].str.contains("goodness_of_fit").all()
+    assert "sex is known for 1,153 of the 1,377 animals" in said(plain, "note")
+    mended = truesurv.run(*files, **given, survival=re.search("--survival '(.*?)'", said(plain))[1])
+    assert "3.Sr" not in " ".join(mended.assumptions["detail"])
 
 
 def test_squares_cut_out_of_the_wood_get_back_the_survival_of_their_birds(tits):
-    rows, truth = zip(*(cut_out(*tits, *square) for square in SQUARES), strict=True)
-    table = pd.DataFrame(rows).assign(truth=truth)
+    table = pd.DataFrame(cut_out(*tits, *square) for square in SQUARES[:3])
     assert (table["estimate"] - table["truth"]).abs().mean() < 0.02
     assert table["truth"].between(table["lower"], table["upper"]).all()
     assert (table["apparent"] < table["truth"] - 0.04).all()

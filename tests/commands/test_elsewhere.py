@@ -8,6 +8,7 @@ from helpers import near, said, value
 
 import truesurv
 from truesurv import InputError
+from truesurv.analysis.plots.checks.elsewhere import sources_agree
 from truesurv.analysis.true_survival import fit_average, prepare
 from truesurv.options.commands import RunOptions
 from truesurv.validation.simulation.reports import Reports, lives_in
@@ -125,15 +126,15 @@ def test_the_records_serve_in_every_space(world, roam):
 def test_leavers_that_die_more_fail_the_check():
     world, reports = Meadow(1000, lognormal(400, 0.9), 0), Reports(recovery=0.5, sighting=0.7)
     population = {"juveniles": 400, "adults": 200, "leavers": 0.3}
-    model, average = answer(world, reports, population=population, kernel=KERNEL, reporting="even")
-    (verdict,) = model.check_elsewhere(average)
+    _, average = answer(world, reports, population=population, kernel=KERNEL, reporting="even")
+    verdict = sources_agree(average, average.favoured)
     assert verdict.verdict == "failed" and "leave die more" in verdict.detail
 
 
 def test_tracks_test_a_kernel_that_is_given():
     world = Meadow(1000, lognormal(700, 0.9), 0)
-    model, average = answer(world, Reports(tracked=60), kernel="lognormal:median=250,sigma=0.9")
-    (verdict,) = model.check_elsewhere(average)
+    _, average = answer(world, Reports(tracked=60), kernel="lognormal:median=250,sigma=0.9")
+    verdict = sources_agree(average, average.favoured)
     assert verdict.verdict == "failed" and "longer than the kernel predicts" in verdict.detail
 
 

@@ -154,6 +154,8 @@ WAYS = [
     (f"{KNOWN} plain.csv --kernel-by occasion", "leave out --kernel-by"),
     (f"{PLOTS} plain.csv --resolution 0", "a positive distance -> --resolution 9"),
     (f"{PLOTS} plain.csv --marked-share 90", "up to 1 -> --marked-share 0.9"),
+    (f"{PLOTS} plain.csv --findable 60", "It is 0.6 -> --findable 0.6"),
+    (f"{KNOWN} plain.csv --findable 0.6+-0.1", "--findable 0.6"),
     # Models
     (f"{FIT} plain.csv --model multistate", "--state -> --captures moving.csv --state zone_name"),
     (f"{FIT} plain.csv --transition ~time", "needs a model with moves -> --transition -"),

@@ -72,7 +72,7 @@ def test_a_run_writes_the_promised_files(saved, sample):
         entry["sha256"] for entry in record["inputs"]
     ]
     page = (saved / "report.html").read_text("utf-8")
-    assert page.count("data:image/png") == 6 and not re.search("https?://|<script", page)
+    assert page.count("data:image/png") == 7 and not re.search("https?://|<script", page)
 
 
 def test_a_saved_folder_loads_whole(saved, sample_run, tmp_path):
@@ -135,7 +135,7 @@ def test_a_folder_from_a_later_release_is_refused(tmp_path):
 def test_every_figure_draws_on_a_given_axis(sample_run):
     assert (
         kinds(sample_run)
-        == "survival map kernel moves evidence edge sensitivity recaptures".split()
+        == "survival map kernel moves evidence emigration edge sensitivity recaptures".split()
     )
     for kind in kinds(sample_run):
         ax = Figure().add_subplot()

@@ -132,9 +132,9 @@ def _say_little(one: ClassSurvival) -> str:
     advice = "More occasions, more animals or a wider search would help."
     if one.prior_influence.any():
         advice = (
-            "The plots are too small, or the recaptures too few, to show the kernel's tail. Quote "
-            "the interval, not the estimate. A published kernel or a far plot would help, and "
-            "`truesurv plan` shows what a wider search would add."
+            "The plots are too small, or the recaptures too few, to show long-distance dispersal. "
+            "Quote the interval, not the estimate. A published kernel or a distant plot would "
+            "help, and `truesurv plan` shows what a wider search would add."
         )
     finding = f"These data say little about true {one.name}: {reason}."
     warn(f"{finding} {advice}")

@@ -40,7 +40,7 @@ def choose_model(given: RunOptions) -> type[SurvivalModel[Any]]:
         return HomeRangeModel
     if not searched:
         raise InputError(
-            "Give the ground that was searched, with --plots; or, for captures at traps, nets or "
+            "Give the area that was searched, with --plots; or, for captures at traps, nets or "
             "cameras, a table of those, with --detectors. With no map, a stream takes --reach, and "
             "sites take --distances."
         )

@@ -76,7 +76,9 @@ def study(given: StudyOptions) -> Findings:
     order = sorted(found, key=lambda task: (names.index(task.scenario), task.number))
     table = pd.DataFrame([row for task in order for row in found[task]])
     if table.empty:
-        raise InputError("No data set had enough moves to learn a kernel from. Raise --replicates.")
+        raise InputError(
+            "No data set had enough moves to estimate a kernel from. Raise --replicates."
+        )
     if failed := int((table["verdict"] == "failed").sum()):
         warn(f"{failed} of {len(table):,} fits failed to converge. They are kept in the summaries.")
     tables = {"performance": _performance(table), "replicates": table}

@@ -292,7 +292,7 @@ class Study:
                 + (
                     f" {again:,} of these are recaptures. The model takes it that only animals in "
                     "the plots can be found, so they bias true survival up. Draw the plots round "
-                    "all the ground that was searched"
+                    "all the area that was searched"
                     + (", and check --plot-occasions." if closed.any() else ".")
                     + " If they are chance reports, `run --sightings captures` uses them."
                     if again

@@ -114,7 +114,8 @@ class RunOptions(
         "sd of a recorded position on each axis, in metres (0)", type=float, metavar="M"
     )
     site_fidelity: str | None = option(
-        "whether adults keep a home, or walk at random (learn, if their kernel is estimated)",
+        "'learn' estimates whether adults keep a home; 'none' is a random walk (learn, if their "
+        "kernel is estimated)",
         choices=("learn", RANDOM_WALK),
     )
     marked_share: float | None = option(
@@ -271,10 +272,12 @@ class PlanOptions(Command, Maps, Spaces, SyntheticRecords, Reading, Computing, A
     _: KW_ONLY
     captures: Rows | None = field(default=None, metadata=_CAPTURES)
     buffers: Values | None = option("buffer widths in metres", metavar="50,100")
-    moves: int = option("for animals that roam, the moves to follow them through (1)", 1, **_WHOLE)
+    moves: int = option(
+        "for animals that move in every interval, the moves to follow them through (1)", 1, **_WHOLE
+    )
     occasions: int = option("to weigh tags or reports, the study's occasions (6)", 6, **_WHOLE)
     juveniles: int = option(
-        "its juveniles marked on each; with 0, adults roam (100)", 100, **_WHOLE
+        "its juveniles marked on each; with 0, adults move in every interval (100)", 100, **_WHOLE
     )
     adults: int = option("its adults marked on each (0)", 0, **_WHOLE)
     juvenile_survival: float = option("its true juvenile survival (0.4)", 0.4, **_REAL)

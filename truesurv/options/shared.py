@@ -167,7 +167,7 @@ class Maps(Options):
     )
     weights: bool = option("whole-number habitat values are weights", False, action="store_true")
     unmapped: float = option(
-        "weight of nodata and ground beyond the map (0)", 0.0, type=float, metavar="W"
+        "weight of nodata, and of land beyond the map (0)", 0.0, type=float, metavar="W"
     )
     nodata: Values | None = option("values that mean no data", type=numbers, metavar="X,Y")
     band: int | None = option("raster band to read", type=int, metavar="N")

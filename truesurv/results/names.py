@@ -12,7 +12,7 @@ MARKED_SHARE, FINDABLE = "marked_share", "findable"
 OPEN, CLOSED = "open", "closed"  # the replies about the landscape, and rows of grounds.csv
 PINNED_CAUSES = (
     "Likely causes: the animals cannot leave as freely as was assumed (say where they can live "
-    "with --within), the kernel is too wide, or the plots are smaller than the ground searched."
+    "with --within), the kernel is too wide, or the plots are smaller than the area searched."
 )
 # What the size of a plot is called in each space: square metres, metres of water, or a number.
 SIZE_COLUMN = {"plane": "area", "river": "length", "sites": "sites"}
@@ -20,7 +20,7 @@ SOURCE_NAMES = {  # of evidence.csv
     "apparent": "apparent",
     "plots": "from the plots alone",
     "all": "from all the evidence",
-    "arrivals": "if as many leave as arrive",
+    "arrivals": "from the unmarked recruits",
 }
 
 

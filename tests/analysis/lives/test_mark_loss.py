@@ -49,7 +49,7 @@ def test_the_posterior_recovers_survival_and_leaves_the_loss_as_it_was_given(cap
     assert (given.mean(), given.std()) == pytest.approx((0.1, 0.03))
     assert limits == pytest.approx(given.interval(0.95), abs=0.012)
     assert f"would be {phi(plain) / 0.95:.2f}" in " ".join(str(plain).split())
-    assert "standard error of 0.03" in " ".join(str(told).split())
+    assert "(standard error 0.03)" in " ".join(str(told).split())
 
 
 def test_a_loss_too_great_for_the_captures_is_called_out(captures):

@@ -133,7 +133,7 @@ class Wanderers:
             np.zeros(size, int), np.ones(size), self.first[None], *later, excursion=self.excursion
         )
         reach = Reach(SOURCES, self.weight, np.zeros(4), np.zeros(4), np.eye(4))
-        fixed = ValuePrior(np.zeros(2 + len(SOURCES)), np.zeros((2 + len(SOURCES), 0)))
+        fixed = ValuePrior(np.zeros(3 + len(SOURCES)), np.zeros((3 + len(SOURCES), 0)))
         movement, same = replace(NO_MOVEMENT, prior=fixed, reach=reach), np.zeros(size, int)
         searched = self.searched[..., None]
         return Whereabouts([motion], same, same, searched, same, False, OUTSIDE, movement)

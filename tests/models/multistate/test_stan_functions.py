@@ -149,7 +149,9 @@ def test_those_that_are_turned_back_settle_in_the_plots_and_none_is_lost(call):
 def test_the_recruits_are_binomial_with_their_balance_summed_out(call):
     balance, prior = V([0.5, 2.0]), np.log([0.25, 0.75])
     given = {"young_share": V([1.0, 0]), "count": V([30.0, 70.0]), "marked_share": 0.8}
-    found = call("recruits", mean_r=V([0.4 / 0.999, 1]), balance=balance, log_prior=prior, **given)
+    found = call(
+        "recruits", settling=V([0.4 / 0.999, 1]), balance=balance, log_prior=prior, **given
+    )
     chance = 0.8 * 0.4 / (0.4 + 0.6 * balance)
     assert np.exp(found) / (np.exp(prior) @ (chance**30 * (1 - chance) ** 70)) == pytest.approx(1)
 

@@ -383,7 +383,8 @@ class Country:
 
     def movement(self):
         inside, beyond, size = self.profile[:, :3].sum(axis=1), self.profile[:, 3], len(self.ends)
-        mean, root = np.array([0, 0, 0, 0, -40, 0, 0, -40, 0, -40, 0.0]), np.eye(11)[:, [0, 8, 10]]
+        mean = np.array([0, 0, 0, 0, -40, 0, 0, -40, 0, -40, -40, 0.0])
+        root = np.eye(12)[:, [0, 8, 11]]
         origin = np.append(np.arange(size).repeat(4), np.arange(size))
         side = np.append(np.tile([IN_PLOTS] * 3 + [0], size), [IN_PLOTS] * size)
         profile = np.vstack([*self.profile, inside])

@@ -26,7 +26,7 @@ def habitat_steers(average: Average[Any]) -> Verdict:
     if weight > _DECIDED:
         detail = (
             "Animals settled by habitat, so the answer follows the map. That holds only if "
-            "unsuitable ground was searched too."
+            "unsuitable habitat was searched too."
         )
         return Verdict(name, OK, detail, statistic)
     if weight < 1 - _DECIDED:
@@ -39,6 +39,6 @@ def habitat_steers(average: Average[Any]) -> Verdict:
         return Verdict(name, verdict, detail, statistic)
     detail = (
         "The moves cannot tell whether habitat steers settlement, so the interval spans both "
-        f"answers, which differ by {gap:.2f}. Searching unsuitable ground would tell."
+        f"answers, which differ by {gap:.2f}. Searching unsuitable habitat would tell."
     )
     return Verdict(name, UNTESTABLE, detail, statistic)

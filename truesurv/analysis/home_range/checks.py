@@ -89,7 +89,7 @@ class RangeChecks:
 
     def kernel(self) -> list[Verdict]:
         base, best = self.base, max(self.rivals, key=lambda rival: rival.log_likelihood)
-        mend = "Leave out --kernel, to learn the shifts from the data."
+        mend = "Leave out --kernel, to estimate the shifts from the data."
         if self.averaged or best.candidate.stay:
             mend = f"Pass --kernel {best.candidate.name}."
         ratio, change = _likelihood_ratio(base, best), self.classes.change(base, best)

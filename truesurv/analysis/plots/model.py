@@ -284,7 +284,7 @@ class MultistateModel(SurvivalModel[PlotsFit]):
         return tables
 
     def sensitivity(self, average: Average[PlotsFit]) -> dict[str, pd.DataFrame]:
-        progress(0.7, "Trying other kernels")
+        progress(0.7, "Refitting with other kernels")
         trials = [one for fit in average.fits for one in sensitivity(self.refits(fit), fit.name)]
         return {"sensitivity": pd.concat(trials, ignore_index=True)} if trials else {}
 

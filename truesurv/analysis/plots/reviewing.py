@@ -29,11 +29,10 @@ from .goodness import WARNING_LEVEL, FitTests, tests_of_fit
 from .recaptures import recaptures
 
 
-def _explains_misfit(verdicts: list[Verdict]) -> bool:
-    return any(
-        one.verdict == FAILED and one.bears and one.assumption != GOODNESS_OF_FIT
-        for one in verdicts
-    )
+def _failed_classes(verdicts: list[Verdict]) -> set[str]:
+    """Those for which an assumption has failed, which may be why a test of fit rejects."""
+    failed = (one for one in verdicts if one.verdict == FAILED)
+    return {name for one in failed if one.assumption != GOODNESS_OF_FIT for name in one.bears}
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +76,7 @@ class Review:
             recruited_in_time(inquiry),
             *([sources_agree(average, average.favoured)] if refits.study.elsewhere else []),
         ]
-        fit = goodness_of_fit(inquiry, self.tests, self.recaptures, _explains_misfit(found))
+        fit = goodness_of_fit(inquiry, self.tests, self.recaptures, _failed_classes(found))
         return [*found, self._landscape[0], immigration(self.answer), fit]
 
     def questions(self) -> list[Question]:
@@ -91,6 +90,6 @@ class Review:
             for line in self.tests.advice(WARNING_LEVEL):
                 warn(line)
         lines = self.tests.advice()
-        if lines and _explains_misfit(verdicts) and not self.tests.fewer_return:
+        if lines and _failed_classes(verdicts) and not self.tests.fewer_return:
             return [MEND_THAT_FIRST]
         return lines

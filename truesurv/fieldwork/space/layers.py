@@ -65,7 +65,7 @@ def _terrain(plots: Any, habitat: Any, options: Maps, captures_crs: Any) -> Terr
         terrain = _without_a_map(plots, habitat, options, spaces)
     elif plots is None:
         raise InputError(
-            "Give the ground that was searched, with --plots; or --reach for a stream with no map, "
+            "Give the area that was searched, with --plots; or --reach for a stream with no map, "
             "or --distances for sites with none."
         )
     else:

@@ -228,7 +228,7 @@ def _plan(result: Outcome) -> Page:
         table = shown(table, records=0, estimate=2, lower=2, upper=2, width=2, width_se=2)
         text = (
             "What records from elsewhere would buy: true survival and the width of its 95% "
-            "interval, as means over synthetic studies in which the kernel is learnt."
+            "interval, as means over synthetic studies in which the kernel is estimated."
         )
         figure = Figure(
             "evidence", "The mean interval, by the records that are added to the plots'."

@@ -39,7 +39,7 @@ def homes(result: Outcome) -> list[Any]:
     if "lags" in result.tables:
         caption = (
             "The mean distance between two captures of one animal, with its 95% interval, and what "
-            "the model expects on the searched ground. In a random walk it goes on growing with "
+            "the model expects within the searched area. In a random walk it goes on growing with "
             "time. About a fixed home it stays level."
         )
         blocks.append(Figure("lags", caption))

@@ -265,7 +265,7 @@ def _cannot_be_tested(words: ModelWording) -> str:
 def _from_an_old_release(known: RunSummary) -> str:
     text = "This result is from a release that tested no assumptions."
     if known.data.juveniles is None or known.adult_kernel:
-        text += " Returns of animals that roam were read as survival: run it again."
+        text += " Animals that left and came back made survival too high: run it again."
     return text
 
 

@@ -32,5 +32,5 @@ def adults_stay(inquiry: Inquiry) -> Verdict:
     if refits.method == "gilroy":
         refits, mend = replace(refits, method="default"), "Leave out --method and --kernel"
     roaming = refits.lay_out(learner.learnt(plan, refits.part.by_habitat))
-    breach = finding, refits.change(roaming), f"{mend} to learn how adults move."
+    breach = finding, refits.change(roaming), f"{mend} to estimate how adults move."
     return replace(judged(name, share, 0.0, "", lambda: breach), p=np.nan)

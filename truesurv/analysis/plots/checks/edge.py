@@ -110,10 +110,10 @@ def edge_is_as_modelled(refits: Refits, averaged: bool, no_more_leave: bool) -> 
     worst = int(np.argmin([p for _, p in tests]))
     statistic, p = tests[worst][0], min(tests[worst][1] * len(tests), 1.0)
     edge, middle = (row for _, row in patterns[worst].by_fifths().iloc[[0, -1]].iterrows())
-    released = "adults released" if patterns[worst].role == ADULT else "releases"
+    released = "adults released" if patterns[worst].role == ADULT else "animals released"
     seen = (
-        f"Of the {released} nearest the edge {edge['returned']:.1%} came back, and of those "
-        f"furthest in {middle['returned']:.1%}"
+        f"Of the {released} nearest the edge {edge['returned']:.1%} were recaptured, and of those "
+        f"nearest the centre {middle['returned']:.1%}"
     )
     finding = f"{seen}, where {edge['expected']:.1%} and {middle['expected']:.1%} were expected."
     others_agree = all(other >= LEVEL for i, (_, other) in enumerate(tests) if i != worst)

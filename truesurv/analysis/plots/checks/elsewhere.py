@@ -154,6 +154,6 @@ def _adults_that_left(part: PlotsFit) -> str:
         return ""
     return (
         f"Adults are taken to stay, but {far.sum()} of their {len(far)} tracked moves are over "
-        f"{_LEFT_HOME * study.extent:,.0f} m. Name a family to learn, as in --adult-kernel "
+        f"{_LEFT_HOME * study.extent:,.0f} m. Name a family to estimate, as in --adult-kernel "
         "lognormal."
     )

@@ -43,14 +43,14 @@ class _Fault:
 
 
 def goodness_of_fit(
-    inquiry: Inquiry, tests: FitTests, recaptures: pd.DataFrame | None, explained: bool
+    inquiry: Inquiry, tests: FitTests, recaptures: pd.DataFrame | None, failed: set[str]
 ) -> Verdict:
     """The statistic is c-hat, from the tests that the model does not already allow for.
 
-    If another assumption has failed, that may have `explained` what the tests find.
+    If another assumption has `failed` for some classes, that may explain what the tests find.
     """
     structure, (c_hat, p) = inquiry.structure, tests.overdispersion
-    faults, misfit = _faults(tests), _unexpected(recaptures, structure)
+    faults, misfit = _faults(tests), unexpected_recaptures(recaptures, structure)
     others = advice(tests.without(["3.Sr", "3G.Sr", "2.Ct"]), tests.occasions, WARNING_LEVEL)
     overdispersed = p < WARNING_LEVEL and c_hat >= OVERDISPERSED
     if not (faults or misfit or others or tests.fewer_return or p < WARNING_LEVEL):
@@ -62,8 +62,9 @@ def goodness_of_fit(
         )
         return Verdict(GOODNESS_OF_FIT, OK, detail, c_hat, p)
     doubt = Verdict(GOODNESS_OF_FIT, DOUBTFUL, "", c_hat, p, alarm=True)
-    if explained:
-        return replace(doubt, detail=MEND_THAT_FIRST, bears=(EVERY_CLASS,), alarm=False)
+    if failed:
+        rest = tuple(one.name for one in inquiry.refits.part.classes if one.name not in failed)
+        return replace(doubt, detail=MEND_THAT_FIRST, bears=rest, alarm=False)
     if tests.fewer_return:
         return replace(doubt, detail=tests.fewer_return, bears=(EVERY_CLASS,))
 
@@ -140,7 +141,7 @@ def _change(inquiry: Inquiry, mended: Structure) -> Change | None:
     return inquiry.refits.moved_by(np.array(shift))
 
 
-def _unexpected(recaptures: pd.DataFrame | None, structure: Structure) -> dict[str, str]:
+def unexpected_recaptures(recaptures: pd.DataFrame | None, structure: Structure) -> dict[str, str]:
     """By class: a finding, if its recaptures are far from those expected, and beyond chance.
 
     Pearson's statistic is over the lags until the next capture. The model was fitted to these

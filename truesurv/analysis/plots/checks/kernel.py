@@ -27,7 +27,7 @@ def kernel_fits(inquiry: Inquiry, role: str) -> Verdict:
     terms = np.polynomial.legendre.legvander(2 * quantiles - 1, 4)[:, 1:]
     statistic = float(terms.sum(axis=0) ** 2 @ [3, 5, 7, 9] / moves)
     p = float(special.chdtrc(4, statistic))
-    holds = f"The {moves:,} observed moves agree with it. Its tail cannot be seen, or tested."
+    holds = f"The {moves:,} observed distances agree with the kernel. Longer ones cannot be seen."
     lean = quantiles.mean() - 0.5
     way = "longer" if lean > 0.03 else "shorter" if lean < -0.03 else "spread otherwise"
     finding = f"The observed moves are {way} than the {role} predicts within the plots."
@@ -39,7 +39,7 @@ def kernel_fits(inquiry: Inquiry, role: str) -> Verdict:
     if asked == FLEXIBLE:
         return judged(name, statistic, p, holds, lambda: _by_longer_half(inquiry, other, seen))
     if not learner.can_learn(learner.study.by_main == (role == MAIN), FLEXIBLE, other.roams):
-        mend = "Too few moves are measured to learn another. Check the kernel and the positions."
+        mend = "Too few moves are measured to estimate another. Check the kernel and the positions."
         return judged(name, statistic, p, holds, lambda: (finding, None, mend))
     if isinstance(asked, Kernel) or asked.published:
 
@@ -71,9 +71,9 @@ def _by_longer_half(inquiry: Inquiry, plan: KernelPlan, seen: Expectation) -> Br
     resolution = max(float(f"{np.median(seen.distance):.2g}"), seen.resolution)
     precision = replace(inquiry.learner.precision, resolution=resolution)
     return (
-        "No one kernel fits all the observed moves.",
+        "Even the flexible kernel does not fit all the observed distances.",
         inquiry.change_if_estimated(plan, replace(inquiry.learner, precision=precision)),
-        f"Pass --resolution {resolution:g}, to learn the tail from the longer moves alone.",
+        f"Pass --resolution {resolution:g}, to estimate the tail from the longer moves alone.",
     )
 
 

@@ -63,7 +63,8 @@ def detection_by_plot(refits: Refits) -> Verdict:
     )
     if verdict.verdict == DOUBTFUL and refits.part.plan.roams and not verdict.bears:
         detail = (
-            "The plots differ only as much as roaming would make them, or too little to matter."
+            "The plots differ only as much as adult movement would make them, or too little to "
+            "matter."
         )
         return replace(verdict, verdict=OK, detail=detail)
     return verdict

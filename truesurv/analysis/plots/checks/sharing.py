@@ -73,7 +73,7 @@ def _by_group(inquiry: Inquiry, groups: Groups) -> Breach:
     try:
         learner.require_moves(plans[0])
     except InputError:
-        return finding, None, f"Too few are measured to learn a kernel for each, so {give}"
+        return finding, None, f"Too few are measured to estimate a kernel for each, so {give}"
     # A given kernel with no label would still serve every group.
     mend = f"Pass {flag}" + (
         "." if inquiry.refits.part.estimated else f" and no --kernel, or {give}"

@@ -68,7 +68,7 @@ class Learner:
             if not self.can_learn(slot.learnt_from, slot.kernel, plan.roams):
                 flag = "--" + slot.role.replace(" ", "-")
                 raise InputError(
-                    f"The {slot.name} cannot be learnt from "
+                    f"The {slot.name} cannot be estimated from "
                     f"{count(self.usable(slot.learnt_from, plan.roams)[2], 'measured move')}"
                     + " between successive occasions"
                     * plan.roams
@@ -137,7 +137,7 @@ class Learner:
         whole = slots[number := table[0].max()]
         if isinstance(whole.kernel, Kernel):
             raise InputError(
-                "--kernel-by occasion learns a kernel for each occasion. To give them, repeat "
+                "--kernel-by occasion estimates a kernel for each occasion. To give them, repeat "
                 "--kernel as 2006=SPEC and leave out --kernel-by."
             )
         slots[number] = replace(whole, yearly=True)

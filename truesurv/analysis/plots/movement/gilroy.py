@@ -9,7 +9,7 @@ from .setting import Layout, Setting
 ROAMING_BIAS = (
     "These animals move in every interval, so some leave the plots and come back. {what} takes it "
     "that none does, and reads each return as survival: S can be 0.1 to 0.3 too high. "
-    "`truesurv run` without --method allows for returns."
+    "`truesurv run` without --method allows for that."
 )
 
 
