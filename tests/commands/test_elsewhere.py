@@ -143,7 +143,7 @@ def test_tracks_teach_a_kernel_that_the_plots_are_too_small_to_show():
     rng = np.random.default_rng(2)
     lives = lives_in(world, rng, 0.4, 0.6, juveniles=40, adults=60)
     given = PLOT | QUICK | {"captures": lives.captures(), "kernel": "lognormal", "far": "keep"}
-    with pytest.raises(InputError, match="cannot be learnt"):
+    with pytest.raises(InputError, match="cannot be estimated"):
         truesurv.run(**given)
     result = truesurv.run(**given, **lives.reported(Reports(tracked=50), rng))
     assert near(result.estimates, 2500, 750, parameter="kernel_median")

@@ -1,7 +1,9 @@
 """The report as one HTML file that needs no network, and a short form for notebooks."""
 
 import base64
+import html
 import io
+import re
 from functools import cache
 from importlib.resources import files
 
@@ -16,6 +18,11 @@ from .pages.catalogue import page_of
 _MOST_ROWS = 1000
 
 
+def _unbroken(text: str) -> str:
+    """Escaped text, in which no line can break inside the name of an option."""
+    return re.sub(r"(?<![\w-])--[a-z][a-z-]*", r"<code>\g<0></code>", html.escape(text))
+
+
 @cache
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
@@ -24,6 +31,7 @@ def _template() -> jinja2.Template:
     environment.tests |= {
         name: lambda block, kind=kind: isinstance(block, kind) for name, kind in kinds.items()
     }
+    environment.filters["unbroken"] = _unbroken
     environment.globals["most_rows"] = _MOST_ROWS
     return environment.from_string(files(__package__).joinpath("report.html").read_text("utf-8"))
 

@@ -1,6 +1,7 @@
 """The verdict `goodness_of_fit`, and the formula that its warning gives."""
 
 import re
+import shlex
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,12 @@ from truesurv.validation.simulation.populations import Countryside
 from truesurv.validation.space_study import lognormal
 
 PLOT = shapely.box(0, 0, 1000, 1000)
-STILL = {"kernel": "gaussian:sigma=1", "within": "plots", "crs": "local", "skip": "sensitivity"}
+STILL = {
+    "kernel": "gaussian:sigma=1,stay=0.99",
+    "within": "plots",
+    "crs": "local",
+    "skip": "sensitivity",
+}
 
 
 def verdict(result):
@@ -23,11 +29,14 @@ def verdict(result):
 
 
 def advised(result):
-    return dict(re.findall(r"--(survival|detection) '(.*?)'", said(result)))
+    words = shlex.split(said(result).rpartition("pass ")[2].removesuffix("."))
+    return {flag[2:]: value for flag, value in zip(words[::2], words[1::2], strict=True)}
 
 
 def placed(captures):
-    return captures[["id", "occasion"]].assign(x=400.0 + captures["id"] % 200, y=500.0)
+    return captures[["id", "occasion"]].assign(
+        x=100.0 + captures["id"] % 800, y=100.0 + captures["id"] * 37 % 800
+    )
 
 
 def test_transients_fail_the_adults_and_the_advised_formula_mends_them():

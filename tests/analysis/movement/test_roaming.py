@@ -239,7 +239,7 @@ def test_the_robust_design_with_losses_on_capture():
         ({"kernel": "2=" + GAUSSIAN, "kernel_by": "occasion"}, "no kernel for occasion 1"),
         ({"kernel": GAUSSIAN, "kernel_by": "occasion"}, "leave out --kernel-by"),
         ({"kernel_by": "id"}, "needs 1 to 12"),
-        ({"position_error": 500}, "cannot be learnt from 0 measured moves"),
+        ({"position_error": 500}, "cannot be estimated from 0 measured moves"),
     ],
 )
 def test_what_cannot_be_done_is_refused_with_its_cause(captures, options, words):

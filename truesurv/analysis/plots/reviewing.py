@@ -81,7 +81,8 @@ class Review:
 
     def questions(self) -> list[Question]:
         progress(0.65, "Finding what hangs on the facts that were not stated")
-        asked = self._landscape[1], marked_share(self.answer), findable(self.answer)
+        where = self._landscape[1]
+        asked = where, marked_share(self.answer, where), findable(self.answer)
         return [question for question in asked if question]
 
     def advice(self, verdicts: list[Verdict]) -> list[str]:

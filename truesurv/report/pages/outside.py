@@ -87,7 +87,7 @@ def _unfindable(result: Outcome, ground: GroundSummary | None) -> str:
             f"The answer assumes that none of {who} disperse further than the kernel says, or "
             "settle in the plots where they cannot be found."
         )
-    elif not ground.findable:
+    elif not ground.findable and known.data.juveniles:
         parts.append(f"The answer assumes that none of {who} settle where they cannot be found.")
     return " ".join(parts)
 

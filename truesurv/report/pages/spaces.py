@@ -20,9 +20,9 @@ class SpaceWording:
     beyond: ClassVar = "The landscape outside the plots"
     untold: ClassVar = ""  # what is taken to lie there, if that is not simply open country
     grounds: ClassVar[dict[str, str]] = {  # words for the names in grounds.csv
-        "open": "animals can leave freely",
+        "open": "most that would leave can",
         "closed": "none can leave",
-        "poor": "few can leave",
+        "poor": "only some can leave",
         "partly closed": "they can leave on some sides only",
     }
     question: ClassVar = "Where can the animals live?"

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -40,6 +41,7 @@ class _Fault:
     finding: str
     rate: str
     term: str
+    model: str = ""  # that has the term, if the usual one has not
 
 
 def goodness_of_fit(
@@ -77,8 +79,9 @@ def goodness_of_fit(
             parts.append(f"Allowing for that {change}.")
             bears.update(change.felt if change.matters else change.pinned)
             verdict = FAILED if change.matters else DOUBTFUL
-        flags = (f"--{fault.rate} '{getattr(mended, fault.rate)}'" for fault in faults)
-        parts.append(f"To allow for it, pass {' '.join(flags)}.")
+        flags = [f"--model {fault.model}" for fault in faults if fault.model]
+        flags += [f"--{fault.rate} '{getattr(mended, fault.rate)}'" for fault in faults]
+        parts.append(f"To mend it, pass {' '.join(flags)}.")
     else:
         parts += others
     if overdispersed and verdict != FAILED:
@@ -111,15 +114,15 @@ def _faults(tests: FitTests) -> list[_Fault]:
             f"trap-{'happiness' if more else 'shyness'}, or temporary emigration (for which see "
             "--model temporary-emigration)."
         )
-        found.append(_Fault(finding, "detection", "trap"))
+        found.append(_Fault(finding, "detection", "trap", "trap-response"))
     return found
 
 
 def _mended(structure: Structure, faults: list[_Fault]) -> Structure:
-    formulas = {rate: getattr(structure, rate) for rate in ("survival", "detection")}
     for fault in faults:
-        formulas[fault.rate] += f" + {fault.term}"
-    return replace(structure, survival=formulas["survival"], detection=formulas["detection"])
+        changes: dict[str, Any] = {fault.rate: f"{getattr(structure, fault.rate)} + {fault.term}"}
+        structure = replace(structure, model=fault.model or structure.model, **changes)
+    return structure
 
 
 def _change(inquiry: Inquiry, mended: Structure) -> Change | None:

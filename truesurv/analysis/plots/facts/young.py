@@ -27,8 +27,11 @@ def round_share(near: float, at_least: float = 0.0) -> float | None:
     return min(allowed, key=lambda share: abs(share - near), default=None)
 
 
-def marked_share(answer: Answer) -> Question | None:
-    """It is asked if the recruits would move the answer, or sharpen a vague one."""
+def marked_share(answer: Answer, landscape: Question | None) -> Question | None:
+    """It is asked if the recruits would move the answer, or sharpen a vague one.
+
+    They would also move it under one reply or the other, if the `landscape` is in question.
+    """
     recruits = answer.recruits
     if not recruits or recruits.marked_share or not answer.young:
         return None
@@ -38,7 +41,8 @@ def marked_share(answer: Answer) -> Question | None:
     vague = upper - lower > _WIDE or any(
         one.prior_influence[0] > PRIOR_DECIDES for one in answer.young
     )
-    if abs(by_recruits - estimate) < MATTERS and not vague:
+    hangs = landscape and any(one in landscape.classes for one in answer.young)
+    if abs(by_recruits - estimate) < MATTERS and not (vague or hangs):
         return None
     least = recruits.marked / (recruits.marked + recruits.unmarked)
     fewer = round_share(share_that_agrees(answer), at_least=least)
