@@ -115,7 +115,8 @@ class Algorithm:
         self.add(
             core.QgsProcessingParameterString(
                 "KERNEL",
-                "Dispersal kernel, such as lognormal:mu=5,sigma=2" + " (empty: estimate it)" * learns,
+                "Dispersal kernel, such as lognormal:mu=5,sigma=2"
+                + " (empty: estimate it)" * learns,
                 optional=learns,
             )
         )

@@ -39,8 +39,8 @@ class HomeRanges(bridge.Algorithm, core.QgsProcessingAlgorithm):
             "detector, with its name in a field <code>trap</code>, and perhaps its effort in "
             "<code>effort</code> or <code>effort_2019</code> and so on. <b>Captures</b> name their "
             "detector in a field <code>trap</code> too.</p><p>Leave the <b>shift of the centre</b> "
-            "empty to estimate it from the data, or give a family such as <code>gaussian</code>, or "
-            "<code>none</code>.</p><p><b>Further options</b> takes any flag of the command "
+            "empty to estimate it from the data, or give a family such as <code>gaussian</code>, "
+            "or <code>none</code>.</p><p><b>Further options</b> takes any flag of the command "
             "line.</p>"
         )
 

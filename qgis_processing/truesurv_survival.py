@@ -35,12 +35,12 @@ class Survival(bridge.Algorithm, core.QgsProcessingAlgorithm):
         return (
             "<p>Survival corrected for dispersal out of the plots, beside plain apparent "
             "survival. The log shows the answer and a verdict on each assumption, and the report "
-            "opens in the Results Viewer.</p><p>Leave the kernel empty to estimate movement from the "
-            "captures. With an age field, the kernel moves juveniles once. Without one, every "
-            "animal may move in every interval, and can leave the plots and come back.</p><p>Lines are a river, drawn "
-            "with the flow, and points are sites.</p><p>Records from outside the plots narrow the "
-            "answer. Each needs the animal's id, and a date or an occasion.</p>"
-            + bridge.KERNEL_HELP
+            "opens in the Results Viewer.</p><p>Leave the kernel empty to estimate movement from "
+            "the captures. With an age field, the kernel moves juveniles once. Without one, every "
+            "animal may move in every interval, and can leave the plots and come back.</p><p>Lines "
+            "are a river, drawn with the flow, and points are sites.</p><p>Records from outside "
+            "the plots narrow the answer. Each needs the animal's id, and a date or an "
+            "occasion.</p>" + bridge.KERNEL_HELP
         )
 
     def initAlgorithm(self, config: Any = None) -> None:

@@ -64,7 +64,7 @@ def test_the_plovers_adults_are_not_ok_until_their_transients_are_modelled(data)
     given = {"occasion_column": "year", "group": "sex", "skip": "sensitivity", "chains": 2}
     plain = truesurv.run(*files, **given)
     assert plain.survival.query("age == 'adult'")["reason"].str.contains("goodness_of_fit").all()
-    assert "sex is known for 1,153 of the 1,377 animals" in said(plain, "note")
+    assert "sex is unknown for 224 of the 1,377 animals" in said(plain, "note")
     mended = truesurv.run(*files, **given, survival=re.search("--survival '(.*?)'", said(plain))[1])
     assert "3.Sr" not in " ".join(mended.assumptions["detail"])
 

@@ -131,16 +131,17 @@ def recruitment_age(histories: Histories, late_at: int) -> int:
 
 def finding(returns: FirstReturns) -> str:
     return (
-        f"Young that came back in the end were caught at age {returns.age} only "
-        f"{returns.caught:.0%} of the time, and older animals {returns.older_caught:.0%}. That is "
-        "delayed recruitment, which can bias survival at any age."
+        f"Among animals known to be alive, {returns.caught:.0%} of the young were caught at age "
+        f"{returns.age}, against {returns.older_caught:.0%} of older ones. That suggests delayed "
+        "recruitment: some young first settle later, or breed unseen at first. It can bias "
+        "survival at any age."
     )
 
 
 def advice(histories: Histories, returns: FirstReturns) -> str:
     return (
         f"Pass --recruitment-age {recruitment_age(histories, returns.age)}, or the oldest age at "
-        "which you know the young to settle."
+        "which you know any young to settle. It allows for the latest, and not the usual, age."
     )
 
 

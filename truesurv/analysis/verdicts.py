@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from truesurv.arrays import FloatArray
-from truesurv.messages import warn
+from truesurv.messages import listing, warn
 
 LEVEL = 0.01  # below this P value, the data contradict an assumption
 MATTERS = 0.03  # a change in survival that would alter what is concluded
@@ -80,7 +80,9 @@ class Change:
             return f"cannot be judged, since {self.pinned[0]} is pressed against 1"
         if not self.matters:
             return f"changes survival by less than {np.floor(100 * abs(self.shift) + 1) / 100:.2f}"
-        return f"changes {self.name} from {self.before:.2f} to {self.after:.2f}"
+        others = [name for name in self.felt if name != self.name]
+        too = f", and also moves {listing(others, 3)}" if others else ""
+        return f"changes {self.name} from {self.before:.2f} to {self.after:.2f}{too}"
 
 
 # What the data show; what allowing for that does, or None if that is not known; and how to allow.

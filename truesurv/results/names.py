@@ -20,7 +20,7 @@ SOURCE_NAMES = {  # of evidence.csv
     "apparent": "apparent",
     "plots": "from the plots alone",
     "all": "from all the evidence",
-    "arrivals": "from the unmarked recruits",
+    "arrivals": "from the recruits alone",
 }
 
 

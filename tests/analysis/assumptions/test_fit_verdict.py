@@ -50,7 +50,7 @@ def test_transients_fail_the_adults_and_the_advised_formula_mends_them():
     right = truesurv.run(PLOT, captures, **given, **advised(wrong), detection="~1")
     residents = right.survival.query("detail == 'newly_marked=0'")["estimate"].item()
     assert residents == pytest.approx(0.6, abs=0.04) and verdict(right)["verdict"] != "failed"
-    promised = float(re.search(r"to (0\.\d\d)", verdict(wrong)["detail"])[1])
+    promised = float(re.search(r"\d to (0\.\d\d)", verdict(wrong)["detail"])[1])
     assert promised == pytest.approx(residents, abs=0.015)
     assert "quote the rows with newly_marked=0" in " ".join(repr(right).split())
 

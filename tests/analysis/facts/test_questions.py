@@ -80,7 +80,7 @@ def test_the_terminal_and_the_report_give_each_question_with_its_options(unstate
             assert f"--{row.option} {row.value}" in text
             assert f"{row.estimate:.2f} ({row.lower:.2f}-{row.upper:.2f})" in text
     assert re.findall("<h2>(.*)</h2>", page) == [
-        "What is survival?",
+        "What is survival in this study?",
         "Can I believe it?",
         "What should I do next?",
         "What was read?",

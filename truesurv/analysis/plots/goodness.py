@@ -10,6 +10,7 @@ from scipy import special
 from truesurv.analysis.assumptions.overdispersion import beyond_the_tests
 from truesurv.analysis.plots.movement.newcomers import home_weights
 from truesurv.analysis.plots.movement.refits import Refits
+from truesurv.analysis.verdicts import LEVEL
 from truesurv.messages import note
 from truesurv.models.formulas.structure import Structure
 from truesurv.models.goodness.advice import advice
@@ -83,16 +84,19 @@ class FitTests:
         return self.table.assign(p=self.table["p"].mask(self.table["test"].isin(aside), 1.0))
 
     def rejecting(self, name: str) -> pd.Series | None:
-        """A test's row for all the groups, if it rejects strongly enough for a warning.
+        """A test's row for all the groups, if it rejects strongly. Its `p` is the lower of two.
 
         Transients and trap response push every occasion the same way, so the signed statistic has
-        more power against them. The row has the lower of the two P values.
+        more power against them. Transients are common and can only make it positive, so that test
+        is one-sided, and at the level of the other checks.
         """
-        row = self.table[self.table["group"] == ""].set_index("test").loc[name].copy()
-        row["p"] = np.fmin(row["p"], 2 * special.ndtr(-abs(row["signed"])))
         if name in self.modelled:
             return None
-        return row if row["p"] < WARNING_LEVEL else None
+        row = self.table[self.table["group"] == ""].set_index("test").loc[name].copy()
+        one_sided = special.ndtr(-abs(row["signed"]))
+        transients = name != "2.Ct" and row["signed"] > 0 and one_sided < LEVEL
+        row["p"] = np.fmin(row["p"], one_sided if transients else 2 * one_sided)
+        return row if transients or row["p"] < WARNING_LEVEL else None
 
     @property
     def overdispersion(self) -> tuple[float, float]:

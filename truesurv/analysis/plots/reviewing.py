@@ -91,6 +91,6 @@ class Review:
             for line in self.tests.advice(WARNING_LEVEL):
                 warn(line)
         lines = self.tests.advice()
-        if lines and _failed_classes(verdicts) and not self.tests.fewer_return:
+        if any(one.detail == MEND_THAT_FIRST for one in verdicts):
             return [MEND_THAT_FIRST]
         return lines

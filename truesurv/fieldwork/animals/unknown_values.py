@@ -118,10 +118,9 @@ def classes(
     usual = shares[int(marked.young[unsure].mean() > 0.5)]
     in_each = listing(f"{name} {share:.0%}" for name, share in zip(names, usual, strict=True))
     (note if source else warn)(
-        f"{column} is known for {known_in_lost:,.0f} of the "
-        f"{count(marked.count[lost].sum(), 'animal')} that never came back, so it is hidden for "
-        f"the other {marked.count[lost & never].sum():,.0f}. Their shares are {in_each}, "
-        f"{source or assumed}."
+        f"{column} is unknown for {marked.count[lost & never].sum():,.0f} of the "
+        f"{count(marked.count[lost].sum(), 'animal')} that never came back. The model takes their "
+        f"shares to be {in_each}, {source or assumed}."
     )
     if (dealt := marked.count[unsure & marked.again].sum()) > 0.1 * marked.count[
         marked.first & marked.again

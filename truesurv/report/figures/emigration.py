@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import PercentFormatter
 
-from truesurv.results.digests import emigration_curve
+from truesurv.results.names import class_name
 from truesurv.results.outcome import Outcome
 
 from .style import BLUE, GREEN, GREY, ORANGE, PINK, dress, legend, literal
@@ -16,32 +16,35 @@ _SOURCES = {
     "recruits": ("unmarked recruits", ORANGE),
     "answer": ("the answer", "black"),
 }
+_WIDEST = 0.95  # share on the axis
 _ROW = 0.1  # the height of one source's bar, as a share of the curve's
 
 
 def draw(result: Outcome, ax: Any) -> None:
     """The bars lie under the curve, on its own horizontal axis."""
-    table, curve = result.emigration, emigration_curve(result.tables, result.summary)
-    widest = min(max(table["upper"].max() + 0.1, 0.3), 0.95)
+    table, evidence = result.emigration, result.evidence
+    name = class_name(table.iloc[0])
+    by_source = evidence[evidence.apply(class_name, axis=1) == name].set_index("source")
+    apparent, answer = by_source.loc["apparent"], by_source.loc["all"]
+    widest = min(max(table["upper"].max() + 0.1, 0.3), _WIDEST)
     share = np.linspace(0, widest, 200)
-    estimate, lower, upper = (curve.survival(value, share) for value in curve.apparent)
-    top = min(
-        max(1.3 * curve.survival(curve.apparent[0], table["estimate"].max()), 1.1 * curve.answer[2])
-        + 0.05,
-        1.0,
-    )
+    estimate, lower, upper = (apparent[key] / (1 - share) for key in ("estimate", "lower", "upper"))
+    highest = apparent["estimate"] / (1 - min(table["estimate"].max(), _WIDEST))
+    top = min(max(1.3 * highest, 1.1 * answer["upper"]) + 0.05, 1.0)
     ax.fill_between(share, lower, upper, color=BLUE, alpha=0.15, linewidth=0)
     ax.plot(share, estimate, color=BLUE, label="true survival, if so many leave")
-    ax.axhline(curve.apparent[0], color=GREY, linestyle="--", label="apparent survival: the floor")
+    ax.axhline(
+        apparent["estimate"], color=GREY, linestyle="--", label="apparent survival: if none do"
+    )
     rows = -top * _ROW * (np.arange(len(table)) + 1)
     for height, row in zip(rows, table.itertuples(), strict=True):
         label, colour = _SOURCES[row.source]
         ax.plot([row.lower, row.upper], [height] * 2, color=colour, linewidth=2.5)
-        reached = min(curve.survival(curve.apparent[0], row.estimate), top)
+        reached = min(np.interp(row.estimate, share, estimate), top)
         ax.plot([row.estimate] * 2, [height, reached], ":", color=colour, linewidth=1)
         ax.plot(row.estimate, height, "o", color=colour, clip_on=False)
         if row.source == "answer":
-            ax.plot(row.estimate, curve.answer[0], "o", color=colour, label=label, clip_on=False)
+            ax.plot(row.estimate, answer["estimate"], "o", color=colour, label=label, clip_on=False)
     ticks = np.arange(0, top + 1e-9, 0.1 if top < 0.6 else 0.2)
     names = [_SOURCES[source][0] for source in table["source"]]
     ax.set_yticks([*ticks, *rows], [*(f"{tick:.1f}" for tick in ticks), *names])
@@ -50,5 +53,8 @@ def draw(result: Outcome, ax: Any) -> None:
     ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     legend(ax, loc="best")
     dress(
-        ax, "share of survivors that leave, or cannot be found", "", literal(f"True {curve.name}")
+        ax,
+        "share of survivors that leave for good, or cannot be found",
+        "",
+        literal(f"True {name}"),
     )

@@ -124,9 +124,12 @@ def side_by_side(estimates: pd.DataFrame) -> pd.DataFrame:
         parameter=estimates["parameter"].map(lambda name: words.get(name, name))
     )
     table: dict[str, dict[str, str]] = {}
+    names = MODEL_NAMES
+    if "habitat_dependent" not in set(estimates["model"]):
+        names = names | {"habitat_independent": "true"}
     for _, row in rows.iterrows():
         at = f" at {row['at']}" if row.get("at") else ""
-        table.setdefault(row_name(row) + at, {})[MODEL_NAMES.get(row["model"], row["model"])] = (
+        table.setdefault(row_name(row) + at, {})[names.get(row["model"], row["model"])] = (
             with_interval(row)
         )
     return (

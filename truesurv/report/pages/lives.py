@@ -32,7 +32,8 @@ def homes(result: Outcome) -> list[Any]:
         blocks.append(
             f"Site fidelity{f' of {fidelity.group}' if fidelity.group else ''} is "
             f"{fidelity.estimate:.2f} (95% interval {fidelity.lower:.2f} to {fidelity.upper:.2f}), "
-            "where 0 is a random walk and 1 is a fixed home. Nine animals in ten are "
+            "where 0 is a random walk and 1 is a fixed home. An animal need not be caught at its "
+            "home: counting those outside the plots too, nine in ten are "
             f"{_within(excursion.estimate, 'at', 'within {} of')} their home. From one occasion to "
             f"the next, nine homes in ten {_within(drift.estimate, 'stay', 'move less than {}')}."
         )

@@ -18,7 +18,9 @@ class MultistateWording(ModelWording):
     emigrant = "an animal that left the plots"
 
     def remark(self) -> str:
-        return f"{_who_moves(self.known)}."
+        source = "was estimated from the recaptures" if self.known.kernel_estimated else "was given"
+        kernel = f" The kernel (the distribution of dispersal distances) {source}."
+        return f"{_who_moves(self.known)}.{kernel if self.known.kernel else ''}"
 
     def untested(self) -> str:
         returns = "" if self.known.way == "roaming" else " and do not come back"
@@ -37,7 +39,7 @@ class MultistateWording(ModelWording):
             )
             if spec
         ]
-        blocks: list[Any] = [" ".join([self.remark(), *kernels])]
+        blocks: list[Any] = [" ".join([f"{_who_moves(known)}.", *kernels])]
         if "moves" in result.tables:
             caption = (
                 "The dispersal distances that were seen, and those that the kernel predicts within "
@@ -82,6 +84,8 @@ class MultistateWording(ModelWording):
             "that was used. Where a curve flattens near 1, that kernel cannot explain the "
             "recaptures."
         )
+        if self.known.ground and self.known.ground.averaged:
+            caption += " The landscape is held as estimated. If it is closed, no kernel matters."
         if "elsewhere" in self.result.tables:
             caption += " These refits use the captures alone, and not the records from elsewhere."
         return [Figure("sensitivity", caption)]
@@ -103,6 +107,10 @@ class MultistateWording(ModelWording):
             *([recaptures] if "recaptures" in self.result.tables else []),
             f"Goodness of fit of the time-dependent {model} model{allowing}:",
             shown(self.result.gof),
+            "A c_hat above 1 means more variation than the model expects. The intervals are not "
+            "widened for it. One of so many tests often rejects at 5% by chance, so only strong "
+            "rejections change a verdict. Follow the steps above first, and this advice only if a "
+            "doubt remains.",
             known.advice or "No test points to anything that the model does not allow for.",
         ]
 
@@ -113,14 +121,11 @@ class MultistateWording(ModelWording):
             f"We estimated true survival with truesurv {result.provenance.versions['truesurv']}, "
             f"after Gilroy et al. (2012, Ecology 93:1509-1516), from {the_data(known.data)}, "
             f"{words_for(known.space).what_was_searched(known.plots)}.",
-            self.remark()
-            .replace("may move", "could move")
-            .replace("disperse ", "dispersed ")
-            .replace("stay ", "stayed "),
+            f"{_who_moves(known, past=True)}.",
             *words_for(known.space).how_they_move(),
             *_kernels(result, known),
             _link(known),
-            _model(known),
+            _model(known, result.provenance.options.get("group")),
         ]
 
 
@@ -128,13 +133,14 @@ def _rounded(spec: str) -> str:
     return re.sub(r"\d+\.\d{4,}", lambda match: f"{float(match[0]):.4g}", spec)
 
 
-def _who_moves(known: RunSummary) -> str:
+def _who_moves(known: RunSummary, past: bool = False) -> str:
+    may, disperse, stay = ("could", "dispersed", "stayed") if past else ("may", "disperse", "stay")
     if known.data.juveniles is None:
-        return "Every animal may move in every interval"
+        return f"Every animal {may} move in every interval"
     if not known.kernel:
-        return "Adults may move in every interval"
-    adults = "may move in every interval" if known.adult_kernel else "stay where they settled"
-    return f"In the model, juveniles disperse once, and adults {adults}"
+        return f"Adults {may} move in every interval"
+    adults = f"{may} move in every interval" if known.adult_kernel else f"{stay} where they settled"
+    return f"In the model, juveniles {disperse} once, and adults {adults}"
 
 
 def _kernel(whose: str, spec: str, estimated: EstimatedKernel | None) -> str:
@@ -148,7 +154,7 @@ def _kernel(whose: str, spec: str, estimated: EstimatedKernel | None) -> str:
         families = (
             f"averaged over the families {estimated.family}, by their posterior probabilities"
         )
-    return f"{whose} was estimated with survival from the observed distances, {families}{prior}."
+    return f"{whose} was fitted to the observed distances, {families}{prior}."
 
 
 def _kernels(result: Outcome, known: RunSummary) -> list[str]:
@@ -173,8 +179,9 @@ def _kernels(result: Outcome, known: RunSummary) -> list[str]:
         prior = known.priors["residence"]
         if known.ground and known.ground.unfindable:
             parts.append(
-                "Survival could vary with distance from the edge of the plots. The priors on "
-                f"dispersal were those of the manual, with residence = {prior}."
+                "Dispersal and survival were estimated in one likelihood, with a further effect of "
+                "distance from the edge of the plots on survival. Dispersal had the program's "
+                f"weakly informative priors, with {prior} on the share remaining in the plots."
             )
         else:  # an earlier release fitted it
             parts.append(
@@ -206,7 +213,7 @@ def _link(known: RunSummary) -> str:
     return "Apparent survival was true survival times the probability of settling inside the plots."
 
 
-def _model(known: RunSummary) -> str:
+def _model(known: RunSummary, group: str | None) -> str:
     model, priors, fit = known.model, known.priors, list(known.diagnostics.values())[-1]
     assert priors
     kind = {"cjs": "Cormack-Jolly-Seber", "robust": "robust-design"}.get(model.model, model.model)
@@ -218,6 +225,7 @@ def _model(known: RunSummary) -> str:
         f"detection {model.detection}"
         + (f" and moves {model.transition}" if "psi(" in model.text else "")
         + (f", fixing {', '.join(model.fixed)}" if model.fixed else "")
+        + (f"; group is {group}" if group else "")
         + "; terms with a bar (|) are normal random effects" * ("|" in model.text)
         + f". Priors were {priors['survival']} on survival{juveniles}, {priors['detection']} on "
         f"detection, {priors['effect']} on other logit effects and half-{priors['sd']} on standard "

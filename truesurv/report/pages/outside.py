@@ -4,7 +4,6 @@ from typing import Any
 
 import pandas as pd
 
-from truesurv.results.digests import emigration_curve
 from truesurv.results.names import SOURCE_NAMES, class_name
 from truesurv.results.outcome import Outcome, summary_of
 from truesurv.results.summaries import GroundSummary, RunSummary
@@ -12,7 +11,7 @@ from truesurv.results.summaries import GroundSummary, RunSummary
 from .blocks import Figure, Folded, in_words, shown, stated_share, with_interval
 from .spaces import SpaceWording, words_for
 
-_SEEMS_CLOSED = 0.5  # the share of would-be emigrants that a side turns back
+_SEEMS_CLOSED = 0.8  # the share of would-be emigrants that a side turns back
 _SIDES = ("north-east", "east", "south-east", "south-west", "west", "north-west")
 
 
@@ -47,7 +46,7 @@ def _landscape(result: Outcome, ground: GroundSummary | None) -> str:
         sides = f" It seems closed to the {in_words(closed)}." if 0 < len(closed) < 6 else ""
         return (
             f"{words.beyond} was not stated, so the answer averages over what the recaptures "
-            f"allow. These are the probabilities: {_weights(result, words)}.{sides}"
+            f"allow. Each kind has this probability: {_weights(result, words)}.{sides}"
         )
     if words.untold and within in (None, "everywhere"):
         return words.untold if within else f"{words.untold} --within can say otherwise."
@@ -86,9 +85,13 @@ def _unfindable(result: Outcome, ground: GroundSummary | None) -> str:
         parts.append(
             f"The answer assumes that none of {who} disperse further than the kernel says, or "
             "settle in the plots where they cannot be found."
+            + ("" if known.data.juveniles is None else " --findable allows for the second.")
         )
     elif not ground.findable and known.data.juveniles:
-        parts.append(f"The answer assumes that none of {who} settle where they cannot be found.")
+        parts.append(
+            f"The answer assumes that none of {who} settle where they cannot be found. "
+            "--findable allows for that."
+        )
     return " ".join(parts)
 
 
@@ -96,24 +99,42 @@ def emigration(result: Outcome) -> list[Any]:
     """The figure of what would change the conclusion."""
     if "emigration" not in result.tables:
         return []
-    curve = emigration_curve(result.tables, result.summary)
-    ground, sources = summary_of(result, RunSummary).ground, set(result.emigration["source"])
+    known, shares = summary_of(result, RunSummary), result.emigration.set_index("source")
+    ground = known.ground
     assert ground
-    land = "the landscape that was stated" if ground.within else "that animals can leave freely"
+    land = "the landscape is as you stated" if ground.within else "animals can leave freely"
     caption = (
         "What would change the conclusion. The more survivors leave, the higher true survival is. "
-        "Each bar is what one kind of evidence says of that share, with its 95% interval. The "
-        f"dispersal distances assume {land}."
+        "Each bar is what one kind of evidence says of that share, with its 95% interval. The bar "
+        f"for dispersal distances holds if {land}."
     )
-    if "edge" in sources:
-        caption += " Recaptures near the edge assume that survival is the same all over the plots."
-    if "recruits" in sources:
-        caption += f" The recruits assume that {_marked(ground)} were marked."
-    if ground.averaged:
-        caption += " The answer weighs every landscape, by the recaptures of all ages."
-    if curve.returning:
-        caption += " Some that leave come back, so the curve is approximate."
-    return [Figure("emigration", caption)]
+    if "edge" in shares.index:
+        caption += " That for the edge holds if survival is the same all over the plots."
+    if "recruits" in shares.index:
+        caption += (
+            f" That for the recruits (animals first caught as adults) holds if {_marked(ground)} "
+            "were marked."
+        )
+        caption += "" if ground.marked_share else " The answer does not use the recruits."
+    return [Figure("emigration", caption), _why_so_few(known, shares)]
+
+
+def _why_so_few(known: RunSummary, shares: pd.DataFrame) -> str:
+    """If an estimated landscape has far fewer leave than the distances would."""
+    if not (known.ground and known.ground.averaged):
+        return ""
+    if shares["upper"]["answer"] > shares["lower"]["distances"]:
+        return ""
+    source = "the recaptures suggest"
+    if known.adult_kernel and known.kernel:
+        source = (
+            "one landscape serves all ages, and the recaptures of adults and young together suggest"
+        )
+    return (
+        f"The answer has far fewer leave than the distances imply, because {source} that it is "
+        "hard to leave the plots. Recaptures are weak evidence of that. If you know that the "
+        "animals can leave, this answer is too low."
+    )
 
 
 def _marked(ground: GroundSummary) -> str:
@@ -153,16 +174,19 @@ def section(result: Outcome, ground: GroundSummary | None) -> list[Any]:
     if ground and ground.marked is not None:
         rows = result.evidence.assign(status="")
         rows = rows[rows["age"].isin(rows["age"][rows["source"] == "arrivals"])]
+        if not ground.marked_share and "elsewhere" not in result.tables:  # that is the answer
+            rows = rows[rows["source"] != "plots"]
         table = {
             "": rows.apply(class_name, axis=1) if len(rows) else [],
-            "source": rows["source"].map(SOURCE_NAMES),
+            "source": rows["source"].map(SOURCE_NAMES | {"all": "the answer"}),
             "survival (95% interval)": rows.apply(with_interval, axis=1) if len(rows) else [],
         }
         blocks += [
             "Recapture rates near the edge cannot show long-distance dispersal. Of the "
             f"recruits, {ground.marked:,.0f} were marked here as young and {ground.unmarked:,.0f} "
-            f"({_unmarked(ground):.0%}) were not. The last row assumes that {_marked(ground)} "
-            "were marked, and that unmarked adults are caught as readily as others.",
+            f"({_unmarked(ground):.0%}) were not. Their own estimate assumes that "
+            f"{_marked(ground)} were marked, and that unmarked adults are caught as readily as "
+            "others.",
             pd.DataFrame(table),
         ]
     return blocks
@@ -182,7 +206,7 @@ def methods(result: Outcome, ground: GroundSummary | None) -> str:
     elif ground.unfindable:
         text = (
             "We did not specify the landscape outside the plots, and estimated how freely animals "
-            "could emigrate from the recapture rates near the edge."
+            "could emigrate from where and how often they were recaptured."
         )
     else:  # an earlier release fitted it
         text = (

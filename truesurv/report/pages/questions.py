@@ -9,25 +9,27 @@ from truesurv.results.names import FINDABLE, LANDSCAPE, MARKED_SHARE, class_name
 from truesurv.results.outcome import Outcome
 from truesurv.results.summaries import SpaceSummary
 
-from .blocks import WIDTH, with_interval
+from .blocks import WIDTH, in_words, with_interval
 from .spaces import words_for
 
 _MOST_CLASSES = 4
 _SHARES = {"0.9": "nine in ten", "0.75": "three in four", "0.5": "half", "0.25": "one in four"}
 _QUESTIONS = {
-    MARKED_SHARE: "What share of the young born in the plots did you mark?",
+    MARKED_SHARE: (
+        "What share of the young born in the plots did you mark, counting nests that you never "
+        "found?"
+    ),
     FINDABLE: "Of the young that settle in the plots, what share can you ever catch?",
 }
 _HINTS = {
     MARKED_SHARE: (
-        "Count all the young born there, even in nests that you never found. Any share from 0 to 1 "
-        "will do. The unmarked recruits then show how many leave, if about as many immigrate as "
-        "emigrate."
+        "These replies are only examples, so give your own share. The unmarked recruits then show "
+        "how many leave, if about as many immigrate as emigrate."
     ),
     FINDABLE: (
-        "Some may breed in natural holes, or in parts of the plots that you never search. This is "
-        "not the chance of capture in one year. Any share will do, and it may have a standard "
-        "error, as in 0.6+-0.1."
+        "Leave out any that would breed where you cannot find them, as in natural holes or in "
+        "parts of the plots that you never search. This is not the chance of capture in one year. "
+        "Give your own share, with any standard error, as in 0.6+-0.1."
     ),
 }
 
@@ -42,7 +44,7 @@ class Asked:
     replies: pd.DataFrame
 
     def as_text(self, number: int) -> str:
-        lines = [f"{number}. {self.question}"]
+        lines = [textwrap.fill(f"{number}. {self.question}", WIDTH, subsequent_indent="   ")]
         for _, row in self.replies.iterrows():
             lines.append(f"   {row.iloc[0]}: {row.iloc[1]}")
             lines += [f"       {name}: {cell}" for name, cell in row.iloc[2:].items()]
@@ -107,3 +109,17 @@ def as_text(questions: list[Asked], opening: str) -> list[str]:
     """Paragraphs for the terminal."""
     numbered = [one.as_text(number) for number, one in enumerate(questions, 1)]
     return [opening, *numbered] if questions else []
+
+
+def spread(result: Outcome, rows: pd.DataFrame) -> str:
+    """How far the replies could move some rows of survival.csv, if those are in doubt."""
+    if "questions" not in result.tables:
+        return ""
+    replies = result.questions["estimate"].groupby(result.questions.apply(class_name, axis=1))
+    ranges = [
+        f"{name} anywhere from {min(*values, row.estimate):.2f} to {max(*values, row.estimate):.2f}"
+        for _, row in rows[rows["verdict"] != "ok"].head(_MOST_CLASSES).iterrows()
+        for name, values in replies
+        if name == class_name(row)
+    ]
+    return f"Facts that only you know could put {in_words(ranges)}." if ranges else ""

@@ -30,20 +30,34 @@ from .wording import ModelWording
 
 _NO_ANSWER = "A fit failed its convergence checks, so this run gives no answer."
 _INSEPARABLE = "These data cannot separate true survival from the model's other rates."
+_YEARS = range(1800, 2200)  # occasions with such numbers are years
 _MOST_IN_A_HEADLINE = 3  # classes
 _TO_ANSWER = (
     "The answer depends on facts that only you know. Under each reply are the option to add, and "
-    "true survival (95% interval) with all else as it is now."
+    "a preview of true survival (95% interval) with that option alone."
 )
 _VERDICTS = (
     "A check has failed if the data contradict the assumption, and allowing for that changes a "
     "survival by 0.03 or more. It is doubtful if the change is smaller or unknown, or if the "
-    "answer depends on a fact that was not stated."
+    "answer depends on a fact that was not stated. 'Not assumed' is no fault: the model does "
+    "without that assumption."
+)
+_NOT_YET = (
+    "Not every estimate is ok, so work through the steps above before you use this paragraph."
 )
 _NOT_REVIEWED = (
-    "The priors, the estimation of kernels and the landscape, and the checks are truesurv's own, "
-    "and have not been peer reviewed. The manual's page on the method says whose each part is."
+    "Say too that truesurv's priors, its estimation of kernels and the landscape, and its checks "
+    "have not been peer reviewed. The manual's page on the method gives the source of each part."
 )
+_PARAMETERS = {
+    "kernel_median": "the median distance in metres of all that move, including those that leave",
+    "kernel_stay": "the share that do not move",
+    "kernel_excursion90": "the metres from home within which nine in ten are found",
+    "kernel_drift90": "the metres within which nine homes in ten stay",
+    "openness": "the share of the animals that would leave which can",
+    "unfindable": "the share of the young that disperse very far, or cannot be found",
+    "edge_slope": "how much higher the logit of survival is away from the edge",
+}
 
 
 def run_page(result: Outcome) -> Page:
@@ -66,9 +80,9 @@ def run_page(result: Outcome) -> Page:
     asked = questions.asked(result, known.space)
     notes = [message.text for message in result.messages if message.level == "note"]
     sections: dict[str, list[Any]] = {
-        "What is survival?": [brief, _meaning(words), _residents(result)],
+        "What is survival in this study?": [brief, _meaning(words), _residents(result)],
         "Can I believe it?": [
-            *([trust.by_class(result.survival), trust.tally(result)] if has_answer else []),
+            *([trust.by_class(result), trust.tally(result)] if has_answer else []),
             *([] if "assumptions" in result.tables else [_from_an_old_release(known)]),
             *outside.emigration(result),
             Heading("What the answer rests on"),
@@ -101,7 +115,12 @@ def _details(words: ModelWording, has_answer: bool) -> dict[str, list[Any]]:
     timed = estimates["occasion"].notna()
     rates: list[Any] = []
     if has_answer:
+        shown_here = set(estimates["parameter"].str.removeprefix("adult_"))
+        meanings = [
+            f"{name} is {text}." for name, text in _PARAMETERS.items() if name in shown_here
+        ]
         rates += ["Each cell is an estimate and its 95% interval.", side_by_side(estimates[~timed])]
+        rates.append(meanings or "")
     caption = "Apparent and true survival, by the occasion on which each interval starts."
     rates += [Figure("survival", caption), *([CURVES] if "curves" in result.tables else [])]
     if timed.any():
@@ -120,7 +139,11 @@ def _details(words: ModelWording, has_answer: bool) -> dict[str, list[Any]]:
         [_VERDICTS, trust.checklist(result.assumptions)] if "assumptions" in result.tables else []
     )
     return {
-        "Methods, for a paper": [" ".join(filter(None, methods)), _NOT_REVIEWED],
+        "Methods, for a paper": [
+            "" if has_answer and (result.survival["verdict"] == "ok").all() else _NOT_YET,
+            " ".join(filter(None, methods)),
+            _NOT_REVIEWED,
+        ],
         "Every check of the assumptions": checks,
         "Survival by year, and the other rates": rates,
         "Movement": [*words.movement(), *_candidates(result)],
@@ -159,10 +182,13 @@ def _meaning(words: ModelWording) -> str:
         else "Posterior medians and 95% credible"
     )
     unit = "from one occasion to the next" if known.data.equal_intervals else "for one unit of time"
+    if known.data.equal_intervals and known.data.occasions[0] in _YEARS:
+        unit = "annual"
     unit = f"for one {known.time_unit}" if known.time_unit else unit
+    young = ", and for juveniles it starts when they were marked" if known.data.juveniles else ""
     return (
-        f"{kind} intervals, as means over the study. Survival is {unit}. Apparent survival counts "
-        f"{words.emigrant} as dead; true survival does not."
+        f"{kind} intervals, as means over the study. Survival is {unit}{young}. Apparent survival "
+        f"counts {words.emigrant} as dead; true survival does not."
     )
 
 
@@ -204,6 +230,7 @@ def _answer(result: Outcome) -> str:
         text = f"True {name} is {low:.2f} to {high:.2f} across {len(first)} classes."
     else:
         text = " ".join(_sentence(row) for _, row in first.iterrows())
+        text = f"{text} {questions.spread(result, first)}".strip()
     if (table["verdict"] == "failed").any():
         return f"An assumption failed, so do not quote this yet. {text}"
     if (first["verdict"] == "untested").all():
@@ -249,8 +276,8 @@ def _weights(result: Outcome) -> str:
     if table["habitat"].nunique() > 1:
         following = table["weight"][table["habitat"] == "habitat_dependent"].sum()
         parts.append(
-            f"The model in which animals settle by the habitat map has {following:.0%} of the "
-            "weight in the answer, and the one that ignores the map has the rest."
+            f"The probability that animals settle by the habitat map is {following:.0%}, and the "
+            "answer gives it that weight."
         )
     return " ".join(parts)
 

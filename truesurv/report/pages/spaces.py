@@ -20,10 +20,10 @@ class SpaceWording:
     beyond: ClassVar = "The landscape outside the plots"
     untold: ClassVar = ""  # what is taken to lie there, if that is not simply open country
     grounds: ClassVar[dict[str, str]] = {  # words for the names in grounds.csv
-        "open": "most that would leave can",
-        "closed": "none can leave",
-        "poor": "only some can leave",
-        "partly closed": "they can leave on some sides only",
+        "open": "mostly open",
+        "closed": "closed",
+        "poor": "hard to settle in",
+        "partly closed": "closed on some sides",
     }
     question: ClassVar = "Where can the animals live?"
     replies: ClassVar = {
@@ -31,8 +31,11 @@ class SpaceWording:
         "closed": "Only in the plots, as on an island",
     }
     hint: ClassVar = (
-        "If they can live in only some of the land around, as in a larger wood or along a coast, "
-        "give its outline with --within FILE. The answer then lies between those two."
+        "This means where they can settle and breed, and not where they only pass. If that is only "
+        "some of the land around, such as a larger wood or a coast, draw it as polygons (a "
+        "shapefile or GeoPackage) well past the longest dispersal, and add --within FILE. The "
+        "answer then lies between those two. If the land around is only poorer, leave out --within "
+        "and give --marked-share, so that the recruits can show how many leave."
     )
 
     def what_was_searched(self, plots: PlotsSummary) -> str:

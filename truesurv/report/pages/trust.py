@@ -18,7 +18,7 @@ from truesurv.results.names import (
 from truesurv.results.outcome import Outcome
 
 from .blocks import WIDTH, Checklist, Heading, Warnings, in_words
-from .questions import Asked
+from .questions import Asked, spread
 
 NOT_ASSUMED = "Not assumed"  # how the detail begins where the model makes no such assumption
 # For each assumption: what it is about, and what is wrong if it does not hold.
@@ -58,7 +58,7 @@ _OTHER_REASONS = {
 }
 _MEANINGS = {
     "failed": "Do not quote {} yet, because {}.",
-    "doubtful": "Treat {} as provisional, because {}.",
+    "doubtful": "Do not rely on {} yet, because {}.",
     "untested": "Do not quote {} yet, because {}.",
     "ok": "You can quote {}, with the interval. No check found a fault that would change it.",
 }
@@ -82,13 +82,14 @@ def because(reasons: pd.Series) -> str:
     return in_words([words.get(cause, cause) for cause in _causes(reasons)], ", and ")
 
 
-def by_class(survival: pd.DataFrame) -> Checklist:
+def by_class(result: Outcome) -> Checklist:
     """A sentence for each set of classes that share a verdict and its reasons."""
     rows = []
-    for (verdict, _), own in survival.groupby(["verdict", "reason"], sort=False):
+    for (verdict, _), own in result.survival.groupby(["verdict", "reason"], sort=False):
         names = [class_name(row) for _, row in own.iterrows()]
         which = in_words(names) if len(names) <= _MOST_NAMED else f"{len(names)} of the estimates"
-        rows.append((verdict, "", _MEANINGS[str(verdict)].format(which, because(own["reason"]))))
+        meaning = _MEANINGS[str(verdict)].format(which, because(own["reason"]))
+        rows.append((verdict, "", f"{meaning} {spread(result, own)}".strip()))
     return Checklist(pd.DataFrame(rows, columns=["verdict", "assumption", "detail"]))
 
 
@@ -147,7 +148,7 @@ def tally(result: Outcome) -> str:
         table["assumption"].isin(_causes(result.survival["reason"])),
     )
     made = verdicts.isin(["ok", "doubtful", "failed"]).sum()
-    text = f"The data passed {(verdicts == 'ok').sum()} of {count(made, 'check')}."
+    text = f"The data passed {(verdicts == 'ok').sum()} of the {count(made, 'check')} that apply."
     if len(minor := table["assumption"][verdicts.isin(["doubtful", "failed"]) & ~bearing]):
         topics = in_words([topic(name).lower() for name in minor])
         text += f" What was found about {topics} makes little difference to the answer."
@@ -169,7 +170,7 @@ def next_steps(result: Outcome, questions: list[Asked]) -> list[Any]:
         "verdict", key=lambda v: v != "failed", kind="stable"
     ).itertuples():
         if row.assumption not in in_a_question:
-            verb = "Mend the check that failed" if row.verdict == "failed" else "Look into a doubt"
+            verb = "Fix the check that failed" if row.verdict == "failed" else "Look into a doubt"
             text = warned.get(row.assumption)
             steps.append(
                 (
@@ -201,11 +202,12 @@ def _opening(result: Outcome, questions: list[Asked], steps: int) -> str:
     if not steps:
         if verdicts <= {"ok"}:
             return "Nothing more is needed. The methods paragraph below is for your paper."
-        return "No option would mend this. Quote the interval, and give the reason above."
+        return "No option would fix this. Quote the interval, and give the reason above."
     text = "Work through these steps, add their options to your command, and run it again."
     if questions:
         text += (
             " Only you can answer the questions, so reply with what you know from the field. Their "
-            "tables give true survival (95% interval) under each reply, with all else as it is now."
+            "tables preview true survival (95% interval) under each reply by itself. Do not quote "
+            "them: the options act together, and only a new run gives the answer and its verdict."
         )
     return text

@@ -26,7 +26,7 @@ from truesurv.results.names import GOODNESS_OF_FIT, class_name
 
 from .inquiry import Inquiry
 
-MEND_THAT_FIRST = "Some tests reject, as the failed assumption may make them. Mend that first."
+MEND_THAT_FIRST = "Some tests reject, as the failed assumption may make them. Fix that first."
 # At this c-hat, intervals are 30% too narrow, and one in six misses where one in twenty should.
 OVERDISPERSED = 2.0
 _MISPLACED = 0.1  # the share of a class's recaptures by which the expected ones may be wrong
@@ -59,8 +59,8 @@ def goodness_of_fit(
         if np.isnan(c_hat):
             return Verdict(GOODNESS_OF_FIT, UNTESTABLE, "The data are too sparse for the tests.")
         detail = (
-            "No test finds transients, a response to capture or overdispersion beyond what the "
-            f"model allows for (c-hat is {c_hat:.1f})."
+            "No test gives strong evidence of transients, a response to capture or overdispersion "
+            f"beyond what the model allows for (c-hat is {c_hat:.1f})."
         )
         return Verdict(GOODNESS_OF_FIT, OK, detail, c_hat, p)
     doubt = Verdict(GOODNESS_OF_FIT, DOUBTFUL, "", c_hat, p, alarm=True)
@@ -81,7 +81,7 @@ def goodness_of_fit(
             verdict = FAILED if change.matters else DOUBTFUL
         flags = [f"--model {fault.model}" for fault in faults if fault.model]
         flags += [f"--{fault.rate} '{getattr(mended, fault.rate)}'" for fault in faults]
-        parts.append(f"To mend it, pass {' '.join(flags)}.")
+        parts.append(f"To fix it, pass {' '.join(flags)}.")
     else:
         parts += others
     if overdispersed and verdict != FAILED:
@@ -92,7 +92,10 @@ def goodness_of_fit(
         )
         bears.add(EVERY_CLASS)
     parts = [*parts, *misfit.values()] or [f"The overall test rejects (c-hat is {c_hat:.1f})."]
-    return replace(doubt, verdict=verdict, detail=" ".join(parts), bears=tuple(sorted(bears)))
+    alarm = bool(bears or tests.advice(WARNING_LEVEL))
+    return replace(
+        doubt, verdict=verdict, alarm=alarm, detail=" ".join(parts), bears=tuple(sorted(bears))
+    )
 
 
 def _faults(tests: FitTests) -> list[_Fault]:

@@ -1,7 +1,7 @@
 """emigration.csv: what each kind of evidence says of the share of survivors that are lost.
 
-That share is 1 − r. True survival is about apparent survival over r, so that is all that separates
-the two.
+True survival is apparent survival over 1 − that share. For one move in one unit of time, the share
+is 1 − r. Where leavers come back, or intervals are longer, it is 1 − r^k for a power k below 1.
 """
 
 import numpy as np
@@ -21,6 +21,7 @@ _QUANTILES = (0.5, *INTERVAL)
 _FEWEST_RETURNS = 20
 _LEAST_SPREAD = 0.01  # sd of r in open country, among the releases
 _STEPS = 200
+_NEARLY_ALL = 0.95  # an r too high to show what leaving does to apparent survival
 
 
 def emigration(answer: Answer) -> pd.DataFrame:
@@ -36,21 +37,29 @@ def emigration(answer: Answer) -> pd.DataFrame:
     main = bool(study.by_main[lead.members].any())
     pooled = next(one for one in answer.average.classes if one.name == class_name(lead.keys))
     assert pooled.residence is not None
-    found = {
-        "distances": np.quantile(1 - _by_distances(answer, lead.members, main), _QUANTILES),
-        "edge": _by_edge(answer, lead.members, main),
-        "recruits": None,
-        "answer": np.quantile(1 - pooled.residence, _QUANTILES),
-    }
+    by_distances = np.quantile(_by_distances(answer, lead.members, main), _QUANTILES)
+    found = {"distances": by_distances, "edge": _by_edge(answer, lead.members, main)}
+    power = _power(answer, pooled.name)
+    kept = {source: r**power for source, r in found.items() if r is not None}
     if answer.recruits and pooled.name in young:
         residence = implied_residence(answer.recruits, NORMAL_SCORES)
-        found["recruits"] = np.quantile(1 - residence, _QUANTILES)
+        kept["recruits"] = np.quantile(residence, _QUANTILES) ** (1 / answer.interval)
+    kept["answer"] = np.quantile(pooled.residence, _QUANTILES) ** power
     rows = [
-        (*lead.keys[CLASS_KEYS], source, *np.clip(limits, 0, 1))
-        for source, limits in found.items()
-        if limits is not None
+        (*lead.keys[CLASS_KEYS], source, *np.clip(1 - share[[0, 2, 1]], 0, 1))
+        for source, share in kept.items()
     ]
     return pd.DataFrame(rows, columns=[*CLASS_KEYS, "source", "estimate", "lower", "upper"])
+
+
+def _power(answer: Answer, name: str) -> float:
+    """k. If animals come back, it is such that S r^k is apparent survival in the most open fit."""
+    if answer.refits.part.plan.roams:
+        for one in answer.if_open.classes:
+            if one.name == name and one.mean_r < _NEARLY_ALL:
+                ratio = answer.apparent["estimate"][name] / one.estimate
+                return max(float(np.log(ratio) / np.log(one.mean_r)), 0.0)
+    return 1 / answer.interval
 
 
 def _by_distances(answer: Answer, members: BoolArray, main: bool) -> FloatArray:
@@ -65,7 +74,7 @@ def _by_distances(answer: Answer, members: BoolArray, main: bool) -> FloatArray:
 
 
 def _by_edge(answer: Answer, members: BoolArray, main: bool) -> FloatArray | None:
-    """From which releases came back, if survival is the same everywhere.
+    """The median and limits of r, from which releases came back, if survival is even.
 
     A release's r is taken to be 1 − λ (1 − r0), where r0 is its r in open country. λ has a flat
     prior, from 0 up to the value at which the releases nearest the edge would all be lost.
@@ -83,4 +92,4 @@ def _by_edge(answer: Answer, members: BoolArray, main: bool) -> FloatArray | Non
     total = np.cumsum(np.exp(log_likelihood - log_likelihood.max()))
     count = answer.study.histories.fragments.count
     mean = np.average(leaving[members], weights=count[members])
-    return mean * factors[np.searchsorted(total, np.multiply(_QUANTILES, total[-1]))]
+    return 1 - mean * factors[np.searchsorted(total, np.subtract(1, _QUANTILES) * total[-1])]

@@ -66,22 +66,23 @@ def immigration(answer: Answer) -> Verdict:
             "and that unmarked adults are caught and marked as readily as marked ones are found."
         )
     elif not apart:
-        return Verdict(IMMIGRATION, OK, f"{finding} The answer is {estimate:.2f}.", theirs)
+        return Verdict(IMMIGRATION, OK, f"{finding} The answer has {estimate:.2f}.", theirs)
     elif recruits.marked_share:
         detail = (
-            f"{finding} The answer is {estimate:.2f}, even though the marked share was stated. "
+            f"{finding} The answer has {estimate:.2f}, even though the marked share was stated. "
             "Check that share, --within and any kernel that you gave. If those are right, "
             "immigration does not balance emigration here."
         )
     elif theirs > estimate:
         detail = (
-            f"{finding} The answer is only {estimate:.2f}. Either about "
+            f"{finding} The answer has only {estimate:.2f}. Either about "
             f"{share_that_agrees(answer):.0%} of the young were marked, or more of them leave or "
-            "go unfound than the answer allows. Say what share were marked, with --marked-share."
+            "are never found than the answer allows. Say what share were marked, with "
+            "--marked-share."
         )
     else:
         detail = (
-            f"{finding} The answer is {estimate:.2f}, and unmarked local young would only widen "
+            f"{finding} The answer has {estimate:.2f}, and unmarked local young would only widen "
             "that gap. So fewer young may leave than the answer says. Check where the animals can "
             "live (--within), and say what share were marked, with --marked-share."
         )
@@ -106,10 +107,10 @@ def _finding(answer: Answer, by_recruits: float) -> str:
     assert answer.recruits
     share = answer.recruits.marked_share or answer.recruits.findable
     marked = "all" if share == 1 else f"{share:.0%} of"
-    name = answer.young[0].name if len(answer.young) == 1 else "the young's mean survival"
+    name = answer.young[0].name if len(answer.young) == 1 else "the mean over the classes of young"
     return (
         f"{_counts(answer.recruits)} If {marked} the local young were marked, and as many "
-        f"immigrate as emigrate, {name} is {by_recruits:.2f}."
+        f"immigrate as emigrate, the recruits alone put {name} at {by_recruits:.2f}."
     )
 
 

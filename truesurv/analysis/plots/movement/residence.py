@@ -112,9 +112,9 @@ def sources_of_r(study: Study, plan: KernelPlan) -> Any:
             for rows in (source == "stand-in", moves & (study.fragment >= 0))
         )
         (warn if needed > 0.25 * total else note)(
-            f"{count(missing, 'capture')} had no position, and stayed in the histories. That "
-            f"leaves {needed:,} of the {total:,} releases that disperse without an r of their "
-            f"own. Their stand-in is the mean r of the same age class on the same occasion."
+            f"{count(missing, 'capture')} had no position, and stayed in the histories. So for "
+            f"{needed:,} of the {total:,} releases that disperse, the chance of settling in the "
+            "plots is taken to be the mean for the same age class on the same occasion."
         )
     return source
 
