@@ -43,7 +43,9 @@ def describe_ground(model: SurvivalModel[Any], average: Average[Any]) -> GroundS
     return GroundSummary(
         bounds.source if bounds else None,
         bool(openness_draws(average.draws)[1]),
-        *((recruits.marked, recruits.unmarked, recruits.marked_share) if recruits else ()),
+        marked=recruits.marked if recruits else None,
+        unmarked=recruits.unmarked if recruits else None,
+        marked_share=recruits.marked_share if recruits else None,
         unfindable="estimated" if has_f else "none",
         findable=str(model.findable or ""),
     )

@@ -131,7 +131,7 @@ def _why_so_few(known: RunSummary, shares: pd.DataFrame) -> str:
             "one landscape serves all ages, and the recaptures of adults and young together suggest"
         )
     return (
-        f"The answer has far fewer leave than the distances imply, because {source} that it is "
+        f"In the answer far fewer leave than the distances imply, because {source} that it is "
         "hard to leave the plots. Recaptures are weak evidence of that. If you know that the "
         "animals can leave, this answer is too low."
     )

@@ -107,7 +107,7 @@ def _finding(answer: Answer, by_recruits: float) -> str:
     assert answer.recruits
     share = answer.recruits.marked_share or answer.recruits.findable
     marked = "all" if share == 1 else f"{share:.0%} of"
-    name = answer.young[0].name if len(answer.young) == 1 else "the mean over the classes of young"
+    name = answer.young[0].name if len(answer.young) == 1 else "the young's mean survival"
     return (
         f"{_counts(answer.recruits)} If {marked} the local young were marked, and as many "
         f"immigrate as emigrate, the recruits alone put {name} at {by_recruits:.2f}."
