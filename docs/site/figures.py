@@ -1,4 +1,7 @@
-"""Draw the manual's figures from the sample studies: python docs/site/figures.py"""
+"""Draw the manual's figures from the sample studies: python docs/site/figures.py
+
+That of the real birds is drawn by tests/wytham_study.py.
+"""
 
 from pathlib import Path
 
@@ -17,16 +20,11 @@ def draw(result: truesurv.Result, kind: str, name: str) -> None:
 
 
 def main() -> None:
-    demo = truesurv.run(
-        SAMPLES / "plots.shp",
-        SAMPLES / "captures.csv",
-        habitat=SAMPLES / "habitat.tif",
-        suitable=[41, 42],
-    )
-    draw(demo, "survival", "survival")
     woods = SAMPLES / "woods" / "woods.geojson", SAMPLES / "woods" / "captures.csv"
     draw(truesurv.inspect(*woods), "places", "woods")
-    draw(truesurv.run(*woods, within="everywhere", plot_occasions="years"), "moves", "moves")
+    result = truesurv.run(*woods, within="everywhere", plot_occasions="years")
+    draw(result, "moves", "moves")
+    draw(result, "emigration", "emigration")
 
 
 if __name__ == "__main__":

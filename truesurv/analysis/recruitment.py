@@ -140,8 +140,8 @@ def finding(returns: FirstReturns) -> str:
 
 def advice(histories: Histories, returns: FirstReturns) -> str:
     return (
-        f"Pass --recruitment-age {recruitment_age(histories, returns.age)}, or the oldest age at "
-        "which you know any young to settle. It allows for the latest, and not the usual, age."
+        f"Pass --recruitment-age {recruitment_age(histories, returns.age)}, which lets the young "
+        "first be found at any age up to that. Most may still breed sooner."
     )
 
 

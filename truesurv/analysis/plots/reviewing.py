@@ -82,7 +82,8 @@ class Review:
     def questions(self) -> list[Question]:
         progress(0.65, "Finding what hangs on the facts that were not stated")
         where = self._landscape[1]
-        asked = where, marked_share(self.answer, where), findable(self.answer)
+        hangs = where is not None and any(one in where.classes for one in self.answer.young)
+        asked = where, marked_share(self.answer, hangs), findable(self.answer, hangs)
         return [question for question in asked if question]
 
     def advice(self, verdicts: list[Verdict]) -> list[str]:

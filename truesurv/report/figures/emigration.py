@@ -32,10 +32,8 @@ def draw(result: Outcome, ax: Any) -> None:
     highest = apparent["estimate"] / (1 - min(table["estimate"].max(), _WIDEST))
     top = min(max(1.3 * highest, 1.1 * answer["upper"]) + 0.05, 1.0)
     ax.fill_between(share, lower, upper, color=BLUE, alpha=0.15, linewidth=0)
-    ax.plot(share, estimate, color=BLUE, label="true survival, if so many leave")
-    ax.axhline(
-        apparent["estimate"], color=GREY, linestyle="--", label="apparent survival: if none do"
-    )
+    ax.plot(share, estimate, color=BLUE, label="true survival at each share")
+    ax.axhline(apparent["estimate"], color=GREY, linestyle="--", label="apparent survival")
     rows = -top * _ROW * (np.arange(len(table)) + 1)
     for height, row in zip(rows, table.itertuples(), strict=True):
         label, colour = _SOURCES[row.source]

@@ -85,12 +85,16 @@ def _unfindable(result: Outcome, ground: GroundSummary | None) -> str:
         parts.append(
             f"The answer assumes that none of {who} disperse further than the kernel says, or "
             "settle in the plots where they cannot be found."
-            + ("" if known.data.juveniles is None else " --findable allows for the second.")
+            + (
+                ""
+                if known.data.juveniles is None
+                else " If some cannot be found, say so with --findable."
+            )
         )
     elif not ground.findable and known.data.juveniles:
         parts.append(
             f"The answer assumes that none of {who} settle where they cannot be found. "
-            "--findable allows for that."
+            "If some do, say how many with --findable."
         )
     return " ".join(parts)
 
@@ -109,11 +113,11 @@ def emigration(result: Outcome) -> list[Any]:
         f"for dispersal distances holds if {land}."
     )
     if "edge" in shares.index:
-        caption += " That for the edge holds if survival is the same all over the plots."
+        caption += " The bar for the edge holds if survival is the same all over the plots."
     if "recruits" in shares.index:
         caption += (
-            f" That for the recruits (animals first caught as adults) holds if {_marked(ground)} "
-            "were marked."
+            " The bar for the recruits (new adults, marked as young or not) holds if "
+            f"{_marked(ground)} were marked."
         )
         caption += "" if ground.marked_share else " The answer does not use the recruits."
     return [Figure("emigration", caption), _why_so_few(known, shares)]
@@ -127,9 +131,7 @@ def _why_so_few(known: RunSummary, shares: pd.DataFrame) -> str:
         return ""
     source = "the recaptures suggest"
     if known.adult_kernel and known.kernel:
-        source = (
-            "one landscape serves all ages, and the recaptures of adults and young together suggest"
-        )
+        source = "the adults' recaptures, which count for the young too, suggest"
     return (
         f"In the answer far fewer leave than the distances imply, because {source} that it is "
         "hard to leave the plots. Recaptures are weak evidence of that. If you know that the "

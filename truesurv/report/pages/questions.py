@@ -16,8 +16,7 @@ _MOST_CLASSES = 4
 _SHARES = {"0.9": "nine in ten", "0.75": "three in four", "0.5": "half", "0.25": "one in four"}
 _QUESTIONS = {
     MARKED_SHARE: (
-        "What share of the young born in the plots did you mark, counting nests that you never "
-        "found?"
+        "Of all the young born in the plots, in nests found or not, what share did you mark?"
     ),
     FINDABLE: "Of the young that settle in the plots, what share can you ever catch?",
 }
@@ -29,7 +28,8 @@ _HINTS = {
     FINDABLE: (
         "Leave out any that would breed where you cannot find them, as in natural holes or in "
         "parts of the plots that you never search. This is not the chance of capture in one year. "
-        "Give your own share, with any standard error, as in 0.6+-0.1."
+        "Give your own share, with any standard error, as in 0.6+-0.1. If those nests also lowered "
+        "your marked share, give both: the loss is not counted twice."
     ),
 }
 
@@ -117,9 +117,9 @@ def spread(result: Outcome, rows: pd.DataFrame) -> str:
         return ""
     replies = result.questions["estimate"].groupby(result.questions.apply(class_name, axis=1))
     ranges = [
-        f"{name} anywhere from {min(*values, row.estimate):.2f} to {max(*values, row.estimate):.2f}"
+        f"{name} between {min(*values, row.estimate):.2f} and {max(*values, row.estimate):.2f}"
         for _, row in rows[rows["verdict"] != "ok"].head(_MOST_CLASSES).iterrows()
         for name, values in replies
         if name == class_name(row)
     ]
-    return f"Facts that only you know could put {in_words(ranges)}." if ranges else ""
+    return f"The replies to the questions below put {in_words(ranges, ', and ')}." if ranges else ""

@@ -54,7 +54,7 @@ _PARAMETERS = {
     "kernel_stay": "the share that do not move",
     "kernel_excursion90": "the metres from home within which nine in ten are found",
     "kernel_drift90": "the metres within which nine homes in ten stay",
-    "openness": "the share of the animals that would leave which can",
+    "openness": "how freely animals can leave, from 0 on an island to 1 in open country",
     "unfindable": "the share of the young that disperse very far, or cannot be found",
     "edge_slope": "how much higher the logit of survival is away from the edge",
 }

@@ -151,7 +151,7 @@ def tally(result: Outcome) -> str:
     text = f"The data passed {(verdicts == 'ok').sum()} of the {count(made, 'check')} that apply."
     if len(minor := table["assumption"][verdicts.isin(["doubtful", "failed"]) & ~bearing]):
         topics = in_words([topic(name).lower() for name in minor])
-        text += f" What was found about {topics} makes little difference to the answer."
+        text += f" The faults found in {topics} make little difference to the answer."
     return f"{text} The details below list every check."
 
 

@@ -98,7 +98,7 @@ def _too_many_marked(recruits: Recruits) -> bool:
 def _counts(recruits: Recruits) -> str:
     total = recruits.marked + recruits.unmarked
     return (
-        f"Of {total:,.0f} recruits (animals at their first capture as adults), "
+        f"Of {total:,.0f} recruits (new adults), "
         f"{recruits.marked / total:.0%} had been marked here as young."
     )
 

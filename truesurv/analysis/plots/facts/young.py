@@ -27,10 +27,10 @@ def round_share(near: float, at_least: float = 0.0) -> float | None:
     return min(allowed, key=lambda share: abs(share - near), default=None)
 
 
-def marked_share(answer: Answer, landscape: Question | None) -> Question | None:
+def marked_share(answer: Answer, on_landscape: bool) -> Question | None:
     """It is asked if the recruits would move the answer, or sharpen a vague one.
 
-    They would also move it under one reply or the other, if the `landscape` is in question.
+    They would also move it under one reply or the other, if it hangs `on_landscape`.
     """
     recruits = answer.recruits
     if not recruits or recruits.marked_share or not answer.young:
@@ -41,8 +41,7 @@ def marked_share(answer: Answer, landscape: Question | None) -> Question | None:
     vague = upper - lower > _WIDE or any(
         one.prior_influence[0] > PRIOR_DECIDES for one in answer.young
     )
-    hangs = landscape and any(one in landscape.classes for one in answer.young)
-    if abs(by_recruits - estimate) < MATTERS and not (vague or hangs):
+    if abs(by_recruits - estimate) < MATTERS and not (vague or on_landscape):
         return None
     least = recruits.marked / (recruits.marked + recruits.unmarked)
     fewer = round_share(share_that_agrees(answer), at_least=least)
@@ -56,18 +55,18 @@ def marked_share(answer: Answer, landscape: Question | None) -> Question | None:
     return Question(MARKED_SHARE, answer.young, [reply(share) for share in shares])
 
 
-def findable(answer: Answer) -> Question | None:
+def findable(answer: Answer, on_landscape: bool) -> Question | None:
     """It is asked unless something shows that few of the young go unfound.
 
     Records from elsewhere do. So do the recruits, if all the young were marked, or if they give no
-    higher survival than the answer.
+    higher survival than an answer that does not hang `on_landscape`.
     """
     recruits, share = answer.recruits, USUAL_SHARE
     if answer.findable_stated or answer.study.elsewhere or not answer.young:
         return None
     if recruits and recruits.marked_share == 1:
         return None
-    if recruits and not recruits.marked_share and no_more_leave(answer):
+    if recruits and not recruits.marked_share and not on_landscape and no_more_leave(answer):
         return None
     if recruits:
         share = round_share(recruits.marked_share or share_that_agrees(answer)) or share
