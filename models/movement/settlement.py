@@ -161,12 +161,6 @@ class Settlement:
         moved = (searched + turned) / (searched + unsearched)
         return self._findable * (self._stays + (1 - self._stays) * moved)
 
-    @property
-    def residence_if_open(self) -> FloatArray:
-        """By origin: r, were nobody turned back, and nobody unfindable."""
-        searched, unsearched, _ = self._ground
-        return self._stays + (1 - self._stays) * searched / (searched + unsearched)
-
     @cached_property
     def mean_residence(self) -> FloatArray:
         """By kernel, over its releases."""

@@ -53,12 +53,6 @@ def class_residence(
     return np.minimum(drawn.in_batches(of_classes), 1).T
 
 
-def residence_by_distances(drawn: Settlement, origin: IntArray, count: FloatArray) -> FloatArray:
-    """Draws of the mean r of `count` releases at each `origin`, were c = 1 and f = 0."""
-    share = np.bincount(origin, count, len(drawn.movement.origins.run)) / count.sum()
-    return drawn.in_batches(lambda some: some.residence_if_open @ share)
-
-
 def _next_survey(time: IntArray, surveyed: BoolArray) -> IntArray:
     """After each time or, after the last, that one."""
     surveys = np.flatnonzero(surveyed)

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from truesurv.analysis.estimates import CLASS_KEYS
-from truesurv.analysis.plots.estimation.quantities import residence_by_distances
 from truesurv.analysis.plots.grounds.arrivals import NORMAL_SCORES, implied_residence
 from truesurv.analysis.plots.kernels.plan import ADULT, MAIN
 from truesurv.arrays import BoolArray, FloatArray
@@ -37,7 +36,7 @@ def emigration(answer: Answer) -> pd.DataFrame:
     main = bool(study.by_main[lead.members].any())
     pooled = next(one for one in answer.average.classes if one.name == class_name(lead.keys))
     assert pooled.residence is not None
-    by_distances = np.quantile(_by_distances(answer, lead.members, main), _QUANTILES)
+    by_distances = np.quantile(_by_distances(answer, pooled.name, main), _QUANTILES)
     found = {"distances": by_distances, "edge": _by_edge(answer, lead.members, main)}
     power = _power(answer, pooled.name)
     kept = {source: r**power for source, r in found.items() if r is not None}
@@ -62,15 +61,14 @@ def _power(answer: Answer, name: str) -> float:
     return 1 / answer.interval
 
 
-def _by_distances(answer: Answer, members: BoolArray, main: bool) -> FloatArray:
-    """Draws of r from the kernel, if nothing but the stated bounds keeps animals from leaving."""
-    part, count = answer.if_open.favoured, answer.study.histories.fragments.count
-    if part.estimation and (drawn := part.solution.settlement()):
-        origin = part.estimation.origin[members]
-        if (origin >= 0).all():
-            return residence_by_distances(drawn, origin, count[members])
-    r = np.average(part.residence.by_fragment[members], weights=count[members])
-    return np.full(1, r / answer.unknowns.findable.mean if main else r)
+def _by_distances(answer: Answer, name: str, main: bool) -> FloatArray:
+    """Draws of r from the kernel, if nothing but the stated bounds keeps animals from leaving, and
+    all that stay can be found."""
+    fit = answer.if_open
+    r = next(one.residence for one in fit.classes if one.name == name)
+    assert r is not None and fit.draws
+    unfindable = fit.draws.variables.get("unfindable", 1 - answer.unknowns.findable.mean)
+    return r / (1 - np.ravel(unfindable)) if main else r
 
 
 def _by_edge(answer: Answer, members: BoolArray, main: bool) -> FloatArray | None:
