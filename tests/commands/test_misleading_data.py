@@ -43,9 +43,9 @@ def test_a_sex_learnt_from_survivors_is_hidden_in_the_rest(sexed, written):
     for model in ({"survival": "~age*sex"}, {"group": "sex"}):
         result = truesurv.fit(table, mle=True, shares=shares, **model)
         assert near(result.estimates, 0.55, 0.055, group="F", **YOUNG) and not said(result)
-        assert near(result.estimates, 0.3, 0.026, group="M", **YOUNG) and "hidden" in said(
-            result, "note"
-        )
+        assert near(
+            result.estimates, 0.3, 0.026, group="M", **YOUNG
+        ) and "that never came back" in said(result, "note")
 
 
 def test_a_sex_that_nobody_learns_later_stays_a_class_of_its_own(sexed):

@@ -9,7 +9,8 @@ from .blocks import Figure, Heading, Page, shown, the_data
 
 _TO_ANSWER = (
     "The answer will depend on facts that only you know. Add the option under your reply to the "
-    "command below. The figures are rough, and `run` gives exact ones."
+    "command below. The figures are rough, and too high if many that leave come back. `run` gives "
+    "better ones."
 )
 
 

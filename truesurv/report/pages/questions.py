@@ -20,6 +20,10 @@ _QUESTIONS = {
     ),
     FINDABLE: "Of the young that settle in the plots, what share can you ever catch?",
 }
+_IF_ONLY_POORER = (
+    " If the land around is only poorer, leave out --within and answer the next question, so that "
+    "the recruits can show how many leave."
+)
 _HINTS = {
     MARKED_SHARE: (
         "These replies are only examples, so give your own share. The unmarked recruits then show "
@@ -76,6 +80,8 @@ def asked(result: Outcome, space: SpaceSummary) -> list[Asked]:
         question, hint = (
             (words.question, words.hint) if fact == LANDSCAPE else (_QUESTIONS[fact], _HINTS[fact])
         )
+        if fact == LANDSCAPE and MARKED_SHARE in set(result.questions["fact"]):
+            hint += _IF_ONLY_POORER
         if rows.groupby("reply").size().max() > _MOST_CLASSES:
             hint += " questions.csv has the other classes."
         found.append(Asked(str(fact), question, hint, pd.DataFrame(replies).fillna("near 1")))

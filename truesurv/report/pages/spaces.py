@@ -34,8 +34,7 @@ class SpaceWording:
         "This means where they can settle and breed, and not where they only pass. If that is only "
         "some of the land around, such as a larger wood or a coast, draw it as polygons (a "
         "shapefile or GeoPackage) well past the longest dispersal, and add --within FILE. The "
-        "answer then lies between those two. If the land around is only poorer, leave out --within "
-        "and give --marked-share, so that the recruits can show how many leave."
+        "answer then lies between those two."
     )
 
     def what_was_searched(self, plots: PlotsSummary) -> str:
