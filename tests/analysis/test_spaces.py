@@ -185,6 +185,7 @@ def case(shared, name, **options):
     return truesurv.run(**{"captures": folder / "caps.csv", "crs": "local"} | files)
 
 
+@pytest.mark.slow
 def test_the_stream_case(shared):
     found = case(shared, "stream", plots="reach_line.gpkg", **CONSTANT)
     assert near(found.estimates, 0.6, 0.055, parameter="S") and not said(found)
@@ -212,6 +213,7 @@ def test_a_rejection_that_check_does_not_share_is_explained(shared):
     assert "not in `truesurv check` (P = 0.40)" in found.summary.advice[0]
 
 
+@pytest.mark.slow
 def test_the_case_in_which_the_kernel_collapsed(shared):
     maps = {"plots": "ponds.gpkg", "habitat": "ponds.gpkg", "space": "sites"}
     found = case(shared, "kernel-collapses", **maps, **BRIEF).estimates

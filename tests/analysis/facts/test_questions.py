@@ -117,11 +117,11 @@ def test_nothing_is_asked_where_hardly_any_can_leave():
     assert verdicts(result)[["landscape", "immigration"]].tolist() == ["ok", "ok"]
 
 
+@pytest.mark.slow
 def test_deaths_at_the_edge_are_not_taken_for_emigration_once_the_recruits_are_heard():
     captures = captures_in(SCENARIOS["population-deaths-at-the-edge"].world, young=1500)
-    wrong, right = (
-        truesurv.run(PLOT, captures, **CONSTANT, within=land) for land in ("everywhere", "plots")
-    )
+    wrong = truesurv.run(PLOT, captures, **CONSTANT, within="everywhere")
+    right = truesurv.run(PLOT, captures, **CONSTANT, within="plots", marked_share=1)
     assert wrong.survival["lower"][0] > 0.33 and verdicts(wrong)["immigration"] == "doubtful"
     assert "probably lower near the edge" in " ".join(right.assumptions["detail"])
     assert "edge" not in right.survival["reason"][0]

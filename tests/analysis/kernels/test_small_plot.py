@@ -34,6 +34,7 @@ def test_its_interval_is_the_same_whatever_the_seed(captures):
 
 
 @pytest.mark.usefixtures("no_sensitivity")
+@pytest.mark.slow
 def test_a_plot_that_is_narrower_than_most_moves_is_called_out(tmp_path):
     plot = shapely.box(0, 0, 70, 70)
     result = truesurv.run(plot, truesurv.simulate(plot, "lognormal:mu=5,sigma=2").captures, **MODEL)

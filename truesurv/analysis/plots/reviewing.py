@@ -61,11 +61,12 @@ class Review:
     def verdicts(self) -> list[Verdict]:
         inquiry, refits, average = self.inquiry, self.inquiry.refits, self.answer.average
         note_position_error(inquiry)
+        # Until the marked share is stated, few unmarked recruits may mean that few get a mark.
+        recruits = self.answer.recruits
+        vouched = bool(recruits and recruits.marked_share) and no_more_leave(self.answer)
         found = [
             *(kernel_fits(inquiry, role) for role in inquiry.expected),
-            edge_is_as_modelled(
-                refits, bool(self.answer.unknowns.sides), no_more_leave(self.answer)
-            ),
+            edge_is_as_modelled(refits, bool(self.answer.unknowns.sides), vouched),
             adults_stay(inquiry),
             no_direction(inquiry),
             one_kernel_for_groups(inquiry, self.group),

@@ -117,11 +117,17 @@ def as_text(questions: list[Asked], opening: str) -> list[str]:
     return [opening, *numbered] if questions else []
 
 
+def in_question(result: Outcome) -> list[str]:
+    """The class of each row of questions.csv."""
+    table = result.tables.get("questions", pd.DataFrame())
+    return [class_name(row) for _, row in table.iterrows()]
+
+
 def spread(result: Outcome, rows: pd.DataFrame) -> str:
     """How far the replies could move some rows of survival.csv, if those are in doubt."""
     if "questions" not in result.tables:
         return ""
-    replies = result.questions["estimate"].groupby(result.questions.apply(class_name, axis=1))
+    replies = result.questions["estimate"].groupby(pd.Series(in_question(result)))
     ranges = [
         f"{name} between {min(*values, row.estimate):.2f} and {max(*values, row.estimate):.2f}"
         for _, row in rows[rows["verdict"] != "ok"].head(_MOST_CLASSES).iterrows()

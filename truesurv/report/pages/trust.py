@@ -7,6 +7,7 @@ import pandas as pd
 
 from truesurv.messages import count
 from truesurv.results.names import (
+    GOODNESS_OF_FIT,
     IMMIGRATION,
     LANDSCAPE,
     MARKED_SHARE,
@@ -18,7 +19,7 @@ from truesurv.results.names import (
 from truesurv.results.outcome import Outcome
 
 from .blocks import WIDTH, Checklist, Heading, Warnings, in_words
-from .questions import Asked, spread
+from .questions import Asked, in_question, spread
 
 NOT_ASSUMED = "Not assumed"  # how the detail begins where the model makes no such assumption
 # For each assumption: what it is about, and what is wrong if it does not hold.
@@ -48,7 +49,7 @@ _ASSUMPTIONS = {
     "grid": ("The grid", "the grid of home-range centres is too coarse"),
     LANDSCAPE: ("Where the animals can live", "it was not stated where the animals can live"),
     IMMIGRATION: ("Unmarked recruits", "the unmarked recruits point to another answer"),
-    "goodness_of_fit": ("Goodness of fit", "the captures fail a goodness-of-fit test"),
+    GOODNESS_OF_FIT: ("Goodness of fit", "the captures fail a goodness-of-fit test"),
 }
 _OTHER_REASONS = {
     PINNED: "the correction for emigration drove survival to 1",
@@ -89,6 +90,8 @@ def by_class(result: Outcome) -> Checklist:
         names = [class_name(row) for _, row in own.iterrows()]
         which = in_words(names) if len(names) <= _MOST_NAMED else f"{len(names)} of the estimates"
         meaning = _MEANINGS[str(verdict)].format(which, because(own["reason"]))
+        if verdict == "ok" and not set(names).isdisjoint(in_question(result)):
+            meaning += " But first answer what is asked below, since that could."
         rows.append((verdict, "", f"{meaning} {spread(result, own)}".strip()))
     return Checklist(pd.DataFrame(rows, columns=["verdict", "assumption", "detail"]))
 
@@ -142,11 +145,10 @@ def _warned(result: Outcome) -> dict[str, str]:
 
 def tally(result: Outcome) -> str:
     """How the checks came out, and that the rest change little."""
-    table = result.assumptions
-    verdicts, bearing = (
-        _shown_verdicts(table),
-        table["assumption"].isin(_causes(result.survival["reason"])),
-    )
+    table, verdicts = result.assumptions, _shown_verdicts(result.assumptions)
+    bearing = table["assumption"].isin(_causes(result.survival["reason"]))
+    if (result.survival["verdict"] == "failed").any():  # then a misfit is not weighed
+        bearing |= table["assumption"] == GOODNESS_OF_FIT
     made = verdicts.isin(["ok", "doubtful", "failed"]).sum()
     text = f"The data passed {(verdicts == 'ok').sum()} of the {count(made, 'check')} that apply."
     if len(minor := table["assumption"][verdicts.isin(["doubtful", "failed"]) & ~bearing]):
@@ -166,29 +168,19 @@ def next_steps(result: Outcome, questions: list[Asked]) -> list[Any]:
     bearing = table[table["assumption"].isin(_causes(result.survival["reason"]))]
     detail = dict(zip(bearing["assumption"], bearing["detail"], strict=True))
     steps: list[tuple[str, list[Any]]] = []
-    for row in bearing.sort_values(
-        "verdict", key=lambda v: v != "failed", kind="stable"
-    ).itertuples():
-        if row.assumption not in in_a_question:
-            verb = "Fix the check that failed" if row.verdict == "failed" else "Look into a doubt"
-            text = warned.get(row.assumption)
-            steps.append(
-                (
-                    f"{verb}: {topic(row.assumption).lower()}.",
-                    [Warnings([text]) if text else row.detail],
-                )
-            )
-            warnings = [other for other in warnings if other != text]
+    worst_first = bearing.sort_values("verdict", key=lambda v: v != "failed", kind="stable")
+    for row in worst_first[~worst_first["assumption"].isin(in_a_question)].itertuples():
+        verb = "Fix the check that failed" if row.verdict == "failed" else "Look into a doubt"
+        text = warned.get(row.assumption)
+        reason = Warnings([text]) if text else row.detail
+        steps.append((f"{verb}: {topic(row.assumption).lower()}.", [reason]))
+        warnings = [other for other in warnings if other != text]
     for one in questions:
         why = detail.get(IMMIGRATION, "") if one.fact == MARKED_SHARE else ""
         steps.append((one.question, [why, one.replies, one.hint]))
     if warnings:
-        steps.append(
-            (
-                "Read these warnings." if len(warnings) > 1 else "Read this warning.",
-                [Warnings(warnings)],
-            )
-        )
+        title = "Read these warnings." if len(warnings) > 1 else "Read this warning."
+        steps.append((title, [Warnings(warnings)]))
     blocks: list[Any] = [_opening(result, questions, len(steps))]
     for number, (title, own) in enumerate(steps, 1):
         blocks += [Heading(f"{number}. {title}"), *own]

@@ -145,6 +145,8 @@ def edge_is_as_modelled(refits: Refits, averaged: bool, no_more_leave: bool) -> 
         else:
             other, what = EVERYWHERE, "So more leave than the model says."
             mend = "Check the kernel and the plots' outline, and widen any --within."
+            if study.aged and patterns[worst].role != ADULT:
+                mend += " If the young may only die more near the edge, give --marked-share."
             if not study.terrain.bounded:  # there is no more open ground to try
                 return f"{finding} {what}", None, mend
         layout = refits.lay_out(refits.part.plan, refits.study.bounded_by(other))

@@ -28,7 +28,7 @@ from .inquiry import Inquiry
 
 MEND_THAT_FIRST = "Some tests reject, as the failed assumption may make them. Fix that first."
 # At this c-hat, intervals are 30% too narrow, and one in six misses where one in twenty should.
-OVERDISPERSED = 2.0
+_OVERDISPERSED = 2.0
 _MISPLACED = 0.1  # the share of a class's recaptures by which the expected ones may be wrong
 _LONGEST_LAG = 3  # and longer ones are pooled with it
 _FEWEST_EXPECTED = 2.0  # recaptures, in a cell of Pearson's statistic
@@ -54,7 +54,7 @@ def goodness_of_fit(
     structure, (c_hat, p) = inquiry.structure, tests.overdispersion
     faults, misfit = _faults(tests), unexpected_recaptures(recaptures, structure)
     others = advice(tests.without(["3.Sr", "3G.Sr", "2.Ct"]), tests.occasions, WARNING_LEVEL)
-    overdispersed = p < WARNING_LEVEL and c_hat >= OVERDISPERSED
+    overdispersed = p < WARNING_LEVEL and c_hat >= _OVERDISPERSED
     if not (faults or misfit or others or tests.fewer_return or p < WARNING_LEVEL):
         if np.isnan(c_hat):
             return Verdict(GOODNESS_OF_FIT, UNTESTABLE, "The data are too sparse for the tests.")
@@ -160,15 +160,9 @@ def unexpected_recaptures(recaptures: pd.DataFrame | None, structure: Structure)
         counts = rows.groupby(rows["lag"].clip(upper=_LONGEST_LAG))[["observed", "expected"]].sum()
         counts = counts[counts["expected"] >= _FEWEST_EXPECTED]
         excess = counts["observed"] - counts["expected"]
-        p = (
-            special.chdtrc(len(counts), (excess**2 / counts["expected"]).sum())
-            if len(counts)
-            else 1
-        )
-        if (
-            p * len(classes) < WARNING_LEVEL
-            and excess.abs().max() > _MISPLACED * counts["expected"].sum()
-        ):
+        pearson = (excess**2 / counts["expected"]).sum()
+        beyond_chance = special.chdtrc(len(counts), pearson) * len(classes) < WARNING_LEVEL
+        if beyond_chance and excess.abs().max() > _MISPLACED * counts["expected"].sum():
             lag = excess.abs().idxmax()
             mend = "Check the kernel and --within."
             if rows["age"].iloc[0] and not structure.uses("detection", "age"):

@@ -1,7 +1,7 @@
 """emigration.csv: what each kind of evidence says of the share of survivors that are lost.
 
 True survival is apparent survival over 1 − that share. For one move in one unit of time, the share
-is 1 − r. Where leavers come back, or intervals are longer, it is 1 − r^k for a power k below 1.
+is 1 − r. Where leavers come back, or intervals have other lengths, it is 1 − r^k for some power k.
 """
 
 import numpy as np
@@ -45,8 +45,8 @@ def emigration(answer: Answer) -> pd.DataFrame:
         kept["recruits"] = np.quantile(residence, _QUANTILES) ** (1 / answer.interval)
     kept["answer"] = np.quantile(pooled.residence, _QUANTILES) ** power
     rows = [
-        (*lead.keys[CLASS_KEYS], source, *np.clip(1 - share[[0, 2, 1]], 0, 1))
-        for source, share in kept.items()
+        (*lead.keys[CLASS_KEYS], source, *np.clip([1 - median, 1 - upper, 1 - lower], 0, 1))
+        for source, (median, lower, upper) in kept.items()
     ]
     return pd.DataFrame(rows, columns=[*CLASS_KEYS, "source", "estimate", "lower", "upper"])
 

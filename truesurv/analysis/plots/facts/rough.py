@@ -31,9 +31,9 @@ def rough_questions(
     learner: Learner, asked: KernelPlan, recruits: Recruits | None, findable: Findable | None
 ) -> pd.DataFrame:
     """For the young or, if none were marked, for the adults. It is empty if nothing matters."""
-    study, plan = learner.study, learner.learnt(asked, by_habitat=False)
-    if study.elsewhere:  # they answer much of it, in a way that takes a fit
+    if (study := learner.study).elsewhere:  # they answer much of it, in a way that takes a fit
         return pd.DataFrame()
+    plan = learner.learnt(asked, by_habitat=False)
     young, fragments = marks_young(study), study.histories.fragments
     moving = fragments.released & (study.by_main | (not young))
     each = sampled_residence(Setting(study, Structure(), plan, by_habitat=False, rough=True))
