@@ -64,6 +64,16 @@ def test_the_answer_under_a_reply_is_what_its_option_gives(far, unstated, fact, 
     assert row[LIMITS].tolist() == pytest.approx(told[LIMITS].tolist(), abs=0.06)
 
 
+@pytest.mark.parametrize("kernel", [None, "lognormal:median=200,sigma=1"])
+def test_the_closed_reply_is_refitted_where_it_is_not_apparent_survival(kernel):
+    """On an island, only the share that cannot be found lies between the two."""
+    captures = captures_in(Countryside(PLOT, lognormal(200, 1), turned_back=1))
+    result = truesurv.run(PLOT, captures, kernel, **CONSTANT, findable=0.8, chains=2)
+    expected = result.survival["apparent"][0] / 0.8
+    assert reply(result, "landscape", "closed")["estimate"] == pytest.approx(expected, abs=0.015)
+    assert reply(result, "landscape", "open")["estimate"] > expected + 0.1
+
+
 def test_true_replies_end_the_questions_and_the_doubt_and_mend_the_answer(far):
     result = truesurv.run(PLOT, far, **CONSTANT, within="everywhere", marked_share=1)
     assert "questions" not in result.tables

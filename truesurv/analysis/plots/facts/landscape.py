@@ -87,5 +87,5 @@ def _if_closed(answer: Answer) -> Limits:
         limits = answer.apparent[["estimate", "lower", "upper"]]
         return {str(name): np.array(row, float) for name, row in limits.iterrows()}
     if unknowns.sides:
-        return limits_of(answer.refit(replace(unknowns, sides=(), closed=True), None).classes)
+        return limits_of(answer.refit(replace(unknowns, closed=True), None).classes)
     return limits_of(answer.refit(unknowns, Bounds(PLOTS, plots.geometries, plots.crs)).classes)

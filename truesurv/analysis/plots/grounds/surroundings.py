@@ -33,7 +33,7 @@ class Unknowns:
     recruits: Recruits | None = None  # if the marked share makes them evidence
     attraction: bool = False  # of sites, for settlers
     findable: Findable = Findable()
-    closed: bool = False  # with no `sides`: whether every would-be leaver is turned back
+    closed: bool = False  # whether the `sides` are held closed, and not estimated
 
     @property
     def loses_young(self) -> bool:
@@ -43,7 +43,9 @@ class Unknowns:
     def openness_prior(self) -> ValuePrior:
         """The sides share one normal term, and each has another of its own."""
         if not (sides := len(self.sides)):
-            return ValuePrior(np.full(1, -_CERTAIN if self.closed else _CERTAIN), np.zeros((1, 0)))
+            return ValuePrior(np.full(1, _CERTAIN), np.zeros((1, 0)))
+        if self.closed:
+            return ValuePrior(np.full(sides, -_CERTAIN), np.zeros((sides, 0)))
         covariance = _OPENNESS_SD**2 + _SIDE_SD**2 * np.eye(sides) * (sides > 1)
         return ValuePrior(np.full(sides, _OPENNESS_MEAN), np.linalg.cholesky(covariance))
 

@@ -81,7 +81,7 @@ def fit_plots(
         plan = plan.with_estimates({slot: one.at(typical) for slot, one in estimated.items()})
         if estimation.classes:
             study = estimation.classes.reweighted(typical.attraction[0])
-        if unknowns.sides or unknowns.closed or unknowns.loses_young:
+        if unknowns.sides or unknowns.loses_young:
             origin = estimation.origin
             openness = np.where(origin == NO_ORIGIN, 1.0, typical.leaving[0, origin])
             surroundings = Surroundings(openness, typical.unfindable[0] * study.by_main)
