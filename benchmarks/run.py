@@ -261,7 +261,7 @@ def waiting(folder: Path) -> Rows:
         ("run", "`truesurv run` on the sample, with its kernel given", flags),
         (
             "run",
-            "The demo, which learns the kernel",
+            "The demo, which estimates the kernel",
             {k: v for k, v in flags.items() if k != "kernel"},
         ),
     ):
