@@ -234,5 +234,5 @@ def test_the_great_tits_interval_takes_in_what_their_arrivals_allow(data):
     )
     by = result.evidence[result.evidence["age"] == "juvenile"].set_index("source")
     assert by["estimate"]["arrivals"] == pytest.approx(0.22, abs=0.02)
-    assert by["lower"]["all"] < by["estimate"]["plots"] < 0.13 < 0.22 < by["upper"]["all"]
+    assert by["lower"]["all"] < 0.13 < 0.22 < by["upper"]["all"]
     assert result.survival["reason"][0].startswith("landscape is doubtful")

@@ -49,9 +49,9 @@ def landscape(answer: Answer) -> tuple[Verdict, Question | None]:
         return Verdict(LANDSCAPE, OK, detail, most), None
     name = max((one.name for one in hanging), key=gap.__getitem__)
     detail = (
-        f"It was not stated where the animals can live, and the captures cannot settle that. True "
-        f"{name} is {if_open[name][0]:.2f} if they can leave freely, and {if_closed[name][0]:.2f} "
-        "if none can. Say what you know with --within."
+        "It was not stated where the animals can live, and the captures cannot settle that. If "
+        f"they can leave freely, {name} is {if_open[name][0]:.2f}, and if none can it is "
+        f"{if_closed[name][0]:.2f}. Say what you know with --within."
     )
     replies = [
         Reply(OPEN, "within", EVERYWHERE.source, if_open),
