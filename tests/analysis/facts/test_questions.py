@@ -52,11 +52,10 @@ def test_a_wrong_answer_is_doubtful_for_its_reasons_and_the_adults_are_not(unsta
 
 
 @pytest.mark.parametrize(
-    ("fact", "name"),
-    [("landscape", "open"), ("landscape", "closed"), ("marked_share", "1"), ("findable", "0.5")],
+    ("fact", "number"), [("landscape", 0), ("landscape", 1), ("marked_share", 0), ("findable", 1)]
 )
-def test_the_answer_under_a_reply_is_what_its_option_gives(far, unstated, fact, name):
-    row = reply(unstated, fact, name)
+def test_the_answer_under_a_reply_is_what_its_option_gives(far, unstated, fact, number):
+    row = unstated.questions[unstated.questions["fact"] == fact].iloc[number]
     value = row["value"] if fact == "landscape" else float(row["value"])
     given = CONSTANT | {"skip": "checks,sensitivity", row["option"].replace("-", "_"): value}
     told = truesurv.run(PLOT, far, **given).survival.iloc[0]
