@@ -31,6 +31,7 @@ def ponds(watched):
     return Ponds(np.random.default_rng(0).uniform(0, 600, (12, 2)), watched, 0.5, 150.0)
 
 
+@pytest.mark.slow
 def test_drift_and_distance_are_learnt_and_correct_survival():
     found = run_in(Stream(300, exponential(60), downstream=0.75)).estimates
     assert corrects(found, 0.6, 0.07, parameter="S") and value(found, parameter="phi") < 0.56
@@ -61,6 +62,7 @@ def test_drift_against_a_given_kernel_is_found_out():
     assert verdict(run_in(world, kernel=kernel + ",downstream=0.85"), "direction") == "ok"
 
 
+@pytest.mark.slow
 def test_sections_longer_than_most_moves_still_show_the_kernel():
     found = run_in(Stream(400, exponential(25), section=40), kernel="exponential").estimates
     assert near(found, 25, 4, parameter="kernel_mean") and near(found, 0.6, 0.045, parameter="S")
@@ -80,6 +82,7 @@ def test_a_kernel_grows_with_the_interval_only_by_dates():
     assert "--intervals dates" in said(by_numbers)
 
 
+@pytest.mark.slow
 def test_a_kernel_grows_on_the_plane_too():
     plot, kernel = shapely.box(0, 0, 1000, 1000), "gaussian:sigma=120,growth=0.5"
     rates = {"juveniles": 0, "adults": 400, "occasions": 5, "intervals": "0.25,2,0.25,1"}

@@ -60,6 +60,7 @@ def test_simulated_reports_come_at_their_rates_and_change_no_capture(simulated):
         assert abs(found - expected) < 4 * np.sqrt(expected)
 
 
+@pytest.mark.slow
 def test_all_three_sources_narrow_the_answer_and_are_shown(simulated, tmp_path):
     records = {name: simulated.tables[name] for name in SOURCES}
     result = truesurv.run(**PLOT, captures=simulated.captures, **records, **QUICK)

@@ -54,6 +54,7 @@ def test_a_wrong_answer_is_doubtful_for_its_reasons_and_the_adults_are_not(unsta
 @pytest.mark.parametrize(
     ("fact", "number"), [("landscape", 0), ("landscape", 1), ("marked_share", 0), ("findable", 1)]
 )
+@pytest.mark.slow
 def test_the_answer_under_a_reply_is_what_its_option_gives(far, unstated, fact, number):
     row = unstated.questions[unstated.questions["fact"] == fact].iloc[number]
     value = row["value"] if fact == "landscape" else float(row["value"])
@@ -73,6 +74,7 @@ def test_the_closed_reply_is_refitted_where_it_is_not_apparent_survival(kernel):
     assert reply(result, "landscape", "open")["estimate"] > expected + 0.1
 
 
+@pytest.mark.slow
 def test_true_replies_end_the_questions_and_the_doubt_and_mend_the_answer(far):
     result = truesurv.run(PLOT, far, **CONSTANT, within="everywhere", marked_share=1)
     assert "questions" not in result.tables

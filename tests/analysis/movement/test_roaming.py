@@ -163,6 +163,7 @@ def test_each_sex_gets_its_own_kernel():
     assert near(result.estimates, 60, 3, parameter="kernel_sigma", group="M")
 
 
+@pytest.mark.slow
 def test_a_natal_move_and_adult_roaming_are_estimated_together():
     made = truesurv.simulate(
         ONE, "exponential:mean=300", adult_kernel="gaussian:sigma=90", juveniles=2500, detection=0.7
