@@ -52,7 +52,8 @@ def _landscape(result: Outcome, ground: GroundSummary | None) -> str:
         return words.untold if within else f"{words.untold} --within can say otherwise."
     if not within:
         mapped = ", but for the habitat map" if known.habitat else ""
-        return f"{words.beyond} is taken to be open{mapped}. --within can say otherwise."
+        beyond = "The landscape around the detectors" if known.detectors else words.beyond
+        return f"{beyond} is taken to be open{mapped}. --within can say otherwise."
     told = {"everywhere": "can leave the plots freely", "plots": "cannot leave the plots"}
     return f"As you stated, animals {told.get(within, f'live only within {within}')}."
 

@@ -91,7 +91,7 @@ def by_class(result: Outcome) -> Checklist:
         which = in_words(names) if len(names) <= _MOST_NAMED else f"{len(names)} of the estimates"
         meaning = _MEANINGS[str(verdict)].format(which, because(own["reason"]))
         if verdict == "ok" and not set(names).isdisjoint(in_question(result)):
-            meaning += " But first answer what is asked below, since that could."
+            meaning += " But your reply to what is asked below could, so answer that first."
         rows.append((verdict, "", f"{meaning} {spread(result, own)}".strip()))
     return Checklist(pd.DataFrame(rows, columns=["verdict", "assumption", "detail"]))
 
