@@ -35,15 +35,13 @@ def advice(tests: pd.DataFrame, occasions: int, level: float = 0.05) -> list[str
     counted = MULTISTATE_TESTS if "WBWA" in rows.index else TESTS
     rejected = {test for test in (*counted, "overall") if rows["p"][test] < level}
     lines = []
-
-    def opening(test: str) -> str:
-        return rejection(rows.loc[test])
+    opening = {test: rejection(rows.loc[test]) for test in rejected}
 
     if "2.Ct" in rejected:
         more = rows["signed"]["2.Ct"] < 0
         model = "temporary-emigration" if occasions >= 5 else "trap-response"
         lines.append(
-            f"{opening('2.Ct')} animals caught on one occasion were {'more' if more else 'less'} "
+            f"{opening['2.Ct']} animals caught on one occasion were {'more' if more else 'less'} "
             f"likely than those missed to be caught on the next. That suggests Markovian temporary "
             f"emigration ({'absences that last' if more else 'such as skipped breeding'}), or "
             f"trap-{'happiness' if more else 'shyness'}. Use --model robust if each occasion has "
@@ -53,7 +51,7 @@ def advice(tests: pd.DataFrame, occasions: int, level: float = 0.05) -> list[str
         )  # fmt: skip
     for test in rejected & {"3.Sr", "3G.Sr"}:
         lines.append(
-            f"{opening(test)} newly marked animals were seen again "
+            f"{opening[test]} newly marked animals were seen again "
             + ("less often than others. That suggests transients, young animals or a cost of "
                "marking, which bias survival down" if rows["signed"][test] > 0 else
                "more often than others, which may mean senescence or lost marks")
@@ -62,10 +60,10 @@ def advice(tests: pd.DataFrame, occasions: int, level: float = 0.05) -> list[str
     for test in ("2.Cl", "3.Sm"):
         if test in rejected:
             lines.append(
-                f"{opening(test)} the time until recapture depends on an animal's past, so animals "
+                f"{opening[test]} the time until recapture depends on an animal's past, so animals "
                 f"may differ in detection. Try groups or covariates in --detection."
             )
-    lines += [f"{opening(test)} {text}" for test, text in _WITH_STATES.items() if test in rejected]
+    lines += [f"{opening[test]} {text}" for test, text in _WITH_STATES.items() if test in rejected]
     if "overall" in rejected and not lines:
         lines.append(
             f"The overall test rejects (c-hat = {rows['c_hat']['overall']:.2f}) and no one "

@@ -113,6 +113,16 @@ class Recruits:
     marked_share: float | None = None  # of the young born in the plots
     findable: float = 1.0  # the share of those that settle there which can be found
 
+    @property
+    def seen_marked(self) -> float:
+        """The share of them that had been marked as young."""
+        return self.marked / (self.marked + self.unmarked)
+
+    @property
+    def assumed_share(self) -> float:
+        """The marked share or, if it was not stated, that of all the young in the nests found."""
+        return self.marked_share or self.findable
+
 
 @dataclass(frozen=True, eq=False)
 class ValuePrior:

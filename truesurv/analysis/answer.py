@@ -9,7 +9,7 @@ import pandas as pd
 
 from truesurv.messages import warn
 from truesurv.options.commands import CHECKS, SENSITIVITY
-from truesurv.results.names import PINNED, PINNED_CAUSES, SAYS_LITTLE, SKIPPED, class_name
+from truesurv.results.names import PINNED, PINNED_CAUSES, SAYS_LITTLE, SKIPPED
 from truesurv.results.outcome import Findings
 from truesurv.results.posteriors import NEGLIGIBLE
 from truesurv.results.summaries import ModelSummary, RunSummary
@@ -55,7 +55,7 @@ def findings(
         "survival": survival,
         **({} if CHECKS in skipped else model.what_hangs_on_facts(average)),
         "assumptions": assumptions,
-        "evidence": evidence(model, average, estimates),
+        "evidence": evidence(model, average, apparent),
         **ground_tables(model, average),
         "movement": average.candidates(),
         "families": average.families(),
@@ -80,17 +80,12 @@ def judged_survival(
     checked: bool = True,
 ) -> tuple[pd.DataFrame, str]:
     """survival.csv, and a sentence on each class of which the data say little."""
-    phi = _apparent_by_class(apparent.estimates) if apparent else {}
+    phi = dict(apparent.mean_apparent["estimate"]) if apparent else {}
     pinned = {one.name for one in average.classes if _is_pinned(one, phi.get(one.name, np.nan))}
     free = [one for one in average.classes if one.name not in pinned]
     vague = {one.name: words for one in free if (words := _say_little(one))}
     doubts = dict.fromkeys(vague, SAYS_LITTLE) | model.doubts(average, phi)
     return _survival(average, phi, verdicts, doubts, pinned, checked), " ".join(vague.values())
-
-
-def _apparent_by_class(estimates: pd.DataFrame) -> dict[str, float]:
-    means = estimates[(estimates["parameter"] == "phi") & estimates["occasion"].isna()]
-    return {class_name(row): row["estimate"] for _, row in means.iterrows()}
 
 
 def _is_pinned(one: ClassSurvival, apparent: float) -> bool:

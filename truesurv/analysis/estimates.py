@@ -105,6 +105,13 @@ class Fit:
     def posterior(self) -> Posterior | None:
         return self.draws and replace(self.draws, diagnostics=self.diagnostics)
 
+    @property
+    def mean_apparent(self) -> pd.DataFrame:
+        """The rows of `estimates` for mean apparent survival, by the name of each class."""
+        table = self.estimates
+        means = table[(table["parameter"] == "phi") & table["occasion"].isna()]
+        return means.set_axis([class_name(row) for _, row in means.iterrows()])
+
     def reviewed(self) -> pd.DataFrame:
         """The estimates, after telling the user of faults in convergence and identifiability."""
         table, verdict, faults = (

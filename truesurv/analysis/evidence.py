@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 
 from truesurv.models.inference.convergence import INTERVAL
-from truesurv.results.names import class_name
 from truesurv.results.summaries import GroundSummary
 from truesurv.spatial.ground.bounds import PLOTS
 from truesurv.spatial.transitions.sectors import SECTORS
 
 from .averaging import Average
-from .estimates import CLASS_KEYS
+from .estimates import CLASS_KEYS, Fit
 from .plots.grounds.arrivals import survival_by_recruits
 from .plots.grounds.surroundings import landscapes, openness_draws
 from .survival_model import SurvivalModel
@@ -51,10 +50,9 @@ def describe_ground(model: SurvivalModel[Any], average: Average[Any]) -> GroundS
     )
 
 
-def evidence(model: SurvivalModel[Any], average: Average[Any], estimates: pd.DataFrame) -> Any:
-    """evidence.csv. `estimates` holds apparent survival, if there is any."""
-    means = estimates[(estimates["parameter"] == "phi") & estimates["occasion"].isna()]
-    apparent = {class_name(row): row for _, row in means.iterrows()}
+def evidence(model: SurvivalModel[Any], average: Average[Any], cjs: Fit | None) -> Any:
+    """evidence.csv. `cjs` is the fit of apparent survival, if there is one."""
+    apparent = dict(cjs.mean_apparent.iterrows()) if cjs else {}
     histories, rows = model.study.histories, []
     for one in average.classes:
         alone = one.from_plots

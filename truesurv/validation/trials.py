@@ -77,14 +77,11 @@ class Trial:
     def _apparent(self, model: SurvivalModel[Any]) -> list[Row]:
         if not (fit := model.fit_apparent()):
             return []
-        means = fit.estimates[
-            (fit.estimates["parameter"] == "phi") & fit.estimates["occasion"].isna()
-        ]
         return [
             self._row(
                 ("cjs", "none"), keys, keys[["estimate", "lower", "upper"]], fit.convergence.verdict
             )
-            for _, keys in means.iterrows()
+            for _, keys in fit.mean_apparent.iterrows()
             if keys["age"] in self.truth
         ]
 

@@ -219,7 +219,7 @@ class MultistateModel(SurvivalModel[PlotsFit]):
         if average not in self._reviews:
             fit, refits = average.favoured, self.refits(average.favoured)
             briefly, structure = partial(self._briefly, fit, self.unknowns), self.fitting.structure
-            inquiry = Inquiry(refits, self._learner_of(fit), self.plan, briefly, structure)
+            inquiry = Inquiry(refits, self._learner_of(fit), briefly, structure)
             answer = Answer(
                 average,
                 self._apparent_fit,

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from truesurv.analysis.plots.grounds.returns import Returns
+from truesurv.analysis.plots.grounds.returns import FEWEST_RETURNS, Returns
 from truesurv.analysis.plots.kernels.plan import ADULT
 from truesurv.analysis.plots.movement.refits import Refits
 from truesurv.analysis.verdicts import DOUBTFUL, LEVEL, OK, UNTESTABLE, Breach, Verdict, judged
@@ -14,7 +14,6 @@ from truesurv.arrays import FloatArray
 from truesurv.models.inference.criteria import Z95
 from truesurv.spatial.ground.bounds import EVERYWHERE, PLOTS, Bounds
 
-_FEWEST_RETURNS = 20
 _LEAST_SPREAD = 0.01  # sd of log r on open ground, among the releases
 _LEAST_R = 1e-3
 _PARTS = 5  # of the releases, in the figure
@@ -70,7 +69,7 @@ def _patterns(refits: Refits) -> list[_Pattern]:
     """Of each role that has enough returns, and whose r differs from place to place."""
     part, found = refits.part, []
     for role, returns in refits.returns.items():
-        if returns and returns.back.sum() >= _FEWEST_RETURNS:
+        if returns and returns.back.sum() >= FEWEST_RETURNS:
             both = part.residence.by_fragment, refits.if_open
             fitted, r = (np.maximum(values[returns.fragment], _LEAST_R) for values in both)
             if np.log(r).std() > _LEAST_SPREAD:
@@ -104,7 +103,7 @@ def edge_is_as_modelled(refits: Refits, averaged: bool, no_more_leave: bool) -> 
     """
     name, study, patterns = "edge", refits.study, _patterns(refits)
     if not patterns:
-        detail = f"It takes {_FEWEST_RETURNS} recaptures of animals that may have left the plots."
+        detail = f"It takes {FEWEST_RETURNS} recaptures of animals that may have left the plots."
         return Verdict(name, UNTESTABLE, detail)
     tests = [pattern.test() for pattern in patterns]
     worst = int(np.argmin([p for _, p in tests]))

@@ -23,9 +23,13 @@ class Inquiry:
 
     refits: Refits
     learner: Learner
-    asked: KernelPlan  # with a family in place of each kernel that was estimated
     estimate: Callable[[KernelPlan, Learner, Structure], PlotsFit]  # a short fit of the whole model
     structure: Structure
+
+    @property
+    def asked(self) -> KernelPlan:
+        """With a family in place of each kernel that was estimated."""
+        return self.refits.part.asked
 
     @property
     def plan(self) -> KernelPlan:

@@ -9,11 +9,13 @@ import pandas as pd
 
 from truesurv.analysis.averaging import Average
 from truesurv.analysis.estimates import ClassSurvival, Fit
+from truesurv.analysis.plots.grounds.arrivals import survival_by_recruits
 from truesurv.analysis.plots.grounds.surroundings import Unknowns
 from truesurv.analysis.plots.movement.fits import PlotsFit
 from truesurv.analysis.plots.movement.refits import Refits
 from truesurv.arrays import FloatArray
 from truesurv.fieldwork.study import Study
+from truesurv.models.inference.convergence import INTERVAL
 from truesurv.models.movement.layout import Recruits
 from truesurv.results.names import class_name
 from truesurv.spatial.ground.bounds import Bounds
@@ -50,9 +52,7 @@ class Answer:
     @cached_property
     def apparent(self) -> pd.DataFrame:
         """Mean apparent survival, as rows of estimates.csv, by class."""
-        table = self.apparent_fit.estimates
-        means = table[(table["parameter"] == "phi") & table["occasion"].isna()]
-        return means.set_axis([class_name(row) for _, row in means.iterrows()]).dropna(subset="sd")
+        return self.apparent_fit.mean_apparent.dropna(subset="sd")
 
     @cached_property
     def releases(self) -> dict[str, float]:
@@ -66,6 +66,18 @@ class Answer:
         names = {class_name(one.keys) for one in self.refits.classes if by_main[one.members].all()}
         return [one for one in self.average.classes if one.name in names & set(self.apparent.index)]
 
-    def mean_of_young(self, values: list[FloatArray] | list[float]) -> FloatArray:
-        """Over their classes, by the numbers released."""
-        return np.average(values, axis=0, weights=[self.releases[one.name] for one in self.young])
+    @cached_property
+    def both_estimates(self) -> tuple[FloatArray, FloatArray]:
+        """The young's survival and its limits: in the answer, and by the recruits.
+
+        Each is a mean over their classes, by the numbers released.
+        """
+        assert self.recruits
+        names = [one.name for one in self.young]
+        weights = [self.releases[name] for name in names]
+        each = [one.draws for one in self.young if one.draws is not None]
+        mean, sd = np.average(self.apparent.loc[names, ["estimate", "sd"]], axis=0, weights=weights)
+        return (
+            np.quantile(np.average(each, axis=0, weights=weights), [0.5, *INTERVAL]),
+            survival_by_recruits(mean, sd, self.recruits, self.interval),
+        )

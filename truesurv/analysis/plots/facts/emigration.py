@@ -9,6 +9,7 @@ import pandas as pd
 
 from truesurv.analysis.estimates import CLASS_KEYS
 from truesurv.analysis.plots.grounds.arrivals import NORMAL_SCORES, implied_residence
+from truesurv.analysis.plots.grounds.returns import FEWEST_RETURNS
 from truesurv.analysis.plots.kernels.plan import ADULT, MAIN
 from truesurv.arrays import BoolArray, FloatArray
 from truesurv.models.inference.convergence import INTERVAL
@@ -17,7 +18,6 @@ from truesurv.results.names import class_name
 from .answer import Answer
 
 _QUANTILES = (0.5, *INTERVAL)
-_FEWEST_RETURNS = 20
 _LEAST_SPREAD = 0.01  # sd of r in open country, among the releases
 _STEPS = 200
 _NEARLY_ALL = 0.95  # an r too high to show what leaving does to apparent survival
@@ -78,7 +78,7 @@ def _by_edge(answer: Answer, members: BoolArray, main: bool) -> FloatArray | Non
     prior, from 0 up to the value at which the releases nearest the edge would all be lost.
     """
     returns = answer.refits.returns[MAIN if main else ADULT]
-    if not returns or returns.back.sum() < _FEWEST_RETURNS:
+    if not returns or returns.back.sum() < FEWEST_RETURNS:
         return None
     leaving = 1 - answer.refits.if_open
     if leaving[returns.fragment].std() < _LEAST_SPREAD:

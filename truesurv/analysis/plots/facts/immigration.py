@@ -9,10 +9,8 @@ is suspect however many did.
 import numpy as np
 from scipy import special
 
-from truesurv.analysis.plots.grounds.arrivals import FEWEST_RECRUITS, survival_by_recruits
+from truesurv.analysis.plots.grounds.arrivals import FEWEST_RECRUITS
 from truesurv.analysis.verdicts import DOUBTFUL, LEVEL, MATTERS, OK, UNTESTABLE, Verdict
-from truesurv.arrays import FloatArray
-from truesurv.models.inference.convergence import INTERVAL
 from truesurv.models.movement.layout import Recruits
 from truesurv.results.names import IMMIGRATION
 
@@ -20,31 +18,20 @@ from .answer import Answer
 from .stated import marks_young
 
 
-def both_estimates(answer: Answer) -> tuple[FloatArray, FloatArray]:
-    """The young's survival and its limits: in the answer, and by the recruits."""
-    assert answer.recruits
-    draws = answer.mean_of_young([one.draws for one in answer.young if one.draws is not None])
-    apparent = answer.apparent.loc[[one.name for one in answer.young]]
-    mean, sd = (float(answer.mean_of_young(apparent[key].tolist())) for key in ("estimate", "sd"))
-    by_recruits = survival_by_recruits(mean, sd, answer.recruits, answer.interval)
-    return np.quantile(draws, [0.5, *INTERVAL]), by_recruits
-
-
 def no_more_leave(answer: Answer) -> bool:
     """Whether the recruits rule out a survival of the young that is much above the answer."""
     if not answer.recruits or not answer.young:
         return False
-    (estimate, *_), (by_recruits, *_) = both_estimates(answer)
+    (estimate, *_), (by_recruits, *_) = answer.both_estimates
     return bool(by_recruits - estimate < MATTERS)
 
 
 def share_that_agrees(answer: Answer) -> float:
     """The marked share at which the recruits would give the answer's own survival."""
     assert answer.recruits
-    (estimate, *_), (by_recruits, *_) = both_estimates(answer)
-    marked = answer.recruits.marked / (answer.recruits.marked + answer.recruits.unmarked)
-    assumed = answer.recruits.marked_share or answer.recruits.findable
-    return float(np.clip(assumed * (estimate / by_recruits) ** answer.interval, marked, 1))
+    (estimate, *_), (by_recruits, *_) = answer.both_estimates
+    agreeing = answer.recruits.assumed_share * (estimate / by_recruits) ** answer.interval
+    return float(np.clip(agreeing, answer.recruits.seen_marked, 1))
 
 
 def immigration(answer: Answer) -> Verdict:
@@ -54,7 +41,7 @@ def immigration(answer: Answer) -> Verdict:
         return Verdict(IMMIGRATION, OK, "Not assumed: no animal was marked as young.")
     if not recruits or not answer.young:
         return Verdict(IMMIGRATION, UNTESTABLE, _why_not(answer))
-    (estimate, lower, upper), (theirs, their_lower, their_upper) = both_estimates(answer)
+    (estimate, lower, upper), (theirs, their_lower, their_upper) = answer.both_estimates
     outside = [not lower <= theirs <= upper, not their_lower <= estimate <= their_upper]
     # A share that was stated has had its say in the answer, so then only a plain conflict counts.
     apart = abs(theirs - estimate) >= MATTERS and (all if recruits.marked_share else any)(outside)
@@ -99,13 +86,13 @@ def _counts(recruits: Recruits) -> str:
     total = recruits.marked + recruits.unmarked
     return (
         f"Of {total:,.0f} recruits (new adults), "
-        f"{recruits.marked / total:.0%} had been marked here as young."
+        f"{recruits.seen_marked:.0%} had been marked here as young."
     )
 
 
 def _finding(answer: Answer, by_recruits: float) -> str:
     assert answer.recruits
-    share = answer.recruits.marked_share or answer.recruits.findable
+    share = answer.recruits.assumed_share
     marked = "all" if share == 1 else f"{share:.0%} of"
     name = answer.young[0].name if len(answer.young) == 1 else "the young's mean survival"
     return (

@@ -12,7 +12,7 @@ from truesurv.models.inference.convergence import INTERVAL
 from truesurv.results.names import FINDABLE, MARKED_SHARE
 
 from .answer import Answer
-from .immigration import both_estimates, no_more_leave, share_that_agrees
+from .immigration import no_more_leave, share_that_agrees
 from .stated import young_kernel_is_estimated
 
 _ROUND_SHARES = (0.9, 0.75, 0.5, 0.25)  # that are offered as a second reply
@@ -37,14 +37,13 @@ def marked_share(answer: Answer, on_landscape: bool) -> Question | None:
         return None
     if not young_kernel_is_estimated(answer.refits.part.asked):  # no reply would change the answer
         return None
-    (estimate, lower, upper), (by_recruits, *_) = both_estimates(answer)
+    (estimate, lower, upper), (by_recruits, *_) = answer.both_estimates
     vague = upper - lower > _WIDE or any(
         one.prior_influence[0] > PRIOR_DECIDES for one in answer.young
     )
     if abs(by_recruits - estimate) < MATTERS and not (vague or on_landscape):
         return None
-    least = recruits.marked / (recruits.marked + recruits.unmarked)
-    fewer = round_share(share_that_agrees(answer), at_least=least)
+    fewer = round_share(share_that_agrees(answer), at_least=recruits.seen_marked)
     shares = [recruits.findable, *([fewer] if fewer and fewer < recruits.findable else [])]
 
     def reply(share: float) -> Reply:

@@ -29,8 +29,7 @@ def implied_residence(recruits: Recruits, scores: FloatArray) -> FloatArray:
     are marked in the nests that can be found.
     """
     marked, unmarked = recruits.marked + 0.5, recruits.unmarked + 0.5
-    share = recruits.marked_share or recruits.findable
-    settling = min(marked / (marked + unmarked) / share, 0.999)
+    settling = min(marked / (marked + unmarked) / recruits.assumed_share, 0.999)
     doubt = BALANCE_SD if recruits.marked_share else _DOUBT_OF_SHARE
     spread = np.sqrt(doubt**2 + 1 / marked + 1 / unmarked)
     return recruits.findable * expit(logit(settling) + spread * scores)

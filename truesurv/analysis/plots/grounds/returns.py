@@ -21,6 +21,7 @@ from truesurv.arrays import FloatArray, IntArray
 from truesurv.fieldwork.study import Study
 from truesurv.models.indexing import distinct
 
+FEWEST_RETURNS = 20  # in which to look for a pattern
 _BLOCKS = 16
 _LEAST_R = 1e-3  # so that one return from a place of no hope cannot decide
 _EDGE_DEPTH = 0.2  # of the mean depth; added to each, since r does not fall to 0 at the edge
