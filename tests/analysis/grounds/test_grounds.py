@@ -222,7 +222,8 @@ def test_the_cases_that_misled(shared, case):
     folder = shared / "cases" / "ground" / case.split()[0]
     more = {"habitat": folder / "land.geojson", "kernel": KERNEL} if "habitat" in case else {}
     answer = truesurv.run(folder / "plot.geojson", folder / "captures.csv", **more).survival.iloc[0]
-    assert answer["lower"] < 0.4 < answer["upper"] and answer["verdict"] != "failed"
+    assert answer["lower"] < 0.4 < answer["upper"]
+    assert answer["reason"] in ("", "landscape is doubtful")
     assert answer["estimate"] == pytest.approx(0.4, abs=0.06)
 
 
