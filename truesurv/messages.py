@@ -90,11 +90,17 @@ def collect(
     """Gather the messages of a block, and pass them on at each `progress` and at its end.
 
     With `forward` off they go no further, except that a `listener` hears them at each `progress`.
+    An error takes along any that may explain it: the warnings, and word of rows that were left out.
     """
     collector = _Collector(_collector.get(), forward, listener)
     token = _collector.set(collector)
     try:
         yield collector.messages
+    except InputError as error:
+        for message in collector.messages[collector.passed :] if forward else ():
+            if message.level != "note" or "Left out" in message.text:
+                error.add_note(f"Before that: {message.text}")
+        raise
     finally:
         _collector.reset(token)
     if forward:

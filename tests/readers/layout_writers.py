@@ -11,9 +11,9 @@ import openpyxl
 import xlwt
 
 from truesurv.fieldwork.animals.building import build_histories
+from truesurv.fieldwork.animals.reading import captures_of_animals
 from truesurv.messages import collect
 from truesurv.options.shared import Reading
-from truesurv.readers.captures import read_captures
 
 
 @dataclass
@@ -72,7 +72,7 @@ def read(source, formulas=(), **options):
     """The histories, and the texts of the warnings."""
     with collect(forward=False) as messages:
         reading = Reading(**options)
-        found = build_histories(read_captures(source, reading), reading, formulas).histories
+        found = build_histories(captures_of_animals(source, reading), reading, formulas).histories
     return found, [message.text for message in messages if message.level == "warning"]
 
 

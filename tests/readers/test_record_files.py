@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from truesurv.fieldwork.elsewhere.wording import as_worded
 from truesurv.messages import InputError, collect
 from truesurv.options.shared import Reading
 from truesurv.readers.records import read_records
@@ -18,7 +19,8 @@ def day(text):
 
 def read(role="recoveries", options=None, **columns):
     with collect(forward=False) as messages:
-        found = read_records(pd.DataFrame(columns), options or Reading(), role)
+        options = options or Reading()
+        found = as_worded(read_records(pd.DataFrame(columns), options, role), options, role)
     return found, " ".join(message.text for message in messages)
 
 

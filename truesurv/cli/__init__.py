@@ -79,7 +79,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _explained(error: Exception) -> str:
     if isinstance(error, InputError):
-        return str(error)
+        return "\n".join([str(error), *getattr(error, "__notes__", ())])
     if isinstance(error, MemoryError):
         return "Out of memory. Close other programs, or use a simpler model or a smaller map."
     if isinstance(error, OSError) and error.strerror:

@@ -22,7 +22,7 @@ from truesurv.spatial.ground.frame import near_longitude
 from truesurv.spatial.ground.plots import first_containing
 
 from .animals.building import Animals
-from .animals.reading import animals_of
+from .animals.reading import animals_of, captures_of_animals
 from .elsewhere.reading import Elsewhere, apart_from_outside, read_elsewhere
 from .search.detectors import (
     DetectorSearch,
@@ -40,6 +40,7 @@ from .space.settlement import Locations
 from .space.snapping import with_any_rounding
 from .space.strays import checked_positions
 from .space.terrain import Terrain
+from .space.vagueness import without_vague_positions
 
 LEVELS = 12  # of depth within the plots
 _ALIKE_INTERVALS, _MOST_LENGTHS = 0.15, 4  # a range of log length; and about how many such ranges
@@ -305,12 +306,12 @@ def read_study(
     plots: Any, captures: Any, habitat: Any, reading: Reading, maps: Maps, modelling: Modelling
 ) -> Study:
     """A study in plots, whose histories hold the covariates that the model names."""
-    rows = read_captures(captures, reading, states="multistate" in as_list(modelling.model))
+    rows = captures_of_animals(captures, reading, states="multistate" in as_list(modelling.model))
     terrain = read_terrain(plots, habitat, maps, rows.crs)
     outside, elsewhere = None, None
     if isinstance(reading, RunOptions) and is_word(reading.sightings, "captures"):
         rows, outside = apart_from_outside(rows, terrain, reading)
-    rows = placed(rows, terrain, reading)
+    rows = placed(without_vague_positions(rows, terrain, maps.far), terrain, reading)
     animals = animals_of(rows, reading, modelling)
     xy = checked_positions(rows, terrain, maps.far, strict=True)
     if isinstance(reading, RunOptions):
@@ -372,5 +373,5 @@ def read_positions(plots: Any, captures: Any, habitat: Any, reading: Reading, ma
         return Study(read_terrain(plots, habitat, maps), None, np.zeros((0, 2)))
     rows = read_captures(captures, reading, locations_only=True)
     terrain = read_terrain(plots, habitat, maps, rows.crs)
-    rows = placed(rows, terrain, reading)
+    rows = placed(without_vague_positions(rows, terrain, maps.far), terrain, reading)
     return Study(terrain, rows, checked_positions(rows, terrain, maps.far, strict=False))

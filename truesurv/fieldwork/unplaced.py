@@ -3,13 +3,13 @@
 from typing import Any
 
 from truesurv.options.shared import Modelling, Reading, as_list
-from truesurv.readers.captures import Captures, read_captures
+from truesurv.readers.captures import Captures
 
 from .animals.building import Animals
-from .animals.reading import animals_of
+from .animals.reading import animals_of, captures_of_animals
 from .elsewhere.recoveries import with_recoveries
 
 
 def read_animals(source: Any, reading: Reading, modelling: Modelling) -> tuple[Captures, Animals]:
-    captures = read_captures(source, reading, states="multistate" in as_list(modelling.model))
+    captures = captures_of_animals(source, reading, states="multistate" in as_list(modelling.model))
     return captures, with_recoveries(captures, animals_of(captures, reading, modelling), reading)

@@ -87,7 +87,7 @@ class Reading(Options):
     state: str | None = option("column of states, such as sites; or 'none'", metavar="COLUMN")
     captures_layer: str | None = option("layer, sheets or matrix to read", metavar="NAME")
     juvenile: Values | None = option(
-        "age codes that mean juvenile; others are adult", metavar="0,P"
+        "age codes that mean juvenile (others are adult), or 'euring'", metavar="0,P"
     )
     unknown_age: str | None = option(
         "age of animals marked without one", choices=("juvenile", "adult")
@@ -96,6 +96,15 @@ class Reading(Options):
         "use only the age at marking, and ignore later ones", False, action="store_true"
     )
     id_case: str | None = option("for ids that differ only in case", choices=("keep", "ignore"))
+    lookalikes: str | None = option(
+        "for ids that differ only in leading zeros, O and 0, or spaces", choices=("keep", "join")
+    )
+    replaced: Rows | None = option(
+        "table of old and new marks, whose histories it joins", metavar="FILE"
+    )
+    replaced_column: str | None = option(
+        "column that holds an animal's old or new mark, or 'none'", metavar="COLUMN"
+    )
     season_start: str | None = option(
         "day on which each occasion begins, for dates", metavar="MM-DD"
     )
@@ -137,7 +146,9 @@ class Reading(Options):
         "column of the animals with each history, or 'none'", metavar="COLUMN"
     )
     select: Texts | None = option(
-        "use only the rows with these values", action="append", metavar="COLUMN=A,B"
+        "use only the rows with these values or, with !=, without them",
+        action="append",
+        metavar="COLUMN=A,B",
     )
     occasion_unit: str | None = option(
         "length of an occasion, for dates; a survey is a run of them (year)",
@@ -188,7 +199,8 @@ class Maps(Options):
         "CRS of the habitat, whatever its file says", metavar="EPSG:N"
     )
     far: str | None = option(
-        "keep or blank positions far from every plot or, at detectors, from the animal's others",
+        "keep or blank positions far from every plot or, at detectors, from the animal's others; "
+        "keep also uses vague ones",
         choices=("keep", "blank"),
     )
 

@@ -12,11 +12,19 @@ from truesurv.messages import InputError, count, listing, logger
 from truesurv.options.shared import ARRAY, LIVE_DEAD, Modelling, Reading, as_list, number_list
 from truesurv.options.usage import Uses, name_unused
 
-from .columns.classes import labels, read_ages
-from .columns.fates import apart_from_the_dead, codes_of, died_column, read_fates
+from .columns.classes import age_column, labels, read_ages
+from .columns.fates import apart_from_the_dead, died_column, in_a_column, read_fates
 from .columns.identities import ids_within, read_ids
 from .columns.intervals import date_column, with_dates
-from .columns.occasions import Origin, days_in_order, from_origin, in_short_periods, whole_days
+from .columns.meanings import coded_columns
+from .columns.occasions import (
+    Origin,
+    day_ranges,
+    days_in_order,
+    from_origin,
+    in_short_periods,
+    whole_days,
+)
 from .columns.sessions import (
     DATES,
     Times,
@@ -42,16 +50,18 @@ AGES = Uses(
 _DETECTORS = Uses("detector_columns detector_select trap_column", "that goes with --detectors")
 HISTORIES = Uses(
     "died_column secondary_column secondary_count shares group state unknown_age age_at_marking "
-    "intervals occasion_table history_column count_column unseen found_dead lost unmarked",
+    "intervals occasion_table history_column count_column unseen found_dead lost unmarked "
+    "replaced replaced_column",
     "this command reads each row's position, and no capture histories",
 )
+_REPEATED = 0.2  # of the ids; a table with so many on earlier rows has not one row an animal
 
 
 @dataclass(frozen=True, eq=False)
 class Captures:
-    """`frame` has the columns source (a position in `table`), id, occasion, x, y, count and
-    died, and perhaps juvenile (1, 0 or NaN), state, secondary, day and (with `detectors`) trap.
-    Missing text is ''.
+    """`frame` has the columns source (a position in `table`), id, occasion, x, y, uncertainty
+    (in metres), count and died, and perhaps juvenile (1, 0 or NaN), state, secondary, day,
+    mark (as written, if some were `replaced`) and trap (with `detectors`). Missing text is ''.
     """
 
     table: Table
@@ -72,6 +82,7 @@ class Captures:
     no_positions: InputError | None = None  # what to say to a command that needs them
     session_occasions: IntArray | None = None  # as `Unfolded` has them
     held: dict[int, int] = field(default_factory=dict)  # the sessions of occasions that ended empty
+    replaced: dict[str, str] = field(default_factory=dict)  # a later mark: its animal's id
 
     @property
     def xy(self) -> FloatArray:
@@ -85,6 +96,12 @@ class Captures:
     def using(self, **columns: str | None) -> "Captures":
         found = {role: [column] for role, column in columns.items() if column}
         return replace(self, used=self.used | found)
+
+    @property
+    def unused(self) -> list[str]:
+        """The columns that nothing has read."""
+        used = {name for columns in self.used.values() for name in columns}
+        return [name for name in self.table.fields if name and name not in used]
 
     @property
     def columns_used(self) -> str:
@@ -132,16 +149,24 @@ def read_captures(
     return replace(captures, frame=frame, detectors=detectors).using(date=dates)
 
 
-def days_of(captures: Captures, options: Reading) -> FloatArray | None:
-    """The day of each row of the captures' table, if that has a row for each capture, and dates."""
+def day_ranges_of(captures: Captures, options: Reading) -> FloatArray | None:
+    """[first or last, row] of the captures' table, if each row is a dated capture."""
     if "histories" in captures.used or "occasion" not in captures.used:
         return None
     try:
         table, column = date_column(captures.table, captures.used["occasion"][0], options)
     except InputError:
         return None
-    days = whole_days(table, column, options)
-    return np.where(np.isfinite(days), days, np.nan) if np.isfinite(days).any() else None
+    ends = day_ranges(table, column, whole_days(table, column, options))
+    return np.where(np.isfinite(ends), ends, np.nan) if np.isfinite(ends).any() else None
+
+
+def days_of(captures: Captures, options: Reading) -> FloatArray | None:
+    """The same for the dates that name one day, with NaN for the others."""
+    ends = day_ranges_of(captures, options)
+    if ends is None or not (exact := ends[0] == ends[1]).any():
+        return None
+    return np.where(exact, ends[0], np.nan)
 
 
 def _read_rows(
@@ -158,7 +183,7 @@ def _read_rows(
     frame = pd.DataFrame(
         {"source": np.arange(len(table)), "x": places.xy[0], "y": places.xy[1], "count": 1.0}
     )
-    id_column = table.column("id", options.id_column)
+    frame["uncertainty"], id_column = places.uncertainty, table.column("id", options.id_column)
     frame["id"] = read_ids(table, id_column, options, as_labels=locations_only) if id_column else ""
     if detectors is not None:
         frame["trap"] = places.trap
@@ -172,7 +197,7 @@ def _read_rows(
         if dated(options)
         else number_list(options.intervals, "--intervals") or found.intervals,
         detectors=detectors,
-        used={"position": places.columns},
+        used={"position": places.columns, "codes": coded_columns(table)},
         no_positions=places.fault,
     ).using(id=id_column)
     if locations_only:
@@ -181,16 +206,17 @@ def _read_rows(
     ages = read_ages(table, options)
     name_unused(options, {AGES: ages is not None})
     if ages is not None:
-        column = str(table.column("age", options.age_column))
+        column = str(age_column(table, options))
         frame["juvenile"], captures.roles[column] = ages, "age"
         captures = captures.using(age=column)
     named = options.history_column or not options.occasion_column and table.column("history")
     occasion = None if named else occasion_column(table, options)
     # Beside histories, a year or a date is that of marking.
-    once = (
-        not options.occasion_column and not (frame["id"].duplicated() & (frame["id"] != "")).any()
+    repeated = (frame["id"].duplicated() & (frame["id"] != "")).mean()
+    may_be_wide = named or (
+        not options.occasion_column and repeated <= (0 if occasion else _REPEATED)
     )
-    if (not occasion or once) and (wide := read_wide(table, options, id_column)):
+    if may_be_wide and (wide := read_wide(table, options, id_column)):
         name_unused(options, {DATES: options.occasion_table is not None})
         if dated(options):
             raise InputError(
@@ -271,16 +297,11 @@ def _one_row_a_capture(
         frame["secondary"], roles[times.secondary_column] = times.secondary, "secondary"
     if "state" in frame and (dates := table.column("date")):
         frame["day"] = days_in_order(table, dates, options, [frame["id"], frame["occasion"]])
-    if died := died_column(table, options):
-        lost, found_dead = read_fates(table, died, options)
-        frame["died"] |= lost
-        frame, dead = apart_from_the_dead(table, frame, found_dead)
-        captures = replace(captures, dead=dead)
-    elif codes := codes_of(options.lost) | codes_of(options.found_dead):
-        raise InputError(
-            f"It is not clear which column of {table.name} holds '{listing(sorted(codes))}'. Name "
-            "it with --died-column."
-        )
+    lost, found_dead, died = read_fates(table, options)
+    frame["died"] |= lost
+    frame, dead = apart_from_the_dead(table, frame, found_dead)
+    codes = [column for column in captures.used["codes"] if column not in died]
+    captures = replace(captures, dead=dead, used=captures.used | {"died": died, "codes": codes})
     detectors = captures.detectors
     if (
         times.origin is not None
@@ -295,7 +316,7 @@ def _one_row_a_capture(
         detectors = replace(detectors, effort=effort)
     captures = replace(captures, time_unit=time_unit(table, times, options))
     return replace(captures, frame=frame, origin=times.origin, detectors=detectors).using(
-        occasion=times.column, session=times.secondary_column, state=state, died=died
+        occasion=times.column, session=times.secondary_column, state=state
     )
 
 
@@ -323,7 +344,7 @@ def _one_row_an_animal(
     if paired and (twice := dead.sum(axis=1) > 1).any():
         raise InputError(f"{table.where(twice)}: found dead twice. Keep one death.")
     if died:
-        frame["died"] = read_fates(table, died, replace(options, found_dead=None))[0]
+        frame["died"] = in_a_column(table, died, replace(options, found_dead=None))[0]
     wide = replace(wide, codes=codes, occasions=wide.occasions + source.first - 1)
     counted = count_column(table, wide, "id" in captures.used, options)
     long = unfold(

@@ -152,7 +152,9 @@ def _at_detectors(
             f"{listing(table.frame.columns, 30)}. Name it with --trap-column."
         )
     names = np.append(detectors.names, "").astype(object)
-    return Positions(places[index].T, detectors.crs, used, names[index])
+    return Positions(
+        places[index].T, detectors.crs, used, names[index], None, detectors.uncertainty
+    )
 
 
 def _matched(table: Table, own: Positions, detectors: Detectors) -> Any:

@@ -15,6 +15,7 @@ from truesurv import __version__
 from truesurv.options.commands import Command
 from truesurv.options.shared import is_word
 from truesurv.readers.files.opening import companions, is_path, with_object
+from truesurv.readers.files.remote import refuse_remote
 from truesurv.readers.layouts.sources import several
 from truesurv.readers.traps.reading import detector_files
 from truesurv.readers.yearly import by_occasion
@@ -26,7 +27,7 @@ from .signatures import sections
 _INPUTS = ("plots", "captures", "habitat")
 # Options that are inputs too, and the words that they take in place of a file
 _TABLES = {
-    **dict.fromkeys(("occasion_table", "detectors", "distances", "tracks"), ()),
+    **dict.fromkeys(("occasion_table", "detectors", "distances", "tracks", "replaced"), ()),
     **dict.fromkeys(("recoveries", "sightings"), ("captures",)),
     "within": ("plots", "everywhere"),
     "reporting": ("even",),
@@ -135,6 +136,7 @@ def _raster_files(path: Path, seen: set[Path]) -> list[Path]:
     import rasterio
 
     seen.add(path.resolve())
+    refuse_remote(path)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

@@ -1,25 +1,25 @@
 """Whether what was read is likely to be the study that was meant."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from truesurv.arrays import BoolArray
 from truesurv.messages import count, listing, logger, note, warn
 from truesurv.models.histories import Histories
-from truesurv.options.shared import Reading, as_list
+from truesurv.options.shared import Reading, is_word
 from truesurv.readers.captures import Captures
-from truesurv.readers.columns.fates import doubt_unused_fates
-from truesurv.readers.columns.identities import doubt_shared_ids
+from truesurv.readers.columns.classes import EURING, euring_ages
+from truesurv.readers.files.selection import selecting_columns
 from truesurv.readers.files.tables import Table
 from truesurv.readers.layouts.wide import column_series
 from truesurv.readers.spelling import names
 
+from .qualifiers import doubt_rows
+
 _SPECIES = {"species", "spp", "sp", "taxon", "taxa", "espece", "espèce", "especie", "art", "soort"}
 _SPECIES_NAMES = {"scientificname", "commonname", "vernacularname", "alphacode", "spec", "sciname"}
-_SEEN = set(
-    "seen detected detection captured caught present observed obs det enc encountered".split()
-)
-_MOST_ANSWERS, _MANY_GAPS = 6, 10  # spellings of yes and no; times that animals were missed
 _CHANCE = 1e-3  # how seldom a sound study should look as odd
 
 
@@ -28,29 +28,27 @@ def doubt_table(
 ) -> None:
     """Look through the columns that nothing reads for one that would change the answer."""
     table, wide = captures.table, "histories" in captures.used
-    modelled = {
-        *wanted,
-        options.group or "group",
-        *(str(r).split("=")[0] for r in as_list(options.select)),
-    }
-    read = {
-        column for role, columns in captures.used.items() if role != "state" for column in columns
-    }
-    unused = [column for column in table.fields if column not in read]
-    doubt_unused_fates(table, frame, unused, options, wide=wide)
+    traits = [*filter(_is_species, table.fields), *table.matching(options.group or "group")]
+    doubt_rows(captures, frame, traits, options)
+    modelled = {*wanted, options.group or "group", *selecting_columns(table, options.select)}
     taken = set(map(names.plain, modelled))
     if wide:  # mass1, mass2, ... are read as mass
         series = column_series(table)
         taken |= {names.plain(name) for stem in taken for _, name in series.get(stem, ())}
     unused = [
-        name for name in unused if names.plain(name) not in taken and name not in captures.roles
+        name
+        for name in captures.unused
+        if names.plain(name) not in taken and name not in captures.roles
     ]
     if "juvenile" not in frame and options.age_column != "none":
         _doubt_ages(table, unused)
+    elif (
+        "juvenile" in frame
+        and options.juvenile is not None
+        and not is_word(options.juvenile, EURING)
+    ):
+        _name_the_adults(captures)
     _doubt_species(table, frame, unused)
-    if not wide:
-        doubt_shared_ids(table, frame, options)
-        _doubt_absences(table, frame, unused)
 
 
 def _doubt_ages(table: Table, unused: list[str]) -> None:
@@ -86,16 +84,36 @@ def _doubt_ages(table: Table, unused: list[str]) -> None:
             return
 
 
-def _doubt_species(table: Table, frame: pd.DataFrame, unused: list[str]) -> None:
-    for column in unused:
-        words = names.words(column)
-        named = (
-            len(words) <= 2
-            and _SPECIES & set(words[:1])
-            or names.plain(column) in _SPECIES_NAMES | {"birdspecies"}
+def _name_the_adults(captures: Captures) -> None:
+    """Every code that --juvenile does not list is adult, which is wrong for some of EURING's."""
+    table, (column,) = captures.table, captures.used["age"]
+    rows = captures.frame.drop_duplicates("source")
+    ages, codes = rows["juvenile"].to_numpy(), table.text(column)[rows["source"]]
+    by_euring = euring_ages(table, column)[rows["source"]]
+    if not (adult := sorted(set(codes[ages == 0]))):
+        return
+    text = f"In {table.name}, the {column} codes {listing(adult, 20)} were taken as adult."
+    doubted = sorted(set(codes[(ages == 0) & (by_euring != 0)]))
+    fitting = all(re.fullmatch(r"\d[Jj]?|[A-Z]?", code) for code in set(codes))
+    # Ages in years have a juvenile 0 or 1, and EURING's alone have a 3 or a J.
+    telling = any(code[0] == "3" for code in set(codes[ages == 1])) or "J" in "".join(adult)
+    if doubted and fitting and telling and (by_euring[ages == 1] == 1).all():
+        warn(
+            f"{text} In EURING's codes, {listing(doubted)} may be a bird's first year. To read "
+            "them so, pass --juvenile euring."
         )
-        if not named:
-            continue
+    else:
+        note(text)
+
+
+def _is_species(column: str) -> bool:
+    words = names.words(column)
+    opens_so = len(words) <= 2 and bool(_SPECIES & set(words[:1]))
+    return opens_so or names.plain(column) in _SPECIES_NAMES | {"birdspecies"}
+
+
+def _doubt_species(table: Table, frame: pd.DataFrame, unused: list[str]) -> None:
+    for column in filter(_is_species, unused):
         codes, texts = table.levels(column)
         spelt = names.commonest(np.array(texts, object), names.plain)
         held = pd.Series(spelt[codes][frame["source"]]).value_counts().drop("", errors="ignore")
@@ -106,35 +124,6 @@ def _doubt_species(table: Table, frame: pd.DataFrame, unused: list[str]) -> None
                 f'"{column}={held.index[0]}" for one of them, or --group "{column}" for each.'
             )
             return
-
-
-def _doubt_absences(table: Table, frame: pd.DataFrame, unused: list[str]) -> None:
-    """A tidied matrix has a row for each animal on each occasion, caught or not."""
-    for column in unused:
-        if len(table.values(column, 200)) > _MOST_ANSWERS:
-            continue
-        held = {text.casefold() for text in table.values(column)}
-        if not (held <= names.YES | names.NO and held & names.YES and held & names.NO):
-            continue
-        yes = np.isin(table.mapped(column, str.casefold), list(names.YES))[frame["source"]]
-        if names.plain(column) in _SEEN or _fills_the_gaps(frame, yes):
-            warn(
-                f"{table.name}: every row was taken as a capture, even where {column} is "
-                f"{listing(sorted(held & names.NO))}. To leave those out, pass --select "
-                f'"{column}={",".join(sorted(held & names.YES))}".'
-            )
-
-
-def _fills_the_gaps(frame: pd.DataFrame, yes: BoolArray) -> bool:
-    """Whether the rows that say no stand for all the times that an animal was missed."""
-
-    def missed(rows: pd.DataFrame) -> float:
-        each = rows.groupby("animal")["time"].agg(["min", "max", "nunique"])
-        return float((each["max"] - each["min"] + 1 - each["nunique"]).sum())
-
-    timed = frame.assign(time=frame["occasion"].rank(method="dense"))
-    marked_with_yes = timed["animal"][yes].nunique() == timed["animal"].nunique()
-    return marked_with_yes and missed(timed) == 0 and missed(timed[yes]) >= _MANY_GAPS
 
 
 def say_what_was_read(

@@ -1,16 +1,23 @@
 """Captures and their histories, with the covariates that a model names."""
 
 from dataclasses import replace
+from typing import Any
 
 from truesurv import limits
 from truesurv.messages import InputError, count, note
 from truesurv.models.histories import Histories
 from truesurv.options.shared import Modelling, Reading, Values, number_list
 from truesurv.options.usage import say_unused
-from truesurv.readers.captures import Captures
+from truesurv.readers.captures import Captures, read_captures
 
 from .building import Animals, build_histories
 from .empty_sessions import with_all_sessions
+from .replacements import with_marks_joined
+
+
+def captures_of_animals(source: Any, reading: Reading, states: bool = False) -> Captures:
+    """With one id for each animal, whatever marks it has had."""
+    return with_marks_joined(read_captures(source, reading, states=states), reading)
 
 
 def animals_of(captures: Captures, reading: Reading, modelling: Modelling) -> Animals:

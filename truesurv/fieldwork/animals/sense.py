@@ -13,6 +13,7 @@ from truesurv.readers.columns.occasions import in_short_periods
 from truesurv.readers.columns.sessions import dated
 
 from .marks import require_sound_marks
+from .second_ids import doubt_second_ids
 
 _FEWEST_RECAPTURES = 10  # within each of two runs of occasions that share no animal
 _NIGHTS, _BREAK = 2.0, 10.0  # days between occasions that are nights; and times that, in a break
@@ -23,11 +24,12 @@ _SWAYED, _SWAMPED = 10.0, 2.0  # units of time, in all, for which animals were k
 
 def require_sense(captures: Captures, frame: pd.DataFrame, options: Reading) -> None:
     """`frame` holds the captures that have an id, with an `animal` number."""
+    rows = frame[frame["occasion"].notna()]
+    split = "id" in captures.used and doubt_second_ids(captures, rows, options)
     if "histories" in captures.used:
         return
-    rows = frame[frame["occasion"].notna()]
     require_sound_marks(captures, rows, options)
-    if not (captures.detectors and captures.detectors.effort_changes):
+    if not split and not (captures.detectors and captures.detectors.effort_changes):
         _doubt_parted_occasions(captures, rows)
     if not in_short_periods(options) and options.intervals is None:
         _doubt_occasions_by_dates(captures, rows, options)

@@ -1,6 +1,6 @@
 """Finding each recovery and sighting its animal and its interval, or saying why it has none."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,12 +9,16 @@ import pandas as pd
 
 from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.fieldwork.animals.building import Animals
+from truesurv.fieldwork.animals.second_ids import lookalike_causes
 from truesurv.messages import InputError, count, listing, note, warn
 from truesurv.models.records import Event
 from truesurv.options.shared import Reading, Values
 from truesurv.readers.captures import Captures, days_of
+from truesurv.readers.columns.identities import as_spelt_in, lookalike_key
+from truesurv.readers.records import read_records
 
 from .seasons import Seasons, find_seasons
+from .wording import as_worded
 
 _FEW_KNOWN = 0.5  # of the records; with fewer of their ids among the captures, the ids may differ
 
@@ -55,13 +59,29 @@ class MarkedAnimals:
         """By animal, the `time` and the `day` of its first capture (min) and of its last (max)."""
         return self._days.groupby("animal")[["time", "day"]].agg(["min", "max"])
 
+    def read(self, source: Any, role: str) -> Captures:
+        """A table of records, with each mark as the id that its animal has in the captures."""
+        rows = as_worded(read_records(source, self.options, role), self.options, role)
+        replaced = self.captures.replaced
+        marks = as_spelt_in(
+            [*self.animals.ids, *replaced], rows.frame["id"].to_numpy(), self.options
+        )
+        return replace(rows, frame=rows.frame.assign(id=[replaced.get(one, one) for one in marks]))
+
     def animal_of(self, ids: pd.Series) -> IntArray:
-        """−1 for an id that was never caught. Letter case counts only if it tells animals apart."""
-        own = pd.Index(self.animals.ids)
-        found, folded = own.get_indexer(ids), own.str.casefold()
-        if self.options.id_case == "keep" or not folded.is_unique:
-            return found
-        return folded.get_indexer(ids.str.casefold())
+        """−1 for an id that was never caught."""
+        return pd.Index(self.animals.ids).get_indexer(ids)
+
+    def doubt_spelling(self, ids: pd.Series) -> str:
+        """What to say of unknown ids that look like those of the captures, if any do."""
+        own = {lookalike_key(text): text for text in self.animals.ids}
+        pairs = [(text, own[key]) for text in ids.unique() if (key := lookalike_key(text)) in own]
+        if not pairs or self.options.lookalikes:
+            return ""
+        return (
+            f" Some differ from those only in {lookalike_causes(pairs)}, as '{pairs[0][0]}' does "
+            f"from '{pairs[0][1]}'. If they are the same, pass --lookalikes join."
+        )
 
     def times(self, rows: Captures) -> pd.DataFrame:
         """Each row's `interval` and, if it is in the season of one, its `occasion`, as times.
@@ -98,15 +118,15 @@ class _Sifting:
         self.kept = np.ones(len(rows.frame), bool)
         self.animal = marked.animal_of(rows.frame["id"])
         unknown, captures = self.animal < 0, marked.captures.table.name
+        doubt = marked.doubt_spelling(rows.frame["id"][unknown]) if unknown.any() else ""
         if unknown.all():
             raise InputError(
                 f"No id in {rows.table.name}, such as {listing(rows.frame['id'].unique(), 3)}, is "
                 f"in {captures}, whose ids are like {listing(marked.animals.ids, 3)}. Spell them "
-                "alike."
+                f"alike.{doubt}"
             )
-        doubt = " That is most of them: check that the ids are spelt alike." * bool(
-            unknown.mean() > _FEW_KNOWN
-        )
+        if not doubt and unknown.mean() > _FEW_KNOWN:
+            doubt = " That is most of them: check that the ids are spelt alike."
         self.leave_out(unknown, f"the id is not in {captures}", warn, doubt)
         pooled = marked.animals.histories.counts[self.animal] > rows.frame["count"]
         self.refuse(pooled.to_numpy(), "the id stands for several animals. Give each its own row.")

@@ -91,7 +91,7 @@ def _ground_metres(rows: Captures, terrain: Terrain, given: RunOptions) -> Float
     if (blank := (xy == 0).all(axis=1) & (terrain.captures_crs is not None)).any():
         raise InputError(f"{rows.where(blank)}: (0, 0) looks like a placeholder. Leave it empty.")
     if located.any():
-        drawn[located] = terrain.ground.frame.to_ground(xy[located], _crs(rows, terrain))
+        drawn[located] = terrain.ground.frame.to_ground(xy[located], crs_of(rows, terrain))
     if (nowhere := located & ~(np.abs(drawn) < _NOWHERE).all(axis=1)).any():
         raise InputError(
             f"{rows.where(nowhere)}: not a place in the CRS of the captures. Correct it or, for "
@@ -100,7 +100,7 @@ def _ground_metres(rows: Captures, terrain: Terrain, given: RunOptions) -> Float
     return drawn
 
 
-def _crs(rows: Captures, terrain: Terrain) -> Any:
+def crs_of(rows: Captures, terrain: Terrain) -> Any:
     """A table that states none has that of the captures."""
     own, usual = rows.crs, terrain.captures_crs
     if own is None:

@@ -18,12 +18,13 @@ from truesurv.options.usage import Uses, name_unused
 from truesurv.readers.captures import Captures
 from truesurv.readers.gis.habitat import stated_crs, with_crs
 from truesurv.readers.gis.reporting import read_reporting
-from truesurv.readers.records import RECOVERIES, SIGHTINGS, TRACKS, read_records
+from truesurv.readers.records import RECOVERIES, SIGHTINGS, TRACKS
 from truesurv.spatial.integration.landscape import Landscape, landscape_of
 
 from .matching import MarkedAnimals, matched_recoveries, matched_sightings
 from .places import RecordPlaces, locate, require_livable
 from .recoveries import DATED, from_captures, read_recoveries, require_some, with_records
+from .sense import doubt_sightings, with_sound_places
 from .tracks import Tracks, tracked_moves
 
 _REPORTED = Uses("reporting", "it is for --recoveries and --sightings, and there are none")
@@ -80,16 +81,20 @@ def read_elsewhere(
     parts: list[tuple[Captures, pd.DataFrame]] = []
     died_in = np.full(len(animals.ids), np.inf)
     if rows := read_recoveries(marked, given):
+        rows = with_sound_places(rows, marked, terrain, given)
         parts.append((rows, found := matched_recoveries(rows, marked, len(intervals))))
         require_some(found, rows, RECOVERIES)
         died_in[found["animal"]] = found["interval"]
     if given.sightings is not None:
         if outside is None:
-            rows = read_records(given.sightings, given, SIGHTINGS)
+            rows = marked.read(given.sightings, SIGHTINGS)
+            doubt_sightings(rows, marked)
         else:
             rows = from_captures(captures, outside, marked)
+        rows = with_sound_places(rows, marked, terrain, given)
         parts.append((rows, matched_sightings(rows, marked, died_in)))
-    tagged = None if given.tracks is None else read_records(given.tracks, given, TRACKS)
+    tagged = None if given.tracks is None else marked.read(given.tracks, TRACKS)
+    tagged = tagged and with_sound_places(tagged, marked, terrain, given)
     every = [rows for rows, _ in parts] + ([tagged] if tagged else [])
     dated = any(rows.frame["earliest"].notna().any() for rows in every)
     name_unused(given, {DATED: dated, _REPORTED: bool(parts)})

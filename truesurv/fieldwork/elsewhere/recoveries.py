@@ -10,9 +10,12 @@ from truesurv.fieldwork.animals.building import Animals, uses_the_dead
 from truesurv.messages import InputError, count, note, warn
 from truesurv.models.records import Records
 from truesurv.options.shared import Reading, Recovering
-from truesurv.options.usage import Uses, name_unused
-from truesurv.readers.captures import Captures
-from truesurv.readers.records import RECOVERIES, read_records
+from truesurv.options.usage import Uses, name_unused, say_unused
+from truesurv.readers.captures import Captures, day_ranges_of
+from truesurv.readers.columns.meanings import NoRowsLeft
+from truesurv.readers.files.opening import is_path
+from truesurv.readers.layouts.sources import several
+from truesurv.readers.records import RECOVERIES
 
 from .matching import MarkedAnimals, matched_recoveries
 
@@ -22,8 +25,9 @@ DATED = Uses("survey_season", "it places records from elsewhere that have dates,
 
 def from_captures(captures: Captures, frame: pd.DataFrame, marked: MarkedAnimals) -> Captures:
     """Some rows that were set apart from the captures, as a table of records."""
-    days = np.nan if marked.table_days is None else marked.table_days[frame["source"]]
-    return replace(captures, frame=frame.assign(earliest=days, latest=days))
+    ends = day_ranges_of(captures, marked.options)
+    earliest, latest = (np.nan, np.nan) if ends is None else ends[:, frame["source"]]
+    return replace(captures, frame=frame.assign(earliest=earliest, latest=latest))
 
 
 def read_recoveries(marked: MarkedAnimals, given: Recovering) -> Captures | None:
@@ -31,13 +35,20 @@ def read_recoveries(marked: MarkedAnimals, given: Recovering) -> Captures | None
     if not uses_the_dead(captures, marked.options):
         if given.recoveries is None:
             return None
-        return read_records(given.recoveries, marked.options, RECOVERIES)
+        try:
+            return marked.read(given.recoveries, RECOVERIES)
+        except NoRowsLeft:  # a scheme's one file is given as both, and need hold no death
+            own = [str(one) for one in several(getattr(given, "captures", None)) if is_path(one)]
+            if str(given.recoveries) not in own:
+                raise
+        say_unused("--recoveries", f"no animal in {captures.table.name} was found dead")
+        return None
     if captures.dead is None:
         raise InputError(
             f"No record in {captures.table.name} is of an animal found dead. Name their codes with "
             "--found-dead, or give a table of them with --recoveries."
         )
-    if "histories" not in captures.used and marked.table_days is None:
+    if "histories" not in captures.used and day_ranges_of(captures, marked.options) is None:
         note(
             f"The deaths in {captures.table.name} have no dates, so each is taken to be after the "
             "occasion in its row, and before the next."
@@ -54,7 +65,7 @@ def with_records(animals: Animals, found: pd.DataFrame) -> Animals:
 def require_some(found: pd.DataFrame, rows: Captures, flag: str) -> None:
     if not len(found):
         raise InputError(
-            f"None of the records in {rows.table.name} can be used: the messages above say why. "
+            f"None of the records in {rows.table.name} can be used: the other messages say why. "
             f"Mend them, or leave out --{flag}."
         )
 

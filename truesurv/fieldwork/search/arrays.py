@@ -19,6 +19,9 @@ from truesurv.readers.traps.detectors import Detectors
 # A gap of this many spacings parts two arrays. With this many long moves too, it parts their grids.
 _SPACINGS, _LONG_MOVES, _LONG = 10, 5, 0.95
 _WITHIN_REACH = 3  # times that gap; two arrays this close are one, if an animal was on both
+_SET_UP_AGAIN = (
+    0.2  # of the spacing; detectors that are closer, and open in turn, are at one station
+)
 
 
 def steps_between(captures: Captures, trap: IntArray) -> tuple[IntArray, IntArray]:
@@ -32,6 +35,17 @@ def steps_between(captures: Captures, trap: IntArray) -> tuple[IntArray, IntArra
 def spacing_of(points: FloatArray) -> float:
     spots = np.unique(points, axis=0)
     return float(np.median(KDTree(spots).query(spots, 2)[0][:, 1]))
+
+
+def spacing_at_once(detectors: Detectors, points: FloatArray) -> float:
+    """Among those that were open together. One that was set up again nearby is not a neighbour."""
+    effort = detectors.effort
+    if effort is None or "occasion" not in effort:
+        return spacing_of(points)
+    opened = effort[effort["effort"] > 0].groupby("occasion")["trap"].agg(frozenset).unique()
+    layouts = [np.unique(points[list(map(int, traps))], axis=0) for traps in opened]
+    own = float(np.median([spacing_of(one) for one in layouts if len(one) > 1] or 0))
+    return own if spacing_of(points) < _SET_UP_AGAIN * own else spacing_of(points)
 
 
 def _clusters(points: FloatArray, gap: float, joined: IntArray) -> IntArray:
@@ -55,7 +69,7 @@ def array_names(detectors: Detectors, points: FloatArray) -> Any:
     """Each detector's label, or else what its array's names begin with, or else a number."""
     if detectors.labels is not None:
         return detectors.labels
-    array = _clusters(points, _SPACINGS * spacing_of(points), np.zeros((0, 2), int))
+    array = _clusters(points, _SPACINGS * spacing_at_once(detectors, points), np.zeros((0, 2), int))
     each = [detectors.names[array == number].tolist() for number in range(array.max() + 1)]
     stems = [os.path.commonprefix(names).rstrip("_-. /") for names in each]
     if not all(stems) or len(set(stems)) < len(stems):

@@ -14,11 +14,12 @@ from truesurv.options.shared import ARRAY
 from truesurv.readers.captures import Captures
 from truesurv.readers.columns.identities import ids_within
 
-from .arrays import array_names, grids_of, spacing_of, steps_between
+from .arrays import array_names, grids_of, spacing_at_once, steps_between
 
 _CLOSEST = 0.5  # metres between detectors
 _CLOSE = 10.0  # the same, where x and y lie in this range of UTM's eastings and northings in km
 _UTM_KM = (160, 1000), (840, 10_000)
+_VAGUE = 0.5  # of the spacing; a detector that is so far off could be at its neighbour's place
 _FEWEST_MOVES = 20
 _LEAP, _LEAP_SPACINGS = 6.0, 8.0  # times the median move within an occasion, and spacings
 _LONG, _TIMES_LONG = 0.9, 3.0  # a leap is also so many times this quantile of those moves
@@ -45,10 +46,19 @@ def checked_at_detectors(captures: Captures, points: FloatArray, given: RunOptio
     assert detectors
     if "histories" in captures.used:
         return captures
-    if (spacing := spacing_of(points)) < (_CLOSE if _like_utm_in_km(points) else _CLOSEST):
+    if (spacing := spacing_at_once(detectors, points)) < (
+        _CLOSE if _like_utm_in_km(points) else _CLOSEST
+    ):
         warn(
             f"The detectors in {detectors.source} are {spacing:.2g} m apart. If their x and y are "
             "kilometres, pass --crs km. If they are degrees, pass --crs EPSG:4326."
+        )
+    if detectors.uncertainty > _VAGUE * spacing and given.far != "keep":
+        warn(
+            f"The positions in {detectors.source} are stated to be up to "
+            f"{detectors.uncertainty:,.0f} m off, and the detectors are {spacing:,.0f} m apart. So "
+            "the ranges and the moves may be far off. Give the exact positions, which are often "
+            "withheld from a published copy. --far keep accepts these."
         )
     arrays = np.append(array_names(detectors, points), "")
     frame = captures.frame.assign(at=detectors.index(captures.frame["trap"]))
@@ -104,7 +114,7 @@ def _require_own_ids(captures: Captures, rows: pd.DataFrame, points: FloatArray)
 def _leaps(captures: Captures, rows: pd.DataFrame, points: FloatArray, may_stop: bool) -> Any:
     """The rows that lie too far from the animal's others on that occasion to be in its range."""
     assert captures.detectors
-    spacing = spacing_of(points)
+    spacing = spacing_at_once(captures.detectors, points)
     alone = KDTree(points).query(points, 2)[0][:, 1] > _ALONE * spacing
     # An animal that turns up on a grid of its own starts a new history there, and widens no range.
     trap = captures.detectors.index(captures.frame["trap"])

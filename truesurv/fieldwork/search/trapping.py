@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from truesurv.fieldwork.animals.building import Animals, build_histories
+from truesurv.fieldwork.animals.reading import captures_of_animals
 from truesurv.messages import InputError, collect, count, warn
 from truesurv.options.commands import RunOptions
-from truesurv.readers.captures import Captures, read_captures
+from truesurv.readers.captures import Captures
 
 from .arrays import on_arrays
 from .detectors import CaughtWhileClosed, DetectorArray, DetectorSearch, detector_search, read_array
@@ -16,7 +17,7 @@ from .silence import doubt_silent_detectors
 
 
 def read_trapping(given: RunOptions) -> tuple[Captures, Animals, DetectorSearch]:
-    rows, formulas = read_captures(given.captures, given), given.formulas
+    rows, formulas = captures_of_animals(given.captures, given), given.formulas
     assert rows.detectors
     if given.kernel_by not in (None, "occasion", given.group):
         formulas.append(f"`{given.kernel_by}`")

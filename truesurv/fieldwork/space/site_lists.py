@@ -88,15 +88,37 @@ def mapped_sites(searched: SiteList, others: SiteList | None) -> NamedSites:
 def _twins(others: SiteList, searched: SiteList) -> IntArray:
     """Each searched site's place among the others, or −1: by its name, or else by where it lies.
 
-    If every searched site has a twin close by, the list is of all the sites, surveyed once more.
+    Two sites pair up if they have one name, or each is the other's nearest, and they lie close.
+    If most do, the list is of all the sites, surveyed once more. If few do, it is of further sites,
+    and a near one is a neighbour unless its name or its very position is the same.
     """
-    if others.named and searched.named and set(searched.names) <= set(others.names):
-        twin = pd.Index(others.names).get_indexer(searched.names)
-        if (np.hypot(*(others.xy[twin] - searched.xy).T) <= OFF_THE_WATER).all():
-            return np.asarray(twin)
-    metres, twin = KDTree(others.xy).query(searched.xy)
-    whole = (metres <= OFF_THE_WATER).all() and len(set(twin)) == len(twin)
-    return np.where(whole | (metres <= _SAME_SITE), twin, -1)
+
+    def metres(twin: IntArray) -> FloatArray:
+        return np.where(twin >= 0, np.hypot(*(others.xy[twin] - searched.xy).T), np.inf)
+
+    namesake = np.full(len(searched.xy), -1)
+    if others.named and searched.named:
+        namesake = pd.Index(others.names).get_indexer(searched.names)
+    by_name = metres(namesake) <= OFF_THE_WATER
+    nearest = KDTree(others.xy).query(searched.xy)[1]
+    mutual = KDTree(searched.xy).query(others.xy[nearest])[1] == np.arange(len(nearest))
+    near = mutual & (metres(nearest) <= OFF_THE_WATER) & ~np.isin(nearest, namesake[by_name])
+    whole = (by_name | near).mean() > 0.5
+    by_place = near & (whole | (metres(nearest) <= _SAME_SITE))
+    twin = np.select([by_name, by_place], [namesake, nearest], -1)
+    if whole and (twin < 0).any():
+        warn(
+            f"{others.source} has most sites of {searched.source}, but nothing within "
+            f"{OFF_THE_WATER:.0f} m of {listing(searched.names[twin < 0], 5)}. Those were added to "
+            "it. If it has them at other positions, they count twice: correct those."
+        )
+    elif (close := near & (twin < 0)).any():
+        warn(
+            f"{others.source} has a site within {OFF_THE_WATER:.0f} m of "
+            f"{listing(searched.names[close], 5)} in {searched.source}, which was taken as "
+            "another. If they are one site, give both the same name."
+        )
+    return twin
 
 
 def sites_by_distance(

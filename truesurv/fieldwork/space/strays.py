@@ -1,5 +1,7 @@
 """Catching capture positions that cannot be right, and naming the likely slip."""
 
+from typing import Any
+
 import numpy as np
 import shapely
 
@@ -13,9 +15,11 @@ from .terrain import Terrain
 
 FAR_SPANS = 5  # times the span of the plots
 FAR_METRES = 1000.0, 100_000.0  # the least and the most that counts as far
+_LOST_DIGITS = [10, 1], [1, 10], [0.1, 1], [1, 0.1]  # factors for x and y
+_EITHER = "Pass --far keep if it is right, or --far blank to use the row without it."
 
 
-def _gaps(terrain: Terrain, xy: FloatArray, crs: object) -> FloatArray:
+def gaps_to_plots(terrain: Terrain, xy: FloatArray, crs: object) -> FloatArray:
     """Metres from each position to the nearest plot's bounding box; infinite if it is nowhere."""
     ground, gaps = terrain.ground, np.full(len(xy), np.inf)
     points = ground.frame.to_ground(xy, crs)  # type: ignore[arg-type]
@@ -53,11 +57,9 @@ def _near_the_plots(
             f"No row of {captures.table.name} has a position. Name the columns with --x-column and "
             f"--y-column, or use `truesurv fit`, which needs none."
         )
-    left, bottom, right, top = shapely.total_bounds(terrain.ground.drawn)
-    reach = np.clip(FAR_SPANS * np.hypot(right - left, top - bottom), *FAR_METRES)
     gaps = np.zeros(len(xy))
-    gaps[located] = _gaps(terrain, xy[located], crs)
-    distant = gaps > reach
+    gaps[located] = gaps_to_plots(terrain, xy[located], crs)
+    distant = gaps > far_from(terrain)
     if not distant.any() or (far == "keep" and np.isfinite(gaps).all()):
         return xy
     if far == "blank" and (located & ~distant).any():
@@ -65,9 +67,44 @@ def _near_the_plots(
         xy[distant] = np.nan
         return xy
 
-    def near_if(other_xy: FloatArray, other_crs: object) -> BoolArray:
+    slipped, problems = slips_among(captures, terrain, xy, crs, distant, typed=strict)
+    if (left_over := distant & ~slipped).any():
+        text = (
+            f"{captures.where(left_over)}: {count(left_over.sum(), 'capture')} far from every "
+            f"plot, up to {gaps[left_over].max() / 1000:,.1f} km. Check the coordinates and "
+            "--crs. Pass --far keep if they are right, or --far blank to treat them as having no "
+            "position."
+        )
+        if not (strict or problems or (gaps[located] > FAR_METRES[1]).all()):
+            warn(text)
+            return xy
+        problems.append(text)
+    raise InputError("\n".join(problems))
+
+
+def far_from(terrain: Terrain) -> float:
+    """The metres from every plot beyond which no capture is expected."""
+    left, bottom, right, top = shapely.total_bounds(terrain.ground.drawn)
+    return float(np.clip(FAR_SPANS * np.hypot(right - left, top - bottom), *FAR_METRES))
+
+
+def slips_among(
+    captures: Captures,
+    terrain: Terrain,
+    xy: FloatArray,
+    crs: Any,
+    distant: BoolArray,
+    typed: bool = True,
+) -> tuple[BoolArray, list[str]]:
+    """The `distant` rows that a known slip explains, and what to say of each slip.
+
+    Slips in `typed` digits and signs are only likely, where the others are sure.
+    """
+    reach, (left, bottom, _, _) = far_from(terrain), shapely.total_bounds(terrain.ground.drawn)
+
+    def near_if(other_xy: FloatArray, other_crs: object, within: float = reach) -> BoolArray:
         near = np.zeros(len(xy), bool)
-        near[distant] = _gaps(terrain, other_xy[distant], other_crs) <= reach
+        near[distant] = gaps_to_plots(terrain, other_xy[distant], other_crs) <= within
         return near
 
     plots = terrain.plots
@@ -97,7 +134,17 @@ def _near_the_plots(
             "captures are in degrees, pass --crs EPSG:4326.",
         ),
         (
-            np.isinf(gaps),
+            typed & (near_if(xy * [-1, 1], crs) | near_if(xy * [1, -1], crs)),
+            "is far from every plot, but would be near with the other sign. Check for a lost "
+            f"minus. {_EITHER}",
+        ),
+        (
+            typed & np.any([near_if(xy * scale, crs) for scale in _LOST_DIGITS], axis=0),
+            "is far from every plot, but would be near with one digit more or less. Check for "
+            f"that. {_EITHER}",
+        ),
+        (
+            distant & ~near_if(xy, crs, np.finfo(float).max),
             "is not a place in the captures' CRS. Correct it, or give their true CRS with --crs.",
         ),
     ]
@@ -108,15 +155,4 @@ def _near_the_plots(
                 f"{captures.where(rows)}: ({xy[rows][0, 0]:.10g}, {xy[rows][0, 1]:.10g}) {text}"
             )
             left_over &= ~rows
-    if left_over.any():
-        text = (
-            f"{captures.where(left_over)}: {count(left_over.sum(), 'capture')} far from every "
-            f"plot, up to {gaps[left_over].max() / 1000:,.1f} km. Check the coordinates and "
-            "--crs. Pass --far keep if they are right, or --far blank to treat them as having no "
-            "position."
-        )
-        if not (strict or problems or (gaps[located] > FAR_METRES[1]).all()):
-            warn(text)
-            return xy
-        problems.append(text)
-    raise InputError("\n".join(problems))
+    return distant & ~left_over, problems

@@ -1,19 +1,11 @@
 """Several files that belong together: in a folder, in a zip, or beside the one that lists them."""
 
-import csv
-import io
-import zipfile
-import zlib
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import Any
 
-import pandas as pd
-
-from truesurv import limits
 from truesurv.messages import InputError
-from truesurv.readers.files.opening import checked_archive
-from truesurv.readers.files.sheets import check_width
+from truesurv.options.shared import Reading
+from truesurv.readers.files.opening import checked_archive, decoded, file_bytes
 
 
 @dataclass(frozen=True)
@@ -21,19 +13,20 @@ class Bundle:
     """`within` is the folder of a zip that holds the files."""
 
     path: Path
+    options: Reading
     within: str | None = None
 
     @classmethod
-    def with_file(cls, path: Path, listing: str) -> "Bundle | None":
+    def with_file(cls, path: Path, listing: str, options: Reading) -> "Bundle | None":
         """The bundle at this path, if it has a file of that name."""
         if path.is_dir():
-            return cls(path) if (path / listing).is_file() else None
+            return cls(path, options) if (path / listing).is_file() else None
         if path.name == listing:
-            return cls(path.parent)
+            return cls(path.parent, options)
         if path.suffix.lower() != ".zip":
             return None
         found = [name for name in map(PurePosixPath, checked_archive(path)) if name.name == listing]
-        return cls(path, str(found[0].parent)) if len(found) == 1 else None
+        return cls(path, options, str(found[0].parent)) if len(found) == 1 else None
 
     @property
     def name(self) -> str:
@@ -47,37 +40,21 @@ class Bundle:
                 f"{self.name} lists '{member}', which is not within it. Copy that file in, and "
                 "list it by its name."
             )
-        what, fix = f"Bytes in {member}", "Keep only what is needed."
         try:
             if self.within is None:
-                limits.enforce((self.path / inner).stat().st_size, limits.FILE_BYTES, what, fix)
-                return (self.path / inner).read_bytes()
-            with zipfile.ZipFile(self.path) as archive:
-                entry = archive.getinfo(str(self.within / inner))
-                limits.enforce(entry.file_size, limits.FILE_BYTES, what, fix)
-                return archive.read(entry)
+                return file_bytes(self.path / inner)
+            return file_bytes(self.path, str(self.within / inner))
         except InputError:
             raise
-        except (OSError, KeyError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error):
+        except (OSError, KeyError, ValueError):
             raise InputError(
                 f"{self.name} lists '{member}', which is missing or damaged. Export it again."
             ) from None
 
-    def rows(self, member: str, encoding: str = "utf-8", **dialect: Any) -> pd.DataFrame:
-        """Every cell as text. The columns count from 0, and the rows from 1."""
-        data = self.read(member)
-        limits.enforce(data.count(b"\n") - 1, limits.ROWS, f"Rows in {member}", "Split the study.")
-        try:
-            text = data.decode(encoding).removeprefix("\ufeff")
-            records = [row for row in csv.reader(io.StringIO(text, newline=""), **dialect) if row]
-        except (UnicodeError, LookupError, TypeError, ValueError, csv.Error) as error:
-            raise InputError(
-                f"Cannot read {member} in {self.name} ({error}). Export it again."
-            ) from None
-        widths = set(map(len, records))
-        if len(widths) != 1:
-            raise InputError(
-                f"{member} in {self.name} is empty, or its rows differ in length. Export it again."
-            )
-        check_width(widths.pop(), member)
-        return pd.DataFrame(records, range(1, len(records) + 1), dtype=object)
+    def text(self, member: str, encoding: str | None = None) -> str:
+        """Many archives declare UTF-8 and hold something else, so that is only tried."""
+        declared = None if str(encoding).lower() in ("utf-8", "utf8") else encoding
+        return decoded(self.read(member), self.named(member), self.options.encoding or declared)
+
+    def named(self, member: str) -> str:
+        return f"{member} in {self.name}"

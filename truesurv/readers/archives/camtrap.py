@@ -6,6 +6,8 @@ from datetime import datetime
 import pandas as pd
 
 from truesurv.messages import InputError, count, listing, note, warn
+from truesurv.options.shared import as_list
+from truesurv.readers.files.tables import Table, text_table
 
 from .bundles import Bundle
 
@@ -15,13 +17,15 @@ _NEEDED = {
     "observations": "deploymentID eventStart individualID observationLevel".split(),
 }
 _TRAITS = "scientificName", "sex", "lifeStage"
+_UNSURE = 0.5  # a classificationProbability below which the identification is more likely wrong
 
 
 def _resource(bundle: Bundle, name: str) -> pd.DataFrame:
     data = bundle.read(LISTING)
     try:
-        (path,) = (one["path"] for one in json.loads(data)["resources"] if one["name"] == name)
-        members = [path] if isinstance(path, str) else [str(one) for one in path]
+        package = json.loads(data)
+        (resource,) = (one for one in package["resources"] if one["name"] == name)
+        members = list(map(str, as_list(resource["path"])))
     except (ValueError, KeyError, TypeError, RecursionError):
         members = []
     if not members:
@@ -29,10 +33,13 @@ def _resource(bundle: Bundle, name: str) -> pd.DataFrame:
             f"{LISTING} in {bundle.name} lists no file of {name}, as a Camtrap DP does. Export it "
             "again, or give a table of captures."
         )
-    parts = [bundle.rows(member) for member in members]
-    if any(part.iloc[0].duplicated().any() for part in parts):
+    texts = {bundle.named(one): bundle.text(one, resource.get("encoding")) for one in members}
+    parts = [text_table(text, file, bundle.options) for file, text in texts.items()]
+    if any(part.frame.columns.has_duplicates for part in parts):
         raise InputError(f"The {name} of {bundle.name} have two columns of one name. Rename one.")
-    frame = pd.concat([part[1:].set_axis(part.iloc[0].tolist(), axis=1) for part in parts])
+    frame = pd.concat([part.frame for part in parts])
+    if name == "deployments" and "coordinatePrecision" in package:
+        frame["coordinatePrecision"] = str(package["coordinatePrecision"])
     if absent := [column for column in _NEEDED[name] if column not in frame]:
         raise InputError(
             f"The {name} of {bundle.name} have no {listing(absent)}. Export them as Camtrap DP 1.0."
@@ -73,7 +80,24 @@ def detectors(bundle: Bundle) -> pd.DataFrame:
         column: [_moment(text, bundle.name).date().isoformat() for text in frame[column]]
         for column in ("deploymentStart", "deploymentEnd")
     }
-    return frame[["trap", "longitude", "latitude"]].assign(**ends).rename(index=lambda row: row + 2)
+    placing = frame.filter(regex="^(trap|longitude|latitude|coordinate.*)$")
+    return placing.assign(**ends).rename(index=lambda row: row + 2)
+
+
+def _without_guesses(rows: pd.DataFrame, name: str) -> pd.DataFrame:
+    """An image may have several rival identifications, so those of its event go before them."""
+    of_event = rows["observationLevel"] == "event"
+    if "eventID" in rows:
+        event = rows["deploymentID"] + " " + rows["eventID"]
+        rows = rows[of_event | (rows["eventID"] == "") | ~event.isin(event[of_event])]
+    if "classificationProbability" in rows:
+        table = Table(rows, f"The observations of {name}")
+        if (unsure := table.numbers("classificationProbability", strict=False)[0] < _UNSURE).any():
+            warn(
+                f"{table.where(unsure)}: the classificationProbability is under {_UNSURE}, and yet "
+                "the individualID counts as sure. Confirm it, or empty it."
+            )
+    return rows
 
 
 def captures(bundle: Bundle) -> pd.DataFrame:
@@ -85,6 +109,7 @@ def captures(bundle: Bundle) -> pd.DataFrame:
             f"No observation in {bundle.name} has an individualID. Survival takes animals that can "
             "be told apart: add their ids."
         )
+    rows = _without_guesses(rows, bundle.name)
     if (strange := ~rows["deploymentID"].isin(deployments.index)).any():
         raise InputError(
             f"{bundle.name} has observations from the deployment "
@@ -105,8 +130,7 @@ def captures(bundle: Bundle) -> pd.DataFrame:
         )
     table = {"individualID": rows["individualID"], "date": days, "trap": own["trap"].to_numpy()}
     frame = pd.DataFrame(table).assign(secondary=days, **{n: rows[n] for n in _TRAITS if n in rows})
-    # An event and each of its images show one visit, and the event's own record goes first.
-    order = (rows["observationLevel"] != "event").to_numpy().argsort(kind="stable")
+    order = (rows["observationLevel"] != "event").to_numpy().argsort(kind="stable")  # events first
     frame = frame.iloc[order].drop_duplicates(["individualID", "date", "trap"]).sort_index()
     note(
         f"Of {count(len(every), 'observation')} in {bundle.name}, {len(rows):,} have an "

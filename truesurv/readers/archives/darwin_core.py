@@ -1,12 +1,13 @@
 """Darwin Core: an archive of occurrences, alone or under their events, or one table of them."""
 
-import csv
 import re
 from xml.etree import ElementTree
 
 import pandas as pd
 
-from truesurv.messages import InputError, count, listing, note, warn
+from truesurv.messages import InputError, listing, rows, warn
+from truesurv.readers.files.delimited import all_rows
+from truesurv.readers.files.sheets import check_width
 
 from .bundles import Bundle
 
@@ -20,24 +21,50 @@ def _local(name: str) -> str:
     return re.split(r"[/#}:]", name)[-1]
 
 
-def _part(bundle: Bundle, part: ElementTree.Element) -> pd.DataFrame:
-    """With the columns that its fields name. What is not said is as in the standard's schema."""
-    quote = part.get("fieldsEnclosedBy", '"')
-    dialect = {
-        "delimiter": part.get("fieldsTerminatedBy", ",").replace("\\t", "\t"),
-        **({"quotechar": quote} if quote else {"quoting": csv.QUOTE_NONE}),
-    }
-    files = [(one.text or "").strip() for one in part.iter() if _local(one.tag) == "location"]
-    skipped = int(part.get("ignoreHeaderLines", "0"))
-    cells = pd.concat(
-        bundle.rows(file, part.get("encoding", "utf-8"), **dialect)[skipped:] for file in files
+def _cells(bundle: Bundle, part: ElementTree.Element, file: str) -> pd.DataFrame:
+    """The columns count from 0. What the part does not say is as in the standard's schema."""
+    skipped, name = int(part.get("ignoreHeaderLines", "0")), bundle.named(file)
+    *before, text = bundle.text(file, part.get("encoding")).split("\n", skipped)
+    delimiter = part.get("fieldsTerminatedBy", ",").replace("\\t", "\t")
+    width = 1 + max(int(field.get("index", 0)) for field in part)
+    check_width(width, name)
+    found = all_rows(
+        "\n" * len(before) + text, delimiter, name, width, part.get("fieldsEnclosedBy", '"')
     )
+    records = {number: record for number, record in enumerate(found, 1) if any(record)}
+    if len(before) < skipped or not records:
+        raise InputError(f"{name} has no rows below its header. Export it again.")
+    sizes = pd.Series(map(len, records.values()), list(records))
+    if (odd := sizes != sizes.mode()[0]).any():
+        raise InputError(
+            f"{name}, {rows(sizes.index[odd])}: not the {sizes.mode()[0]} cells of the other rows. "
+            "Look for a stray quote or delimiter."
+        )
+    return pd.DataFrame.from_dict(records, orient="index", dtype=object)
+
+
+def _in_iso_order(dates: pd.Series, style: str) -> pd.Series:
+    """`style` is such as DDMMYYYY or MM-DD-YYYY. A date in another style stays as it is."""
+    pattern = re.escape(style)
+    for part in ("YYYY", "MM", "DD"):
+        if pattern.count(part) != 1:
+            return dates
+        pattern = pattern.replace(part, rf"(?P<{part[0]}>\d{{{len(part)}}})")
+    return dates.str.replace(f"^{pattern}$", r"\g<Y>-\g<M>-\g<D>", regex=True)
+
+
+def _part(bundle: Bundle, part: ElementTree.Element) -> pd.DataFrame:
+    """With the columns that its fields name."""
+    files = [(one.text or "").strip() for one in part.iter() if _local(one.tag) == "location"]
+    cells = pd.concat(_cells(bundle, part, file) for file in files)
     columns = {}
     for field in part:
         if (kind := _local(field.tag)) in ("id", "coreid", "field"):
             index, default = field.get("index"), field.get("default", "")
             held = pd.Series("", cells.index, object) if index is None else cells[int(index)]
             name = _local(field.attrib["term"]) if kind == "field" else _KEY
+            if name == "eventDate":
+                held = _in_iso_order(held, part.get("dateFormat", ""))
             columns[name] = held.where(held != "", default).to_numpy()
     return pd.DataFrame(columns, cells.index, dtype=object)
 
@@ -58,7 +85,7 @@ def occurrences(bundle: Bundle) -> pd.DataFrame:
             frame = _with_events(frame, _part(bundle, core).set_index(_KEY))
     except InputError:
         raise
-    except (ElementTree.ParseError, ValueError, LookupError, StopIteration) as error:
+    except (ElementTree.ParseError, ValueError, LookupError, StopIteration, TypeError) as error:
         raise InputError(
             f"Cannot read {bundle.name} as a Darwin Core archive ({error}). Export it again, or "
             "give its table of occurrences."
@@ -76,28 +103,10 @@ def _with_events(frame: pd.DataFrame, events: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
-def are_occurrences(frame: pd.DataFrame) -> bool:
-    named = set(frame.columns)
-    marks = {"occurrenceID", "basisOfRecord", "occurrenceStatus"}
-    return frame.columns.is_unique and "organismID" in named and bool(named & marks)
-
-
-def as_captures(frame: pd.DataFrame, name: str) -> pd.DataFrame:
-    """Without the records of absence, or the column `id`, which numbers records."""
-    if "occurrenceStatus" in frame:
-        absent = frame["occurrenceStatus"].astype(str).str.lower().isin(["absent", "notdetected"])
-        if absent.all():
-            raise InputError(f"Every occurrenceStatus in {name} is 'absent'. Check the file.")
-        if absent.any():
-            note(f"{name}: left out {count(absent.sum(), 'record')} of absence.")
-        frame = frame[~absent]
-    datums = (
-        frame["geodeticDatum"].dropna().astype(str).unique() if "geodeticDatum" in frame else ()
-    )
-    if other := [one for one in datums if not _WGS84.fullmatch(one)]:
+def doubt_datum(frame: pd.DataFrame, name: str) -> None:
+    datums = frame.loc[:, frame.columns == "geodeticDatum"].dropna().astype(str).to_numpy().ravel()
+    if other := [one for one in pd.unique(datums) if not _WGS84.fullmatch(one)]:
         warn(
             f"{name} has the geodeticDatum {listing(other, 3)}. If --crs does not name it, pass "
             "that."
         )
-    ids = frame.get("id")
-    return frame.drop(columns="id") if ids is not None and ids.is_unique else frame

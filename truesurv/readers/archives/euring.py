@@ -1,12 +1,19 @@
-"""EURING's exchange code: 2000, in columns of fixed width, and 2000+ and 2020, with | between."""
+"""EURING's exchange code: 2000, in columns of fixed width, and 2000+ and 2020, with | between.
+
+Its codes are passed on in columns such as 'euring condition', for the table of schemes to read.
+"""
 
 import re
+from dataclasses import replace
 from itertools import accumulate, pairwise
 
 import numpy as np
 import pandas as pd
 
-from truesurv.messages import InputError, count, note, rows, warn
+from truesurv.messages import warn
+from truesurv.readers.columns.classes import euring_ages
+from truesurv.readers.columns.meanings import Coded, coded, uncertainty, without_rows
+from truesurv.readers.files.tables import Table
 
 # The fields that all versions share, up to the last that is read, and their widths
 _FIELDS = {
@@ -14,21 +21,21 @@ _FIELDS = {
     **{"species as told": 5, "species": 5, "manipulated": 1, "moved": 1, "catching": 1, "lures": 1},
     **{"sex as told": 1, "sex": 1, "age as told": 1, "age": 1, "status": 1, "brood": 2},
     **{"pullus age": 2, "its accuracy": 1, "date": 8, "date accuracy": 1, "time": 4, "place": 4},
-    **{"coordinates": 15, "place accuracy": 1, "condition": 1},
+    **{"coordinates": 15, "place accuracy": 1, "condition": 1, "circumstances": 2},
 }
+_CODES = "metal,marks,manipulated,moved,date accuracy,place accuracy,condition,circumstances"
+_FORMS = {"scheme": "[A-Z]{3}", "species": r"\d{5}", "date": r"[\d -]{8}", "condition": r"[\d-]?"}
 _LATITUDE, _LONGITUDE = 60, 61  # in decimal degrees, in the 2020 code
 _OPENING = re.compile(
-    r"[A-Z]{3}\|[A-Z]\d\|[^|\n]{1,10}\|\d\|\d\|\w\w\|\d{5}\||[A-Z]{3}[A-Z]\d[^\n]{10}\d\d\w\w\d{10}[A-Z]"
+    r"[A-Z]{3}\|[A-Z]\d\|[^|\n]{1,10}\|.?\|.?\|.{0,2}\|\d{5}\|"
+    r"|[A-Z]{3}[A-Z]\d[^\n,;\t]{14}\d{10}[^\n,;\t]{14}[\d -]{8}"
 )
 _PLACE = re.compile(r"([+-])(\d\d)(\d\d)(\d\d)([+-])(\d{3})(\d\d)(\d\d)")
-_AGES = {"0": "", "2": "", "1": "juvenile", "3": "juvenile"}  # the rest hatched in an earlier year
-_ALIVE, _NOT_RELEASED, _DEAD = list("456789"), list("56"), list("123")  # conditions
-_VAGUE_PLACES, _VAGUE_DATES = list("12345679"), list("89")  # 5 km or more; no sure year
-_DISPLACED = list("HCFT")  # reared, held or transported
+_RING_ADDED, _RELEASED = list("123"), "8"
 
 
 def is_euring(text: str) -> bool:
-    return bool(_OPENING.match(text.lstrip()))
+    return bool(_OPENING.match(text[:1000].lstrip()))
 
 
 def _degrees(fields: list[str], coded: str) -> tuple[str, str]:
@@ -42,78 +49,59 @@ def _degrees(fields: list[str], coded: str) -> tuple[str, str]:
     return (fields[_LONGITUDE], fields[_LATITUDE]) if len(fields) > _LONGITUDE else ("", "")
 
 
-def _coded(text: str, name: str) -> pd.DataFrame:
+def _fields(text: str, name: str) -> pd.DataFrame:
     edges, records = [0, *accumulate(_FIELDS.values())], {}
     for number, line in enumerate(text.split("\n"), 1):
         if line := line.strip():
             fields = line.split("|") if "|" in line else [line[a:b] for a, b in pairwise(edges)]
-            own = dict(zip(_FIELDS, fields, strict=False))
-            if not (re.fullmatch(r"[0-9]", own.get("condition", "")) and is_euring(line)):
-                raise InputError(
-                    f"{name}, row {number}: not a record in EURING's exchange code, as the first "
-                    "is. Mend it, or export the file again."
-                )
-            records[number] = own | dict(
-                zip(("lon", "lat"), _degrees(fields, own["coordinates"]), strict=True)
-            )
-    return pd.DataFrame.from_dict(records, orient="index", dtype=object)
+            own = dict(zip(_FIELDS, fields + [""] * len(_FIELDS), strict=False))
+            own["lon"], own["lat"] = _degrees(fields, own["coordinates"])
+            records[number] = own
+    table = Table(pd.DataFrame.from_dict(records, orient="index", dtype=object), name)
+    for field, form in _FORMS.items():
+        if (wrong := ~table.frame[field].str.fullmatch(form).to_numpy(bool)).any():
+            table.refuse(wrong, field, "is not in EURING's exchange code. Mend the line.")
+    return table.frame
 
 
-def records(text: str, name: str) -> pd.DataFrame:
-    """Of the living and the dead, with the columns that tables of recoveries may have."""
-    return _plainly(_coded(text, name), name)
-
-
-def _plainly(coded: pd.DataFrame, name: str) -> pd.DataFrame:
-    vague = coded["place accuracy"].isin(_VAGUE_PLACES)
-    if vague.any():
-        note(
-            f"{name}, {rows(coded.index[vague])}: placed only to 5 km or worse, so with no "
-            "position."
-        )
-    day = coded["date"].str
-    table = {
-        "ring": coded["scheme"] + " " + coded["ring"].str.replace(".", "", regex=False),
-        "date": day[4:] + "-" + day[2:4] + "-" + day[:2],
-        "lon": coded["lon"].mask(vague, ""),
-        "lat": coded["lat"].mask(vague, ""),
-        "age": coded["age"].map(lambda code: _AGES.get(code, "adult")),
-        "sex": coded["sex"],
-        "species": coded["species"],
-        "euring condition": coded["condition"],
-        "euring date accuracy": coded["date accuracy"],
+def records(text: str, name: str) -> Table:
+    """Of the living and the dead."""
+    fields = _fields(text, name)
+    day = fields["date"].str
+    columns = {
+        "ring": fields["scheme"] + " " + fields["ring"].str.replace(".", "", regex=False),
+        "date": day[4:]
+        + "-"
+        + day[2:4].str.strip().str.zfill(2)
+        + "-"
+        + day[:2].str.strip().str.zfill(2),
+        "sex": fields["sex"].where(fields["sex"].isin(["M", "F"]), "U"),
     }
-    return pd.DataFrame(table, dtype=object)
+    columns |= {field: fields[field] for field in ("lon", "lat", "species")}
+    columns |= {f"euring {field}": fields[field] for field in _CODES.split(",")}
+    table = Table(pd.DataFrame(columns, dtype=object), name, in_a_scheme=True)
+    # Schemes often leave the condition of a ringing unknown, but a bird is alive when it is ringed.
+    first = columns["date"] == columns["date"].groupby(columns["ring"]).transform("min")
+    ringed = first & fields["metal"].isin(_RING_ADDED) & coded(table, "fate unknown").rows
+    table.frame.loc[ringed, "euring condition"] = _RELEASED
+    ages = euring_ages(Table(fields, name), "age")
+    table.frame["age"] = np.select([ages == 1, ages == 0], ["juvenile", "adult"], "").astype(object)
+    return table
 
 
-def captures(text: str, name: str) -> pd.DataFrame:
-    """The records of living birds. One that was kept, or may have been, is a loss on capture."""
-    coded = _coded(text, name)
-    alive, dead = (coded["condition"].isin(codes) for codes in (_ALIVE, _DEAD))
-    if dead.any():
-        note(
-            f"{name} has {count(dead.sum(), 'bird')} found dead. To use them, pass --recoveries "
-            f"{name}."
-        )
-    unsure = ~dead & (~alive | coded["date accuracy"].isin(_VAGUE_DATES))
-    if unsure.any():
+def captures(text: str, name: str) -> Table:
+    """The records of birds that were alive when they were caught or seen."""
+    table = records(text, name)
+    found = coded(table, "found dead")
+    dead = replace(found, rows=found.rows & ~coded(table, "not released").rows)
+    table = without_rows(table, dead, f"a bird found dead (--recoveries {name} uses those)")
+    reason = "not known to be alive or dead"
+    table = without_rows(table, coded(table, "fate unknown"), reason, warn)
+    undated = Coded(np.isinf(uncertainty(table, "days")), ["euring date accuracy"], "EURING")
+    table = without_rows(table, undated, "of no sure year", warn)
+    if held := coded(table, "held"):
         warn(
-            f"{name}, {rows(coded.index[unsure])}: the condition or the year is unknown, so left "
-            "out."
+            f"{table.where(held.rows)}: the bird was reared, held or transported, and counts like "
+            "the rest."
         )
-    if (coded := coded[alive & ~unsure]).empty:
-        raise InputError(f"{name} has no record of a living bird. Give it as --recoveries.")
-    for doubted, reason in (
-        (
-            coded["manipulated"].isin(_DISPLACED),
-            "was reared, held or transported, and counts like the rest",
-        ),
-        (
-            coded["metal"] == "5",
-            "had its ring changed, so check that all its records have one number",
-        ),
-    ):
-        if doubted.any():
-            warn(f"{name}, {rows(coded.index[doubted])}: the bird {reason}.")
-    frame = _plainly(coded, name).drop(columns=["euring condition", "euring date accuracy"])
-    return frame.assign(died=np.where(coded["condition"].isin(_NOT_RELEASED), "1", "0"))
+    return table

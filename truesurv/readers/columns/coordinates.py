@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from truesurv.readers.files.tables import Table
 from truesurv.readers.spelling.names import ROLES, plain
 
 from .grids import BRITISH, holds_references, in_one_zone, read_references
+from .meanings import coded, uncertainty
 
 _PART = r"([0-9]{1,3}(?:[.,][0-9]+)?)"
 _DEGREES = r"(?: ?(?:[°º˚*]|DEG|[DO:_-](?= ?[0-9])) ?| )"
@@ -25,6 +26,7 @@ _ANGLE = re.compile(
 )
 _SIDES = {"x": ("E", "W"), "y": ("N", "S")}
 _STEMS = {"x": "(?:longitude|long|lon)", "y": "(?:latitude|lat)"}
+_NO_POSITION = {"moved": "moved by people or by water", "no place": "placed only to 5 km or worse"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,7 @@ class Positions:
     """`xy` is [x or y, row]. `crs` is a CRS, 'lonlat', a `Zone`, or None if the table has none.
 
     `fault` is why positions could not be read. It matters only to a command that needs them.
+    `uncertainty` is the metres by which each is stated to be off, or 0.
     """
 
     xy: FloatArray
@@ -39,9 +42,31 @@ class Positions:
     columns: list[str] = field(default_factory=list)
     trap: Any = None
     fault: InputError | None = None
+    uncertainty: FloatArray | float = 0.0
 
 
 def read_coordinates(table: Table, options: Reading) -> Positions:
+    """Without the positions that the table itself says are not where the animal went."""
+    found = _as_written(table, options)
+    for meaning, reason in _NO_POSITION.items():
+        rows = coded(table, meaning)
+        if (blanked := rows.rows & np.isfinite(found.xy[0])).any():
+            note(f"{table.where(blanked)}: {reason}, by {rows}. So there is no position.")
+            found = replace(found, xy=np.where(blanked, np.nan, found.xy))
+    return replace(found, uncertainty=uncertainty(table, "metres"))
+
+
+def fixed_positions(table: Table, noun: str) -> Positions:
+    """Of detectors or sites: each has one, unless the table has no columns for them."""
+    found = read_coordinates(table, Reading())
+    if found.fault:
+        raise found.fault
+    if found.columns and (absent := np.isnan(found.xy).any(axis=0)).any():
+        raise InputError(f"{table.where(absent)}: no position. Give every {noun} its x and y.")
+    return found
+
+
+def _as_written(table: Table, options: Reading) -> Positions:
     frame, nowhere = table.frame, np.full((2, len(table)), np.nan)
     if getattr(frame, "active_geometry_name", None) and not (options.x_column or options.y_column):
         return Positions(_points(table), frame.crs, [frame.active_geometry_name])
@@ -85,9 +110,7 @@ def _points(table: Table) -> FloatArray:
     single = (shapely.get_type_id(points) == 4) & (shapely.get_num_geometries(points) == 1)
     points[single] = shapely.get_geometry(points[single], 0)
     if (other := shapely.get_type_id(points) > 0).any():
-        raise InputError(
-            f"{table.where(other)}: not points. Captures must be a layer of single points."
-        )
+        raise InputError(f"{table.where(other)}: not points. Give each row a single point.")
     return np.array([shapely.get_x(points), shapely.get_y(points)])
 
 

@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 
 from truesurv.arrays import BoolArray
-from truesurv.messages import InputError, listing, warn
+from truesurv.messages import InputError, listing, note, warn
 from truesurv.options.shared import Reading, comma_list
 from truesurv.readers.files.tables import Table
 from truesurv.readers.spelling import names
+
+from .meanings import code_of, coded, coded_columns
 
 DEAD = re.compile(
     r"(?i)((found|recovered|reported|trap|net|capture|freshly|long)[\W_]+)?"
@@ -22,26 +24,18 @@ DEAD = re.compile(
     r"|(de)?predated|euthani[sz]ed|mort|morte|muert[oa]|tot(fund)?)(?![^\W\d_]).*"
 )
 _FATES = {"fate", "status", "condition", "disposition", "outcome", "event", "encounter", "record"}
-_FLAGS = {  # a column's name: the answer that means a death
-    "alive": names.NO,
-    "released": names.NO,
-    "removed": names.YES,
-    "mortality": names.YES,
-    "founddead": names.YES,
-    "recovereddead": names.YES,
-    "recovery": names.YES,
-    "recovered": names.YES,
-    "trapdeath": names.YES,
-}
+# Columns of yes and no, by the answer that means a death
+OF_LIFE = {"alive", "live", "released"}
+OF_DEATH = set("removed mortality founddead recovereddead recovery recovered trapdeath".split())
 
 
 def codes_of(given: Any) -> set[str]:
     return {code.casefold() for code in comma_list(given)} - {"none"}
 
 
-def _code(text: str) -> str:
-    """As an option can name it: in lower case, and up to any comma."""
-    return re.sub(r"(?<=\d)[.,]0+$", "", text.casefold()).split(",")[0].strip()
+def parts_of(text: str) -> set[str]:
+    """The codes by which an option can name a cell, such as 'Recapture, Mortality'."""
+    return {part.strip() for part in code_of(text).split(",")}
 
 
 def died_column(table: Table, options: Reading) -> str | None:
@@ -52,27 +46,64 @@ def died_column(table: Table, options: Reading) -> str | None:
         fates = [
             name
             for name in table.fields
-            if _is_fate(name) and listed & set(map(_code, table.levels(name)[1]))
+            if is_fate(name) and any(listed & parts_of(text) for text in table.levels(name)[1])
         ]
         return fates[0] if len(fates) == 1 else None
     return column
 
 
-def _is_fate(name: str) -> bool:
-    return bool(_FATES & set(names.words(name))) or names.plain(name) in _FLAGS
+def is_fate(name: str) -> bool:
+    return bool(_FATES & set(names.words(name))) or names.plain(name) in OF_LIFE | OF_DEATH
 
 
-def read_fates(table: Table, column: str, options: Reading) -> tuple[BoolArray, BoolArray]:
-    """Which rows are losses on capture, and which are animals found dead."""
-    codes = pd.Series(table.mapped(column, _code))
+def read_fates(table: Table, options: Reading) -> tuple[BoolArray, BoolArray, list[str]]:
+    """Which rows are losses on capture, which are animals found dead, and the columns that say.
+
+    Those are any column of deaths, and any that hold a known scheme's codes.
+    """
+    lost = found = np.zeros(len(table), bool)
+    column = died_column(table, options)
+    listed = codes_of(options.lost) | codes_of(options.found_dead)
+    if listed and not column:
+        raise InputError(
+            f"It is not clear which column of {table.name} holds '{listing(sorted(listed))}'. Name "
+            "it with --died-column."
+        )
+    if options.died_column == "none":
+        return lost, found, []
+    in_a_scheme = coded_columns(table, "found dead", "not released")
+    if not listed and column in in_a_scheme and coded_columns(table, "found dead"):
+        column = None  # naming it only confirms the scheme
+    if column:
+        lost, found = in_a_column(table, column, options)
+    own = [column] if column else []
+    kept, dead = (coded(table, one, without=own).rows for one in ("not released", "found dead"))
+    if either := coded(table, "not released", "found dead", without=own):
+        counts = {"found dead": (dead & ~kept).sum(), "caught and not released": kept.sum()}
+        said = " and ".join(f"{number:,} as {fate}" for fate, number in counts.items() if number)
+        text = f"{table.where(either.rows)}: by {either}, truesurv took {said}."
+        if options.died_column or table.in_a_scheme:
+            note(text)
+        else:
+            confirm = f'--died-column "{either.columns[0]}" confirms that'
+            warn(f"{text} {confirm}, and --died-column none takes them as live releases.")
+    found = found | (dead & ~kept)
+    return (lost | kept) & ~found, found, own + either.columns
+
+
+def in_a_column(table: Table, column: str, options: Reading) -> tuple[BoolArray, BoolArray]:
+    """Which rows it marks as losses on capture, and which as animals found dead."""
+    places, texts = table.checked_levels(column)
+    parts = list(map(parts_of, texts))
+    opening = [code_of(text).split(",")[0].strip() for text in texts]
     lost, found = codes_of(options.lost), codes_of(options.found_dead)
     if lost & found:
         raise InputError(
             f"'{listing(lost & found)}' is in --lost and --found-dead. Keep it in one."
         )
-    held = set(codes.unique())
+    held = set().union(*parts)
     if not (lost | found) & held:
-        if (wrong := ~codes.isin(["", *names.YES, *names.NO]).to_numpy()).any():
+        if (wrong := ~np.isin(opening, ["", *names.YES, *names.NO])[places]).any():
             table.refuse(
                 wrong,
                 column,
@@ -80,20 +111,16 @@ def read_fates(table: Table, column: str, options: Reading) -> tuple[BoolArray, 
                 "list the codes of such animals with --lost, and of those found dead with "
                 "--found-dead.",
             )
-        if names.plain(column) in ("alive", "released"):
-            return codes.isin(names.NO - {"alive", "released"}).to_numpy(), np.zeros(
-                len(codes), bool
-            )
-        lost = names.YES
-    elif other := [code for code in held - lost - found if DEAD.fullmatch(code)]:
-        table.refuse(
-            codes.isin(other).to_numpy(),
-            column,
-            "looks like a death too. Add it to --lost, or to --found-dead.",
-        )
-    elif absent := (lost | found) - held:
+        of_life = names.plain(column) in OF_LIFE or names.plain(column).endswith("alive")
+        ended = names.FALSE | {"dead", "died"} if of_life else names.YES
+        return np.isin(opening, list(ended))[places], np.zeros(len(table), bool)
+    is_lost, is_found = (np.array([bool(one & own) for own in parts]) for one in (lost, found))
+    worded = np.array([bool(DEAD.fullmatch(code)) for code in opening])
+    if (other := (worded & ~is_lost & ~is_found)[places]).any():
+        table.refuse(other, column, "looks like a death too. Add it to --lost, or to --found-dead.")
+    if absent := (lost | found) - held:
         warn(f"No {column} in {table.name} is '{listing(sorted(absent))}'. Check the spelling.")
-    return codes.isin(lost).to_numpy(), codes.isin(found).to_numpy()
+    return (is_lost & ~is_found)[places], is_found[places]
 
 
 def apart_from_the_dead(
@@ -103,73 +130,16 @@ def apart_from_the_dead(
     if not found.any():
         return frame, None
     if found.all():
+        raise InputError(f"Every row of {table.name} is of a dead animal. Check --found-dead.")
+    live, dead = (frame[rows].reset_index(drop=True) for rows in (~found, found))
+    require_alive(table, live, dead)
+    return live, dead
+
+
+def require_alive(table: Table, live: pd.DataFrame, dead: pd.DataFrame) -> None:
+    death = dead[dead["id"] != ""].groupby("id")["occasion"].min()
+    if (after := live["occasion"] > death.reindex(live["id"]).to_numpy()).any():
         raise InputError(
-            f"Every row of {table.name} is of an animal found dead. Check --found-dead."
+            f"{table.where(live['source'][after])}: caught after it was found dead. Correct the "
+            "id, the occasion or the fate."
         )
-    death = (
-        frame["occasion"].where(found & (frame["id"] != "")).groupby(frame["id"]).transform("min")
-    )
-    if (after := (frame["occasion"] > death).to_numpy() & ~found).any():
-        raise InputError(
-            f"{table.where(after)}: caught after it was found dead. Correct the id, the occasion "
-            "or the fate."
-        )
-    return frame[~found].reset_index(drop=True), frame[found].reset_index(drop=True)
-
-
-def _deaths_in(table: Table, column: str) -> tuple[BoolArray, list[str], bool]:
-    """The rows of a column that seem to be deaths, their codes, and whether that is sure."""
-    codes, texts = table.levels(column)
-    texts = [_code(text) for text in texts] if len(texts) < 5000 or _is_fate(column) else texts
-    held, name = set(texts) - {""}, names.plain(column)
-    dead = {_code(text) for text in held if len(text) < 80 and DEAD.fullmatch(text)}
-    sure = bool(dead) and (_is_fate(column) or len(held) <= 12)
-    if not dead and name in _FLAGS and held <= names.YES | names.NO:
-        dead = held & (_FLAGS[name] - {"alive", "released"})
-    elif not dead and _is_fate(column) and len(held) > 1:
-        dead = held & {"d"} if held & {"a", "l", "r"} and not held & {"b", "c"} else set()
-        dead |= held & {"removed", "recovery", "collected", "not released"}
-        if name == "fate" and not dead and all(len(text) <= 2 for text in held):
-            usual = pd.Series(np.array(texts, object)[codes]).mode()[0]
-            dead = held - {usual}
-    marked = [_code(text) in dead for text in texts] if dead else [False] * len(texts)
-    return np.array(marked)[codes], sorted(dead), sure
-
-
-def doubt_unused_fates(
-    table: Table, frame: pd.DataFrame, unused: list[str], options: Reading, *, wide: bool
-) -> None:
-    """Stop at, or warn of, a column of deaths that nothing has read."""
-    if options.died_column == "none" or options.found_dead is not None and wide:
-        return
-    for column in unused:
-        if "nest" in names.plain(column) or table.frame[column].dtype.kind == "M":
-            continue
-        if not _is_fate(column) and all(
-            text[:1].isdigit() for text in table.values(column, 200) or "a"
-        ):
-            continue
-        marked, codes, sure = _deaths_in(table, column)
-        dead = pd.Series(marked[frame["source"]], frame.index)
-        if wide:
-            dead &= frame["occasion"] == frame.groupby("animal")["occasion"].transform("max")
-        if not (dead & ~frame["died"]).any():
-            continue
-        quoted, where = f'"{",".join(codes)}"', table.where(frame["source"][dead & ~frame["died"]])
-        text = f"{where}: {column} is {listing(map(repr, codes))}, which looks like a death, but "
-        named = f'--died-column "{column}"'
-        if wide:
-            warn(
-                f"{text}was not used. If those animals died on their last capture, pass {named} "
-                f"--lost {quoted}. If they died later, pass --died-column none."
-            )
-            continue
-        text += (
-            f"would count as a live release. Pass {named} --found-dead {quoted} if they were found "
-            f"dead, or {named} --lost {quoted} if they died on capture (or share the codes between "
-            "the two). --died-column none ignores the column."
-        )
-        last = frame["occasion"] == frame.groupby("animal")["occasion"].transform("max")
-        if sure and last[dead].all():
-            raise InputError(text)
-        warn(text)

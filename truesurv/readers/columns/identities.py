@@ -1,24 +1,34 @@
 """Animals' ids, and the ids that cannot stand for one animal."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from truesurv.messages import count, listing, note, warn
+from truesurv.messages import listing, note, warn
 from truesurv.options.shared import Reading, comma_list
 from truesurv.readers.files.tables import Table
 from truesurv.readers.spelling import names
 
 # Short codes such as ND can be real marks, so fewer spellings count as missing in an id.
 _MISSING = names.MISSING - {"nd", "nil", "nat"}
-_PLACEHOLDER = re.compile(
-    r"(?i)(un|not?|non)[\W_]*(band|ring|tag|mark|collar|id|read|identifi)(g?ed|able)?|unk(n|nown)?"
-    r"|ohne ring|sin anilla|non[\W_]*bagu[ée]e?|inconnu|illegible|escaped|\?+|-{3,}"
+PLACEHOLDER = re.compile(
+    r"(?i)(un|not?|non)[\W_]*(band|ring|tag|mark|collar|id|read|identifi|assign)(g?ed|able)?|unk(n|nown)?"
+    r"|ohne ring|sin anilla|non[\W_]*bagu[ée]e?|inconnu|illegible|escaped|\?+|-{3,}|\.{3,}"
 )
-_SUSPECT = re.compile(r"(?i)0+|-?9{3,}|-1|x+|u|ub|ur|um|new|tbd|lost|recap|juv(enile)?|adult")
 _ROUNDED = re.compile(r"\d([.,]\d+)?E\+(1[1-9]|[2-9]\d)", re.IGNORECASE)
+# The ways in which one mark comes to be written as two, and what undoes each
+LOOKALIKES: dict[str, Callable[[str], str]] = {
+    "the letter O for 0, or I or l for 1": lambda text: text.translate(
+        str.maketrans("OoIl", "0011")
+    ),
+    "spaces or punctuation": lambda text: re.sub(
+        r"(?<=\d)\.0$|(?<=[^\W\d])[ ._/-]+(?=\d)|(?<=\d) +(?=\d{3})|^['#]", "", text
+    ),
+    "leading zeros": lambda text: re.sub(r"^(\D*)0+(?=\d)", r"\1", text),
+}
 
 
 def read_ids(table: Table, column: str, options: Reading, *, as_labels: bool = False) -> Any:
@@ -27,6 +37,10 @@ def read_ids(table: Table, column: str, options: Reading, *, as_labels: bool = F
     ids = np.array(distinct, object)
     if not as_labels:
         _blank_placeholders(table, column, codes, ids, options)
+    if options.lookalikes == "join":  # under the longest spelling, which has any zeros
+        keys = [lookalike_key(text) for text in ids]
+        spelling = {lookalike_key(text): text for text in sorted(ids, key=_by_fullness)}
+        ids = np.array([spelling[key] for key in keys], object)
     if options.id_case == "keep" or len({text.casefold() for text in ids}) == len(set(ids)):
         return ids[codes]
     ids = ids[codes]
@@ -39,6 +53,33 @@ def read_ids(table: Table, column: str, options: Reading, *, as_labels: bool = F
             f"Pass --id-case ignore if they are one animal, or --id-case keep if they are two.",
         )
     return folded
+
+
+def lookalike_key(text: str) -> str:
+    """What an id shares with those that look like it. One with no digit is only itself."""
+    if re.search(r"\d", text):
+        for undo in LOOKALIKES.values():
+            text = undo(text)
+    return text
+
+
+def _by_fullness(text: str) -> tuple[int, int, str]:
+    return sum(map(str.isdigit, text)), -len(text), text
+
+
+def as_spelt_in(ids: Any, marks: Any, options: Reading) -> Any:
+    """Marks from elsewhere, each as the `ids` write it. Case counts if it parts two of those."""
+    own = pd.unique(np.asarray(ids, object))
+
+    def key(text: str) -> str:
+        text = lookalike_key(text) if options.lookalikes == "join" else text
+        return text if options.id_case == "keep" else text.casefold()
+
+    spelling = {key(text): text for text in own}
+    if len(spelling) < len(own):
+        return marks
+    codes, texts = pd.factorize(marks)
+    return np.array([spelling.get(key(text), text) for text in texts], object)[codes]
 
 
 def ids_within(ids: pd.Series, places: Any) -> pd.Series:
@@ -79,46 +120,10 @@ def _unmarked(ids: list[str], options: Reading) -> list[str]:
         given = {code.casefold() for code in comma_list(options.unmarked)}
         rounded = [text for text in ids if "rounded" in given and _ROUNDED.fullmatch(text)]
         return [text for text in dict.fromkeys(ids) if text and text.casefold() in given] + rounded
-    words = [text for text in dict.fromkeys(ids) if _PLACEHOLDER.fullmatch(text)]
+    words = [text for text in dict.fromkeys(ids) if PLACEHOLDER.fullmatch(text)]
     zeros = [text for text in ids if text and not text.strip("0")]
     if zeros:  # 0 is an animal where the ids count up from it
         others = set(ids) - {"", *words, *zeros}
         if len(others) >= 10 and not any(re.fullmatch(r"0*\d?\d", text) for text in others):
             words += zeros
     return words
-
-
-def doubt_shared_ids(table: Table, frame: pd.DataFrame, options: Reading) -> None:
-    """Warn of an id that is caught far more often than any animal."""
-    if options.unmarked is not None:
-        return
-    animal = frame["animal"].to_numpy()
-    captures = np.bincount(animal)
-    if len(captures) < 10:
-        return
-    order = np.argsort(-captures, kind="stable")
-    ids = frame["id"].to_numpy()[np.unique(animal, return_index=True)[1]]
-    top = captures[order[:6]]
-    apart = np.flatnonzero((top[:-1] > 3 * top[1:]) & (top[:-1] >= 12))
-    shared = set(order[: apart.max() + 1] if len(apart) else [])
-    # A mark such as 999 or X is suspect with less: when hardly any animal is caught as often.
-    often = np.flatnonzero(captures >= max(np.quantile(captures, 0.98), 4))
-    for one in often[np.argsort(-captures[often])][:1000]:
-        if _SUSPECT.fullmatch(ids[one]) and not _in_sequence(ids[one], ids):
-            shared.add(one)
-    if shared:
-        chosen = sorted(shared, key=lambda one: -captures[one])
-        told = (f"'{ids[one]}' has {count(captures[one], 'capture')}" for one in chosen)
-        warn(
-            f"{table.name}: the id {listing(told)}, where an animal usually has "
-            f"{np.median(captures):.0f}. If that is a placeholder for many animals, pass "
-            f'--unmarked "{",".join(ids[chosen])}". If it is one animal, pass --unmarked none.'
-        )
-
-
-def _in_sequence(suspect: str, ids: Any) -> bool:
-    """Whether an id such as 999 or X has neighbours, as it would if it were given out in turn."""
-    if not re.fullmatch(r"-?[0-9]{1,18}", suspect):
-        return len(suspect) <= 2 and bool(np.mean([len(text) <= 2 for text in ids[:1000]]) > 0.5)
-    near = {str(int(suspect) + step) for step in (-3, -2, -1, 1, 2, 3)}
-    return any(text.lstrip("0") in near for text in ids)

@@ -9,10 +9,11 @@ from truesurv.messages import InputError, listing, note, warn
 from truesurv.options.shared import Reading
 from truesurv.readers.files.tables import Table
 
-from .occasions import holds_dates, period_name, readings, whole_days
+from .occasions import day_ranges, holds_dates, period_name, readings, whole_days
 from .sessions import UNITS, Times, with_whole_dates
 
 _SPREAD_OUT = 0.5  # of the shorter interval beside it; an occasion that lasts longer is no moment
+_LONGEST_RANGE = 31  # days; the middle of a vaguer date says too little of its occasion
 
 
 def with_dates(table: Table, times: Times, options: Reading) -> tuple[Times, list[float], str]:
@@ -22,8 +23,10 @@ def with_dates(table: Table, times: Times, options: Reading) -> tuple[Times, lis
     numbered occasion without one keeps its place, evenly between its neighbours.
     """
     table, column = date_column(table, times.column, options)
-    if np.isinf(days := whole_days(table, column, options)).any():
-        table.refuse(np.isinf(days), column, "is not a date. Write it as 2019-05-31.")
+    first, last = day_ranges(table, column, whole_days(table, column, options))
+    if np.isinf(last).any():
+        table.refuse(np.isinf(last), column, "is not a date. Write it as 2019-05-31.")
+    days = np.where(last - first <= _LONGEST_RANGE, (first + last) / 2, np.nan)
     if isinstance(times.origin, float):
         held = np.unique(times.occasion[np.isfinite(times.occasion)])
         numbers = pd.Series(np.arange(1.0, len(held) + 1), held).reindex(times.occasion).to_numpy()

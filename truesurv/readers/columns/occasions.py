@@ -14,12 +14,14 @@ from truesurv.arrays import FloatArray
 from truesurv.messages import InputError, note, warn
 from truesurv.options.shared import Reading
 from truesurv.readers.files.tables import Table
-from truesurv.readers.spelling.dates import MONTHS, day_number, season_label
+from truesurv.readers.spelling.dates import MONTHS, NO_ZONE, day_number, day_range, season_label
 from truesurv.readers.spelling.names import ROLES, plain
 
+from .meanings import uncertainty
 from .surveys import Surveys
 
 ASK_ORDER = "could be day/month or month/day. Pass --date-order dmy or mdy."
+_LAST_DAY = date.max.toordinal()
 
 # How months, weeks or days are numbered: from the period before the first or, where only some
 # count, by a list of those or by the surveys. The others are then NaN.
@@ -60,6 +62,19 @@ def whole_days(table: Table, column: str, options: Reading) -> FloatArray:
     return candidates[0]
 
 
+def day_ranges(table: Table, column: str, days: FloatArray) -> FloatArray:
+    """[first or last, row]: the `days` or, for a range or a partial date, its ends.
+
+    They are infinite for what cannot be read.
+    """
+    ends, inexact = np.array([days, days]), np.isinf(days)
+    if inexact.any():
+        places, texts = table.rows(inexact).levels(column)
+        ends[:, inexact] = np.array([day_range(text) for text in texts])[places].T
+        ends[:, inexact & np.isnan(ends[0])] = [[-np.inf], [np.inf]]
+    return ends
+
+
 def days_in_order(table: Table, column: str, options: Reading, within: list[Any]) -> FloatArray:
     """Dates that only put rows in order, so day and month matter only if they change it."""
     candidates = readings(table, column, options.date_order)
@@ -84,7 +99,7 @@ def _season_start(text: str | None) -> tuple[int, int]:
 def _seasons(days: FloatArray, start: tuple[int, int]) -> FloatArray:
     """The year in which each day's season began."""
     distinct, index = np.unique(days, return_inverse=True)
-    dates = [date.fromordinal(int(day)) if np.isfinite(day) else None for day in distinct]
+    dates = [date.fromordinal(int(day)) if 1 <= day <= _LAST_DAY else None for day in distinct]
     return np.array([d.year - ((d.month, d.day) < start) if d else np.nan for d in dates])[index]
 
 
@@ -99,7 +114,7 @@ def _periods(days: FloatArray, unit: str) -> FloatArray:
     if unit != "month":
         return (days - 1) // 7 if unit == "week" else days
     distinct, index = np.unique(days, return_inverse=True)
-    dates = [date.fromordinal(int(day)) if np.isfinite(day) else None for day in distinct]
+    dates = [date.fromordinal(int(day)) if 1 <= day <= _LAST_DAY else None for day in distinct]
     return np.array([12 * d.year + d.month - 1 if d else np.nan for d in dates])[index]
 
 
@@ -141,16 +156,31 @@ def _from_dates(table: Table, column: str, options: Reading) -> FloatArray:
     unit = options.occasion_unit if in_short_periods(options) else None
     if unit and options.season_start:
         raise InputError(f"--season-start divides years. Leave it out, as occasions are {unit}s.")
-    if np.isinf(candidates[0]).any():
-        table.refuse(
-            np.isinf(candidates[0]),
-            column,
-            "is not a date like the others. Write it as 2019-05-31.",
-        )
-    seasons = [_periods(days, unit) if unit else _seasons(days, start) for days in candidates]
+    first, last = day_ranges(table, column, candidates[0])
+    inexact = np.isinf(candidates[0])
+    seasonal = inexact.all() and np.isfinite(table.mapped(column, season_label).astype(float)).all()
+    if (unread := np.isinf(last) | seasonal).any():  # 2006/07 may be a season, or July
+        table.refuse(unread, column, "is not a date like the others. Write it as 2019-05-31.")
+
+    def occasions(days: FloatArray) -> FloatArray:
+        return _periods(days, unit) if unit else _seasons(days, start)
+
+    seasons = [occasions(np.where(inexact, first, days)) for days in candidates]
     unclear = (seasons[0] != seasons[-1]) & np.isfinite(seasons[0])
     if unclear.any():
         table.refuse(unclear, column, ASK_ORDER)
+    if (spanning := inexact & (occasions(last) != seasons[0])).any():
+        period = "day" if unit == "survey" else "occasion"
+        table.refuse(
+            spanning, column, f"spans more than one {period}. Narrow it, or remove the row."
+        )
+    zoneless = table.mapped(column, lambda text: text.endswith(NO_ZONE)).astype(bool)
+    for days, cause in (
+        (np.minimum(uncertainty(table, "days"), 366), "has a stated accuracy. Check it"),
+        (zoneless, "has no time zone, and was read in UTC. In R, give it its tz, or use as.Date"),
+    ):
+        if days.any() and (edge := occasions(first - days) < occasions(last + days)).any():
+            warn(f"{table.where(edge)}: the occasion may be another, since {column} {cause}.")
     if unit:
         _doubt_split_visits(table, column, candidates[0], seasons[0], unit)
         return seasons[0]

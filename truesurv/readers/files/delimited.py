@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Callable, Sequence
 from itertools import islice
+from typing import Any
 
 from truesurv.messages import InputError
 
@@ -17,18 +18,37 @@ _SAMPLE = 400_000  # characters that are split in every way
 _BLOCK_COMMENT = re.compile(r"/\*[^*]*(?:\*+[^*/][^*]*)*\*+/[ \t]*")
 
 
-def _split(text: str, delimiter: str, name: str, most: int | None = None) -> list[Record]:
+def _split(
+    text: str, delimiter: str, name: str, most: int | None = None, quote: str = '"'
+) -> list[Record]:
     if delimiter == " ":
         text = "\n".join(line.rstrip(" ") for line in text.replace("\t", " ").split("\n"))
         if " # " in text:  # R reads no further than a #
             text = re.sub(r'(?m)^([^"#\n]*[^"#\s]) +# .*$', r"\1", text)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    quoting: dict[str, Any] = {"quotechar": quote} if quote else {"quoting": csv.QUOTE_NONE}
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, **quoting)
+    records: list[Record] = []
     try:
-        return list(islice(reader, most))
+        records.extend(islice(reader, most))
     except csv.Error as error:
         raise InputError(
-            f"Cannot read {name} as a table ({error}). Look for a stray quote."
+            f"Cannot read {name} as a table, from row {len(records) + 1} on ({error}). Look for a "
+            "stray quote."
         ) from None
+    return records
+
+
+def all_rows(text: str, delimiter: str, name: str, width: int, quote: str = '"') -> list[Record]:
+    """A cell that holds a line's end, and enough delimiters for a row of `width`, is refused."""
+    records = _split(text, delimiter, name, quote=quote)
+    if len(records) < text.count("\n") + (not text.endswith("\n")):
+        for number, record in enumerate(records, 1):
+            if any("\n" in cell and cell.count(delimiter) >= width - 1 for cell in record):
+                raise InputError(
+                    f"{name}, row {number}: a quote opens here and swallows the next rows. Close "
+                    "it or remove it."
+                )
+    return records
 
 
 def _sheet(text: str, delimiter: str, name: str) -> Sheet:
@@ -36,21 +56,9 @@ def _sheet(text: str, delimiter: str, name: str) -> Sheet:
 
     def load() -> Sequence[Record]:
         check_width(max(map(len, head.content.values()), default=0), name)
-        records = _split(text, delimiter, name)
-        if '"' in text and len(records) < text.count("\n") + (text[-1] != "\n"):
-            _refuse_open_quotes(records, delimiter, head.width, name)
-        return records
+        return all_rows(text, delimiter, name, head.width)
 
     return Sheet(name, head.head, load, delimiter, text.lstrip()[:1] == '"')
-
-
-def _refuse_open_quotes(records: list[Record], delimiter: str, width: int, name: str) -> None:
-    for number, record in enumerate(records, 1):
-        if any("\n" in cell and cell.count(delimiter) >= width - 1 for cell in record):
-            raise InputError(
-                f"{name}, row {number}: a quote opens here and swallows the next rows. Close it "
-                "or remove it."
-            )
 
 
 def _support(sheet: Sheet, named: Callable[[str], bool]) -> tuple[int, bool, float]:

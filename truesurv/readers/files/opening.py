@@ -1,14 +1,22 @@
-"""Opening input files: paths, sizes, archives and text encodings."""
+"""Opening input files: paths, sizes, compression and text encodings."""
 
+import bz2
 import codecs
+import gzip
+import io
+import lzma
 import os
+import re
 import zipfile
-from collections.abc import Collection
+import zlib
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
 from truesurv import limits
 from truesurv.messages import InputError, note
+
+from .remote import refuse_remote
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -17,6 +25,13 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_PACKED: dict[bytes, Callable[..., Any]] = {  # by the pattern with which the data open
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY&SY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_CHUNK = 2**24  # bytes
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".inp")
 
 
 def is_path(source: Any) -> bool:
@@ -29,6 +44,7 @@ def existing(source: Any, role: str) -> Path:
         raise InputError(f"The {role} file '{source}' does not exist. Check the path.")
     if path.is_file() and not path.stat().st_size:
         raise InputError(f"The {role} file '{source}' is empty. Save it again.")
+    refuse_remote(path)
     return path
 
 
@@ -66,15 +82,62 @@ def checked_archive(path: Path) -> list[str]:
     return [entry.filename for entry in entries]
 
 
+def suffix_of(path: Path) -> str:
+    """In lower case, and without the packing: .csv for a.CSV.gz, or a zip of that table alone."""
+    suffix = path.suffix.lower()
+    if suffix in (".gz", ".bz2", ".xz"):
+        return Path(path.stem).suffix.lower()
+    return Path(_zipped_table(path) or path).suffix.lower()
+
+
+def _zipped_table(path: Path) -> str | None:
+    names = checked_archive(path) if path.suffix.lower() == ".zip" and path.is_file() else []
+    names = [name for name in names if not re.search(r"(?i)__MACOSX|readme|licen[sc]e|/$", name)]
+    return names[0] if len(names) == 1 and names[0].lower().endswith(_TEXT_SUFFIXES) else None
+
+
+def file_bytes(path: Path, member: str | None = None) -> bytes:
+    """Of a file, or of a member of a zip file."""
+    what, fix = f"Bytes in {member or path.name}", "Remove unused columns."
+    if member is None:
+        limits.enforce(path.stat().st_size, limits.FILE_BYTES, what, fix)
+        return path.read_bytes()
+    try:
+        with zipfile.ZipFile(path) as archive:
+            limits.enforce(archive.getinfo(member).file_size, limits.FILE_BYTES, what, fix)
+            return archive.read(member)
+    except (zipfile.BadZipFile, RuntimeError, OSError, EOFError, zlib.error) as error:
+        raise InputError(f"Cannot unzip {path.name} ({error}). Unzip it yourself.") from None
+
+
+def unpacked(data: bytes, name: str, most: int, fix: str) -> bytes:
+    """Without any compression by gzip, bzip2 or xz. It stops at the `most` bytes."""
+    opener = next((one for start, one in _PACKED.items() if re.match(start, data)), None)
+    if opener is None:
+        return data
+    whole = bytearray()
+    try:
+        with opener(io.BytesIO(data)) as stream:
+            while chunk := stream.read(_CHUNK):
+                whole += chunk
+                limits.enforce(len(whole), most, f"Bytes in {name}, unpacked", fix)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"{name} is damaged or cut short ({error}). Copy it again.") from None
+    if any(re.match(start, whole) for start in _PACKED):
+        raise InputError(f"{name} is compressed twice. Unpack it once yourself.")
+    return bytes(whole)
+
+
 def read_text(path: Path, encoding: str | None) -> str:
-    """A byte-order mark decides, then the caller, then UTF-8; the last resort is Windows-1252."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the file in it.")
-    limits.enforce(
-        path.stat().st_size, limits.FILE_BYTES, f"Bytes in {path.name}", "Remove unused columns."
-    )
-    data = path.read_bytes()
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
+    return decoded(file_bytes(path, _zipped_table(path)), path.name, encoding)
+
+
+def decoded(data: bytes, name: str, encoding: str | None) -> str:
+    """A byte-order mark decides, then the caller, then UTF-8; the last resort is Windows-1252."""
+    data = unpacked(data, name, limits.FILE_BYTES, "Remove unused columns.")
+    encoding = next((own for mark, own in _MARKS if data.startswith(mark)), encoding)
     even, odd = data[0:2000:2].count(0), data[1:2000:2].count(0)
     if not encoding and abs(even - odd) > len(data[:2000]) / 4:
         encoding = "utf-16-le" if odd > even else "utf-16-be"
@@ -83,20 +146,20 @@ def read_text(path: Path, encoding: str | None) -> str:
     except (UnicodeError, LookupError) as error:
         if encoding:
             raise InputError(
-                f"Cannot read {path.name} as {encoding} ({error}). Save it as UTF-8."
+                f"Cannot read {name} as {encoding} ({error}). Save it as UTF-8."
             ) from None
         # Latin-1 has the five bytes that Windows-1252 lacks, so different ids stay different.
         page = {i: bytes([i]).decode("cp1252", "ignore") or chr(i) for i in range(128, 160)}
         text = data.decode("latin-1").translate(page)
         note(
-            f"{path.name} is not Unicode, and was read as Windows-1252. If accents look wrong, "
+            f"{name} is not Unicode, and was read as Windows-1252. If accents look wrong, "
             f"name its code page with --encoding."
         )
     text = text.rstrip("\0\x1a").replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         raise InputError(
-            f"{path.name} is not a text table. Save it as CSV or xlsx. If it is R's, end its name "
+            f"{name} is not a text table. Save it as CSV or xlsx. If it is R's, end its name "
             "in .RData."
         )
-    limits.enforce(text.count("\n") - 1, limits.ROWS, f"Rows in {path.name}", "Split the study.")
+    limits.enforce(text.count("\n") - 1, limits.ROWS, f"Rows in {name}", "Split the study.")
     return text

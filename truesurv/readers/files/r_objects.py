@@ -1,10 +1,7 @@
 """The objects in R's .rds and .RData files. Reading them runs nothing, and needs no R."""
 
-import bz2
-import gzip
-import lzma
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from pathlib import Path
@@ -15,19 +12,15 @@ import pandas as pd
 
 from truesurv import limits
 from truesurv.messages import InputError, listing, note
+from truesurv.readers.spelling.dates import NO_ZONE
 
-from .opening import is_path
+from .opening import file_bytes, is_path, unpacked
 
 _SUFFIXES = (".rds", ".rda", ".rdata")
-_PACKED: dict[bytes, Callable[..., Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-}
-_CHUNK = 2**24  # bytes
 _NUMBER_BYTES, _TEXT_BYTES = 8, 100  # that one value takes, once it is read
 _ALONE = "Save the data alone, with saveRDS."
 _KEPT = ("capthist", "traps")  # the classes whose attributes are needed
+_DAY, _HOUR = 86_400, 3_600  # seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,25 +34,6 @@ class Classed:
 
 def is_r_file(source: Any) -> bool:
     return is_path(source) and Path(source).suffix.lower() in _SUFFIXES
-
-
-def _unpacked(path: Path) -> bytes:
-    with path.open("rb") as stream:
-        start = stream.read(6)
-    opener = next((one for mark, one in _PACKED.items() if start.startswith(mark)), open)
-    chunks: list[bytes] = []
-    with opener(path, "rb") as stream:
-        while chunk := stream.read(_CHUNK):
-            chunks.append(chunk)
-            limits.enforce(
-                sum(map(len, chunks)),
-                limits.R_BYTES,
-                f"Bytes in {path.name}, unpacked",
-                _ALONE,
-            )
-    if chunks and chunks[0].startswith(tuple(_PACKED)):
-        raise ValueError("it is packed twice")
-    return b"".join(chunks)
 
 
 def _expanders(name: str) -> dict[bytes, Any]:
@@ -80,18 +54,40 @@ def _expanders(name: str) -> dict[bytes, Any]:
     return {kind: partial(counted, kind) for kind in rdata.parser.DEFAULT_ALTREP_MAP}
 
 
-def _dates(unit: str) -> Callable[[Any, Any], Any]:
-    """As text. A time is in its own zone, which may change its day."""
+def _times(values: Any, attributes: Mapping[str, Any], unit: int = 1) -> Any:
+    """As dates, in their own zone. The values count so many seconds, as a `unit`, from 1970.
 
-    def convert(values: Any, attributes: Mapping[str, Any]) -> Any:
-        times = pd.to_datetime(
-            np.ma.filled(np.ma.asarray(values, float), np.nan), unit=unit, utc=True
-        )
-        if zone := str(next(iter(attributes.get("tzone", ())), "")):
-            times = times.tz_convert(zone)
-        return np.asarray(times.strftime("%Y-%m-%d").fillna(""), object)
+    R shows a time that has no zone in that of the machine, which the file does not record. If all
+    are at one hour, or at two with summer time, they are dates: the midnights of that zone.
+    """
+    seconds: Any = np.ma.filled(np.ma.asarray(values, float), np.nan) * unit
+    zone, style = str(next(iter(attributes.get("tzone", ())), "")), "%Y-%m-%d"
+    clock = np.unique(seconds[np.isfinite(seconds)] % _DAY)
+    if unit == 1 and not zone and len(clock):
+        # Midnight in Britain is at 0:00 or 23:00, and in New Zealand at 12:00 or 11:00.
+        midnights = len(clock) == 1 or (len(clock) == 2 and np.ptp(clock) in (_HOUR, _DAY - _HOUR))
+        if not midnights or (clock % (_HOUR / 4)).any():
+            style += f" %H:%M {NO_ZONE}"
+        elif clock.max() >= _DAY / 2:  # east of Greenwich
+            seconds += _DAY / 2 + _HOUR
+    times = pd.to_datetime(seconds, unit="s", utc=True).tz_convert(zone or "UTC")
+    return np.asarray(times.strftime(style).fillna(""), object)
 
-    return convert
+
+def _long_integers(values: Any, _: Any) -> Any:
+    """The package bit64 keeps them in the bits of doubles, and the least stands for NA."""
+    whole = np.ascontiguousarray(np.ma.getdata(values), float).view(np.int64)
+    return np.where(whole == np.iinfo(np.int64).min, "", whole.astype(str)).astype(object)
+
+
+def _points(values: Any, attributes: Mapping[str, Any]) -> Any:
+    """A column of the package sf. Its CRS is as text or, in old files, by its EPSG code."""
+    import geopandas
+
+    x, y = np.array([np.ma.filled(point, np.nan)[:2] for point in values], float).T
+    said = (np.ma.asarray(attributes.get("crs", {}).get(key, [])) for key in ("wkt", "epsg"))
+    crs = next((one[0].item() for one in said if one.count() and one.dtype != object), None)
+    return geopandas.points_from_xy(x, y, crs=crs)
 
 
 def _frame(columns: Any, attributes: Mapping[str, Any]) -> Any:
@@ -121,20 +117,26 @@ def read_objects(path: Path) -> dict[str, Any]:
 def _objects(path: Path, *_: int) -> dict[str, Any]:
     import rdata
 
-    classes = dict(rdata.conversion.DEFAULT_CLASS_MAP) | {
-        "Date": _dates("D"),
-        "POSIXct": _dates("s"),
+    classes: dict[Any, Any] = dict(rdata.conversion.DEFAULT_CLASS_MAP) | {
+        "Date": partial(_times, unit=_DAY),
+        "POSIXct": _times,
+        "integer64": _long_integers,
+        "sfc_POINT": _points,
     }
     classes["data.frame"] = _frame
     del classes["ts"]  # of no use here, and its length is whatever its attributes claim
     for kind in _KEPT:
         classes[kind] = lambda value, attributes, kind=kind: Classed(kind, value, attributes)
     try:
-        data = _unpacked(path)
+        data = unpacked(file_bytes(path), path.name, limits.R_BYTES, _ALONE)
+        limits.enforce(len(data), limits.R_BYTES, f"Bytes in {path.name}", _ALONE)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of classes that it has no use for
             parsed = rdata.parser.parse_data(data, altrep_constructor_dict=_expanders(path.name))
-            whole = rdata.conversion.convert(parsed, classes, default_encoding="utf-8")
+            try:
+                whole = rdata.conversion.convert(parsed, classes, default_encoding="utf-8")
+            except UnicodeDecodeError:  # R for Windows long saved text with no word of its encoding
+                whole = rdata.conversion.convert(parsed, classes, default_encoding="latin-1")
     except InputError:
         raise
     except Exception as error:  # the library raises many kinds, and MemoryError for a false length
@@ -165,10 +167,13 @@ def as_frame(one: Any) -> pd.DataFrame | None:
     else:
         return None
     labels = frame.index.astype(str)
+    shapes = {name: one.array for name, one in frame.items() if one.dtype.name == "geometry"}
     frame = frame.astype(object).where(frame.notna(), "").rename(columns=str)
     counted = list(labels) in ([str(n + start) for n in range(len(frame))] for start in (0, 1))
     if not counted and "" not in frame:
         frame.insert(0, "", labels.to_numpy(object))
+    if name := next(iter(shapes), None):
+        frame = frame.assign(**{str(name): shapes[name]}).set_geometry(str(name))
     return frame.set_axis(range(1, len(frame) + 1))
 
 

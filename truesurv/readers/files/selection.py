@@ -11,15 +11,25 @@ from truesurv.options.shared import as_list, comma_list
 from .tables import Table
 
 
+def selecting_columns(table: Table, rules: Any) -> list[str]:
+    named = (str(rule).partition("=")[0].rstrip("! ").strip() for rule in as_list(rules))
+    return [column for name in named for column in table.matching(name)]
+
+
 def selected(table: Table, rules: Any, flag: str) -> Table:
-    """The rows that meet every rule, such as species=GRETI or site=A,B."""
+    """The rows that meet every rule, such as species=GRETI, site=A,B or fate!=DNF.
+
+    A rule such as fate=* keeps every row, and says that the column was thought of.
+    """
     for rule in as_list(rules):
         name, equals, values = str(rule).partition("=")
         if not equals:
             raise InputError(f"{flag} is '{rule}'. Write it like species=GRETI or site=A,B.")
-        column = table.named(name.strip())
+        column = table.named(name.removesuffix("!").strip())
         wanted = {value.casefold() for value in (values.strip(), *comma_list(values))}
         held = table.mapped(column, str.casefold)
+        if wanted == {"*"} and "*" not in set(held):
+            continue
         absent = {value.casefold() for value in comma_list(values)} - set(held)
         if not (kept := pd.Series(held).isin(wanted).to_numpy()).any() or (
             absent and values.strip().casefold() not in set(held)
@@ -28,6 +38,8 @@ def selected(table: Table, rules: Any, flag: str) -> Table:
                 f"No {column} in {table.name} is '{listing(sorted(absent))}'. Its values are "
                 f"{listing(pd.unique(table.text(column)), 20)}. Correct {flag}."
             )
+        if name.endswith("!") and not (kept := ~kept).any():
+            raise InputError(f"{flag} {rule} leaves no row of {table.name}. Correct it.")
         note(f"{flag} {rule} keeps {kept.sum():,} of {count(len(kept), 'row')}.")
         table = table.rows(kept)
     return table

@@ -17,10 +17,11 @@ from truesurv.messages import InputError, listing, note, rows
 from truesurv.options.shared import Reading
 from truesurv.readers.once import read_once
 from truesurv.readers.spelling.names import KNOWN, MISSING, ROLES, plain
+from truesurv.readers.spelling.schemes import column_for
 
 from .delimited import text_sheet
 from .headers import known_names
-from .opening import existing, is_path, read_text, with_object
+from .opening import existing, is_path, read_text, suffix_of, with_object
 from .r_objects import as_frame, chosen, is_r_file, read_objects
 from .recognition import read_headed_table
 from .sheets import CELL_ERROR, UNSTORED, Sheet, as_text, check_width
@@ -49,13 +50,17 @@ _STYLES = {  # decimal mark: the numbers that can be written with it
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`frame` is indexed by what messages call each row: a line number or the caller's index."""
+    """`frame` is indexed by what messages call each row: a line number or the caller's index.
+
+    It is `in_a_scheme` if its format, and not only its columns' names, says whose codes it holds.
+    """
 
     frame: pd.DataFrame
     name: str
     decimal: str | None = None
     delimiter: str = ""
     is_file: bool = True
+    in_a_scheme: bool = False
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -88,6 +93,9 @@ class Table:
         """The column that plays a role: the one given, or the one with a usual name."""
         if given:
             return self.named(given)
+        by_scheme = column_for(role, self.fields)
+        if by_scheme and role == "id" and self.values(by_scheme):  # other ids are its database's
+            return by_scheme
         for tier in ROLES[role]:
             found = [name for name in self.frame.columns if plain(name) in tier.split()]
             if len(found) > 1:
@@ -102,7 +110,7 @@ class Table:
                 )
             if found:
                 return found[0]
-        return None
+        return by_scheme
 
     @property
     def fields(self) -> list[str]:
@@ -189,7 +197,7 @@ class Table:
         if self.decimal != "comma":
             with suppress(ValueError):  # plain numbers, the usual case, need no scrutiny
                 values = np.where(texts == "", "nan", texts).astype(float)
-                if "_" not in "".join(texts):
+                if "_" not in "".join(texts) and (self.decimal or not _in_thousands(texts, values)):
                     return values
         codes, distinct = pd.factorize(texts)
         cleaned = [
@@ -222,6 +230,7 @@ class Table:
         if not says_point and not says_comma:
             says_point = not any("," in text for text in doubtful)
             says_comma = not says_point and self.delimiter == ";"
+            says_point = says_point and not _in_thousands(texts, point[codes])
         if doubtful and says_point == says_comma:
             raise InputError(
                 f"{self.name}: in {' and '.join(columns)}, '{doubtful[0]}' could have a decimal "
@@ -229,6 +238,15 @@ class Table:
             )
         first, second = (comma, point) if says_comma else (point, comma)
         return np.where(np.isinf(first), second, first)[codes]
+
+
+def _in_thousands(texts: Any, values: FloatArray) -> bool:
+    """Whether a few values such as 1.029 stand among whole hundreds, and so may be 1029."""
+    if (np.abs(values) >= 1000).any() or not (parted := values % 1 > 0).any():
+        return False
+    whole = values[values % 1 == 0]
+    small = len(whole) > 0 and 10 * values[parted].max() < np.median(whole)
+    return small and all(re.fullmatch(r"[1-9]\d?\.\d{3}", text) for text in texts[parted])
 
 
 def frame_table(source: Any, options: Reading, role: str) -> Table:
@@ -263,17 +281,24 @@ def read_table(source: Any, options: Reading, role: str = "captures") -> Table:
     options = replace(options, captures_layer=wanted or options.captures_layer)
     if is_r_file(path):
         return Table(_r_table(path, options.captures_layer, role), path.name, options.decimal)
-    if path.suffix.lower() in VECTOR_SUFFIXES:
+    if suffix_of(path) in VECTOR_SUFFIXES:
         from .vectors import read_layer
 
         return Table(read_layer(path, options.captures_layer, role), path.name, options.decimal)
-    named = known_names(options)
     if not is_workbook(path):
-        sheet = text_sheet(read_text(path, options.encoding), path.name, named)
-        return Table(read_headed_table(sheet, named), path.name, options.decimal, sheet.delimiter)
+        return text_table(read_text(path, options.encoding), path.name, options)
     with open_workbook(path) as sheets:
         sheet = _only_sheet(sheets, options.captures_layer, role, path.name)
-        return Table(read_headed_table(sheet, named), path.name, options.decimal)
+        return Table(read_headed_table(sheet, known_names(options)), path.name, options.decimal)
+
+
+def is_text(path: Path) -> bool:
+    return not (is_r_file(path) or suffix_of(path) in VECTOR_SUFFIXES or is_workbook(path))
+
+
+def text_table(text: str, name: str, options: Reading) -> Table:
+    sheet = text_sheet(text, name, named := known_names(options))
+    return Table(read_headed_table(sheet, named), name, options.decimal, sheet.delimiter)
 
 
 def _r_table(path: Path, wanted: str | None, role: str) -> pd.DataFrame:

@@ -16,11 +16,15 @@ import shapely
 
 from truesurv import limits
 from truesurv.messages import InputError, listing, note, warn
+from truesurv.options.shared import comma_list
 
 from .opening import checked_archive, companions, existing, is_path
+from .remote import refuse_remote
 from .sheets import check_width
 
 _IN_ARCHIVES = (".shp", ".gpkg", ".geojson", ".kml", ".gpx", ".fgb")
+_MAPS = ("plots", "habitat", "within", "reporting")  # the other roles are tables of points
+_OF_DETECTORS = "trap|detector|station|camera"
 
 
 def read_geometries(
@@ -65,7 +69,8 @@ def read_layer(path: Path, layer: str | None, role: str) -> Any:
         try:
             if suffix in (".zip", ".kmz"):
                 opened, layer = _unzip(path, layer, role, Path(scratch))
-            frame = _read(opened, layer, role, Path(scratch))
+                refuse_remote(opened, (path,))
+            frame = _read(opened, path.name, layer, role, Path(scratch))
         except (
             pyogrio.errors.DataSourceError,
             pyogrio.errors.DataLayerError,
@@ -136,44 +141,56 @@ def polygon_layers(path: Path) -> list[str]:
         return []
 
 
-def _read(path: Path, layer: str | None, role: str, scratch: Path) -> Any:
+def _read(path: Path, shown: str, layer: str | None, role: str, scratch: Path) -> Any:
     if path.suffix.lower() == ".shp":
         if layer not in (None, path.stem):
             warn(f"{path.name} is one layer, so --{role}-layer was not used.")
         return _read_shapefile(path, scratch)
-    kinds = _kinds(path)
-    if layer is not None and layer not in kinds:
-        raise InputError(f"{path.name} has no layer '{layer}'. Its layers are {listing(kinds)}.")
-    chosen = [layer] if layer else list(kinds)
-    if not layer and path.suffix.lower() == ".gpx":
-        chosen = ["waypoints"] if role == "captures" else ["routes", "tracks"]
-    elif (
-        not layer and path.suffix.lower() != ".kml" and len(kinds) > 1
-    ):  # a KML's layers are folders
-        wanted = ["Point", ""] if role in ("captures", "detectors") else ["Polygon", "Line"]
-        fitting = [[name for name, kind in kinds.items() if want in kind] for want in wanted]
-        named = [name for name in (*fitting[0], *fitting[1]) if name.lower() == role]
-        chosen = named[:1] or fitting[0] or fitting[1] or chosen
-        if len(chosen) > 1:
-            raise InputError(
-                f"{path.name} has the layers {listing(chosen)}. Choose one with --{role}-layer."
-            )
-        # Other points may be more captures. Other polygons are seldom more plots, unless so named.
-        rivals = [name for name in fitting[0] or fitting[1] if name not in chosen]
-        pattern = (
-            "^(?!.*(trap|detector|station|camera))" if role == "captures" else role.rstrip("s")
+    frames = [_features(path, layer=name) for name in _layers(path, shown, layer, role)]
+    filled = [frame for frame in frames if len(frame)] or frames[:1] or [pd.DataFrame()]
+    whole = pd.concat(filled, ignore_index=True)
+    # GDAL gives every KML the same fields, such as id and begin, whether it uses them or not.
+    return whole.dropna(axis=1, how="all") if path.suffix.lower() == ".kml" else whole
+
+
+def _layers(path: Path, shown: str, given: str | None, role: str) -> list[str]:
+    """The one to read. Those of a KML are its folders, and several of them may be read together."""
+    kinds, in_folders = _kinds(path), path.suffix.lower() == ".kml"
+    if given is not None:
+        wanted = comma_list(given) if in_folders and given not in kinds else [given]
+        if not wanted or not set(wanted) <= set(kinds):
+            raise InputError(f"{shown} has no layer '{given}'. Its layers are {listing(kinds)}.")
+        return wanted
+    if path.suffix.lower() == ".gpx":
+        return ["routes", "tracks"] if role in _MAPS else ["waypoints"]
+    if len(kinds) < 2:
+        return list(kinds)
+    shapes = ("Polygon", "Line") if role in _MAPS else ("Point", "")
+    best, next_best = ([name for name, kind in kinds.items() if one in kind] for one in shapes)
+    named = [name for name in (*best, *next_best) if name.lower() == role]
+    if role == "detectors" and not named:
+        named = [name for name in best if re.search(_OF_DETECTORS, name.lower())]
+    chosen = list(dict.fromkeys(named)) or best or next_best or list(kinds)
+    flag = f"--{role}-layer " if role in ("captures", *_MAPS[:3]) else f"--{role} {shown}:"
+    if len(chosen) > 1 and not in_folders:
+        raise InputError(
+            f"{shown} has the layers {listing(chosen)}. Choose one, as in {flag}{chosen[0]}."
         )
-        rivals = [name for name in rivals if re.search(pattern, name.lower())]
-        (warn if rivals else note)(
-            f"The {role} are from the layer '{chosen[0]}' of {path.name}"
-            + f", and not {listing(rivals)}. --{role}-layer chooses" * bool(rivals)
-            + "."
-        )
-    frames = [_features(path, layer=name) for name in chosen]
-    return pd.concat(
-        [frame for frame in frames if len(frame)] or frames[:1] or [pd.DataFrame()],
-        ignore_index=True,
-    )
+    # Other points may be more captures. Other polygons are seldom more plots, unless so named.
+    pattern = f"^(?!.*({_OF_DETECTORS}))" if role == "captures" else role.rstrip("s")
+    rivals = [name for name in best or next_best if re.search(pattern, name.lower())]
+    if in_folders:
+        rivals = [*best, *next_best] if role in _MAPS else best
+    rivals = [name for name in dict.fromkeys(rivals) if name not in chosen]
+    text = f"The {role} are from the {'folder' if in_folders else 'layer'} '{chosen[0]}'"
+    if len(chosen) > 1:
+        text = f"The {role} are from all the folders {listing(chosen)}"
+    text += f" of {shown}, and not {listing(rivals)}." if rivals else f" of {shown}."
+    if rivals or len(chosen) > 1:
+        warn(f'{text} {flag}"{chosen[0]}" reads only that, and other names choose others.')
+    else:
+        note(text)
+    return chosen
 
 
 def _features(path: Path, **settings: Any) -> Any:

@@ -36,7 +36,7 @@ def is_workbook(path: Path) -> bool:
         raise InputError(
             f"{path.name}: {suffix} files cannot be read. Save the sheet as xlsx or CSV."
         )
-    if not path.is_file():
+    if not path.is_file() or suffix == ".zip":
         return False
     return _signature(path) in (_OLE, _ZIP) or suffix in set(_SUFFIXES) - {".xls"}
 

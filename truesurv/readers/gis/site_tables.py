@@ -13,10 +13,10 @@ from truesurv import limits
 from truesurv.arrays import FloatArray
 from truesurv.messages import InputError, listing, note, warn
 from truesurv.options.shared import Maps, Reading
-from truesurv.readers.columns.coordinates import read_coordinates
+from truesurv.readers.columns.coordinates import fixed_positions
 from truesurv.readers.columns.grids import Zone
 from truesurv.readers.files.delimited import text_sheet
-from truesurv.readers.files.opening import existing, is_path, read_text, with_object
+from truesurv.readers.files.opening import existing, is_path, read_text, suffix_of, with_object
 from truesurv.readers.files.r_objects import is_r_file
 from truesurv.readers.files.sheets import as_text
 from truesurv.readers.files.tables import Table, read_table
@@ -36,7 +36,7 @@ _UNEVEN = 0.01  # the share by which a distance may differ from the one back
 def read_shapes_or_sites(source: Any, options: Maps, role: str) -> Table:
     """Of --plots or --within: a vector layer, or a table as points (empty with no x and y)."""
     layer = options.plots_layer if role == "plots" else options.within_layer
-    plain_file = is_path(source) and Path(source).suffix.lower() in _TABLES
+    plain_file = is_path(source) and suffix_of(Path(source)) in _TABLES
     plain_frame = isinstance(source, dict) or (
         isinstance(source, pd.DataFrame) and not getattr(source, "active_geometry_name", None)
     )
@@ -51,11 +51,7 @@ def read_shapes_or_sites(source: Any, options: Maps, role: str) -> Table:
     told = options if isinstance(options, Reading) else Reading()
     spelling = Reading(captures_layer=layer, decimal=told.decimal, encoding=told.encoding)
     table = read_table(source, spelling, role)
-    found = read_coordinates(table, Reading())
-    if found.fault:
-        raise found.fault
-    if found.columns and (absent := np.isnan(found.xy).any(axis=0)).any():
-        raise InputError(f"{table.where(absent)}: no position. Give every site its x and y.")
+    found = fixed_positions(table, "site")
     crs = 4326 if isinstance(found.crs, str) else found.crs
     crs = crs.crs(None, None, np.empty((0, 2))) if isinstance(crs, Zone) else crs
     points = shapely.points(found.xy.T) if found.columns else [shapely.Point()] * len(table)

@@ -13,16 +13,17 @@ from truesurv.messages import InputError, collect, listing, note, warn
 from truesurv.options.shared import Reading, comma_list
 from truesurv.options.usage import Uses, name_unused
 from truesurv.readers.archives import darwin_core, euring
-from truesurv.readers.archives.kinds import archived_captures
+from truesurv.readers.archives.kinds import archived_table
+from truesurv.readers.columns.meanings import records_only
 from truesurv.readers.files.delimited import text_sheet
 from truesurv.readers.files.headers import find_header, known_names
-from truesurv.readers.files.opening import existing, is_path, read_text
+from truesurv.readers.files.opening import existing, is_path, read_text, suffix_of
 from truesurv.readers.files.r_objects import is_r_file
 from truesurv.readers.files.recognition import holds_captures, read_sheet, with_given_names
-from truesurv.readers.files.selection import selected, with_joined
+from truesurv.readers.files.selection import selected, selecting_columns, with_joined
 from truesurv.readers.files.sheets import Sheet
-from truesurv.readers.files.tables import VECTOR_SUFFIXES, Table, frame_table, read_table
-from truesurv.readers.files.workbooks import is_workbook, open_workbook
+from truesurv.readers.files.tables import VECTOR_SUFFIXES, Table, is_text, read_table
+from truesurv.readers.files.workbooks import open_workbook
 from truesurv.readers.once import read_once
 from truesurv.readers.spelling.names import ROLES, plain
 from truesurv.readers.spelling.series import numbered
@@ -58,44 +59,40 @@ def read_sources(source: Any, options: Reading, *, positions_only: bool = False)
         for number, (item, part) in enumerate(zip(items, parts, strict=True), 1)
     ]
     whole = stacked(dict(zip(labels, parts, strict=True)), "file", options)
-    table = whole.table
-    if darwin_core.are_occurrences(table.frame) and options.id_column != "id":
-        table = replace(table, frame=darwin_core.as_captures(table.frame, table.name))
-    chosen = selected(table, options.select, "--select")
+    darwin_core.doubt_datum(whole.table.frame, whole.table.name)
+    chosen = selected(whole.table, options.select, "--select")
+    chosen = records_only(chosen, selecting_columns(chosen, options.select))
     return replace(whole, table=with_joined(chosen, options.trap_column))
 
 
 def _read_one(source: Any, options: Reading, positions_only: bool) -> Source:
     path = existing(source, "captures") if is_path(source) else None
-    if path and (archived := archived_captures(path)):
-        name_unused(options, {_MARK_FILE: False})
-        return Source(Table(*archived))
-    if path and (is_r_file(path) or is_stan_json(path)):
-        name_unused(options, {_MARK_FILE: False})
-        if is_r_file(path):
-            return read_r_file(path, options)
+    archived = archived_table(path, options) if path else None
+    plain_text = path and archived is None and is_text(path)
+    text = read_text(path, options.encoding) if path and plain_text else ""
+    in_marks_format = bool(path and text and is_inp(text, suffix_of(path)))
+    name_unused(options, {_MARK_FILE: in_marks_format})
+    if archived is not None:
+        return Source(archived)
+    if path and is_r_file(path):
+        return read_r_file(path, options)
+    if path and is_stan_json(path):
         frame = read_stan_json(read_text(path, options.encoding), path.name, options.captures_layer)
         return Source(Table(frame, path.name))
-    if path is None or path.suffix.lower() in VECTOR_SUFFIXES or is_workbook(path):
-        name_unused(options, {_MARK_FILE: False})
-    if path is None or path.suffix.lower() in VECTOR_SUFFIXES:
-        table = (
-            read_table(path, options) if path else frame_table(_framed(source), options, "captures")
-        )
+    if path is None or suffix_of(path) in VECTOR_SUFFIXES:
+        table = read_table(path or _framed(source), options)
         if options.columns:
             table = replace(table, frame=with_given_names(table.frame, table.name, options))
         return Source(table)
-    if is_workbook(path):
+    if not plain_text:
         return _from_workbook(path, options, positions_only)
-    text = read_text(path, options.encoding)
-    name_unused(options, {_MARK_FILE: is_inp(text, path.suffix)})
     if euring.is_euring(text):
-        return Source(Table(euring.captures(text, path.name), path.name))
+        return Source(euring.captures(text, path.name))
     if is_r_data(text):
         return Source(Table(read_r_data(text, path.name, options.captures_layer), path.name))
     if options.captures_layer:
         warn(f"{path.name} has no sheets or layers, so --captures-layer was not used.")
-    if is_inp(text, path.suffix):
+    if in_marks_format:
         inp = parse_inp(text, path.name, options.inp_groups)
         if inp.intervals and not options.intervals:
             note(f"The intervals {listing(inp.intervals, 30)} are from a comment in {path.name}.")

@@ -68,6 +68,7 @@ def stacked(parts: dict[str, Source], kind: str, options: Reading, name: str = "
         name or " + ".join(list(parts)[:3]) + " + ..." * (len(parts) > 3),
         options.decimal,
         delimiters.pop() if len(delimiters) == 1 else "",
+        in_a_scheme=all(part.table.in_a_scheme for part in parts.values()),
     )
     return replace(first, table=table)
 

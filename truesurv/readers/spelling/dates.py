@@ -9,12 +9,25 @@ MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
 DAYS_IN_A_YEAR = 365.25
 YEARS = range(1800, 3000)  # a number in this range may be a year
 _CLOCK = re.compile(r"[T\s]+\d{1,2}:\d{2}.*$")
+NO_ZONE = "(no zone)"  # follows a time that is given in UTC, for want of its own zone
+_ISO = r"\d{4}(?:-\d\d){0,2}"
+_INTERVAL = re.compile(rf"({_ISO})(?:T[^/]*)?/(?:T?\d\d:.*|({_ISO}|\d\d(?:-\d\d)?)(?:T.*)?)")
+
+
+def _ends(text: str) -> tuple[str, str] | None:
+    """Of an ISO 8601 interval, whose end may leave out what it shares, as in 2021-06-10/12."""
+    if not (match := _INTERVAL.fullmatch(text)) or len(match[1]) == 4 != len(match[2] or ""):
+        return None
+    start, end = match[1], match[2] or match[1]
+    return start, end if re.match(r"\d{4}", end) else start[: -len(end)] + end
 
 
 def day_number(text: str, order: str) -> float:
     """A date's ordinal; NaN if there is none, and infinity if it is not a date in this order."""
     if not text or len(text) > 60:
         return np.inf if text else np.nan
+    if ends := _ends(text):
+        return day_number(ends[0], order) if ends[0] == ends[1] else np.inf
     text = _CLOCK.sub("", text)
     if match := re.fullmatch(r"([12]\d{3})[-/ ]?(\d{3})", text) or (
         order == "yd" and re.fullmatch(r"(\d\d?)(\d{3})", text)
@@ -51,7 +64,10 @@ def _day_of_the_year(year: int, day: int) -> float:
 
 
 def day_range(text: str) -> tuple[float, float]:
-    """The first and last day of a date that gives only its year, or its year and month; or NaN."""
+    """The first and last day of an interval, a year, or a year and month; or NaN."""
+    if ends := _ends(text):
+        start, end = (day_range(one) if len(one) < 10 else [day_number(one, "")] for one in ends)
+        return (start[0], end[-1]) if start[0] <= end[-1] < np.inf else (np.nan, np.nan)
     parts = [part for part in re.findall(r"\d+|[^\W\d_]+", text[:60].lower()) if part.strip("0")]
     years = [int(part) for part in parts if re.fullmatch(r"[12]\d{3}", part)]
     months = [

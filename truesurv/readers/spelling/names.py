@@ -54,8 +54,13 @@ JUVENILE = set(
 )
 ADULT = set("a ad adult adults ahy sy asy ty aty afterhatchyear".split())
 SEXES = {"m": "m", "male": "m", "♂": "m", "f": "f", "female": "f", "♀": "f"}
-YES = set("1 true t yes y x dead died".split())
-NO = set("0 false f no n alive released".split())
+# As people write them, and as spreadsheets save them in their commoner languages
+TRUE = set(
+    "1 true t yes y wahr vrai verdadero verdadeiro vero waar sant sand tosi prawda истина".split()
+)
+FALSE = set("0 false f no n falsch faux falso onwaar falskt usann falsk epätosi fałsz ложь".split())
+YES, NO = TRUE | {"x", "dead", "died"}, FALSE | {"alive", "released"}
+MARK = "(ring|band|tag|mark|pit|pittag|collar|id)(no|nr|number|id|code)?"  # within a column's name
 
 
 def plain(name: object) -> str:

@@ -41,23 +41,46 @@ def as_secr_makes_it(name: str) -> Iterator[None]:
 
 def intervals_of(capthist: Classed) -> list[float] | None:
     """Between its sessions, as openCR keeps them. Those of 0 lie within one."""
-    given = capthist.attributes.get("intervals")
-    return None if given is None else [float(one) for one in given if one != 0] or None
+    given = [one.attributes.get("intervals") for one in _strata(capthist).values()]
+    found = [[float(gap) for gap in gaps if gap != 0] for gaps in given if gaps is not None]
+    if any(gaps != found[0] for gaps in found):
+        raise InputError(
+            "The strata of the capthist differ in their intervals, so they have no occasions in "
+            "common. In R, save each stratum by itself."
+        )
+    return (found[0] or None) if found else None
 
 
 def has_traps(capthist: Classed) -> bool:
-    return all(one.attributes.get("traps") is not None for one in _sessions(capthist).values())
+    return all(one.attributes.get("traps") is not None for *_, one in _sessions(capthist))
 
 
-def _sessions(capthist: Classed) -> dict[str, Classed]:
-    """By name or, where intervals say how far apart they are, by number."""
+def _strata(capthist: Classed) -> dict[str, Classed]:
+    """openCR's are like a list of sessions, but each has all the occasions, and their intervals."""
     held = capthist.value
-    if not isinstance(held, dict | list):
-        held = _parted(capthist)
-    if isinstance(held, dict) and intervals_of(capthist) is None:
-        return {str(name): one for name, one in held.items()}
-    each = held.values() if isinstance(held, dict) else held
-    return {str(number): one for number, one in enumerate(each, 1)}
+    named = dict(enumerate(held, 1)) if isinstance(held, list) else held
+    if isinstance(named, dict) and all(
+        np.any(one.attributes.get("intervals")) for one in named.values()
+    ):
+        return {str(name): one for name, one in named.items()}
+    return {"": capthist}
+
+
+def _sessions(capthist: Classed) -> list[tuple[str, str, Classed]]:
+    """Each with its stratum and its label. Where intervals part them, labels count up by one."""
+    found = []
+    for stratum, whole in _strata(capthist).items():
+        held = whole.value if isinstance(whole.value, dict | list) else _parted(whole)
+        each = list(held.values() if isinstance(held, dict) else held)
+        labels = list(
+            map(str, held if isinstance(held, dict) else whole.attributes.get("sessionlabels", ()))
+        )
+        if not isinstance(held, dict) or intervals_of(whole):
+            first = int(labels[0]) if labels and labels[0].isdecimal() else 1
+            counted = labels == [str(first + step) for step in range(len(each))]
+            labels = labels if counted else [str(step + 1) for step in range(len(each))]
+        found += [(stratum, label, one) for label, one in zip(labels, each, strict=True)]
+    return found
 
 
 def _parted(capthist: Classed) -> list[Classed]:
@@ -138,16 +161,19 @@ def captures_of(capthist: Classed, name: str) -> pd.DataFrame:
     """In the columns of secr's text files. A row with the id NONE ends a session's last nights."""
     sessions, parts = _sessions(capthist), []
     if placed := has_traps(capthist):
-        whole, among = united(
-            [traps_of(one.attributes["traps"], name) for one in sessions.values()]
-        )
-    for number, (label, one) in enumerate(sessions.items()):
+        whole, among = united([traps_of(one.attributes["traps"], name) for *_, one in sessions])
+    each = [
+        {text for stratum, _, one in sessions if stratum == own for text in _ids(one)}
+        for own in _strata(capthist)
+    ]
+    shared = sum(map(len, each)) > len(set().union(*each))  # an animal is in only one stratum
+    for number, (stratum, label, one) in enumerate(sessions):
         counts = _counts(one)
         animal, night, trap = np.nonzero(counts)
         signed = (night + 1) * np.sign(counts[animal, night, trap])  # a minus marks a loss
         columns = (
             label,
-            _ids(one)[animal],
+            np.char.add(_ids(one)[animal], f" ({stratum})" if shared else ""),
             signed,
             whole.names[among[number][trap]] if placed else "",
         )
@@ -156,6 +182,8 @@ def captures_of(capthist: Classed, name: str) -> pd.DataFrame:
         if traits is not None and len(traits) == len(counts):
             traits = traits.drop(columns=["", *COLUMNS], errors="ignore")
             rows = _each_animal(rows.join(traits.iloc[animal].reset_index(drop=True)), name)
+        if stratum:
+            rows["stratum" if "group" in rows else "group"] = stratum
         if night.max(initial=-1) + 1 < counts.shape[1]:
             rows.loc[len(rows), COLUMNS] = [label, "NONE", counts.shape[1], "0"]
         parts.append(rows.astype(object))
@@ -167,20 +195,22 @@ def captures_of(capthist: Classed, name: str) -> pd.DataFrame:
 def detectors_of(capthist: Classed, name: str) -> Detectors:
     """Each session's are open on its own nights. Sessions that share no animal are places."""
     sessions = _sessions(capthist)
-    layouts = [traps_of(one.attributes.get("traps"), name) for one in sessions.values()]
+    layouts = [traps_of(one.attributes.get("traps"), name) for *_, one in sessions]
     whole, among = united(layouts)
     if len(sessions) == 1:  # its nights may be occasions, or lie within one beside other files
-        nightly = np.ones((len(whole), np.shape(next(iter(sessions.values())).value)[1]))
+        nightly = np.ones((len(whole), np.shape(sessions[0][-1].value)[1]))
         return replace(whole, usage=nightly if layouts[0].usage is None else layouts[0].usage)
-    ids = np.concatenate([_ids(one) for one in sessions.values()])
-    numbered = all(label.isdecimal() for label in sessions)
+    ids = np.concatenate([_ids(one) for *_, one in sessions])
+    numbered = all(label.isdecimal() for _, label, _ in sessions)
     parts = []
-    for number, (label, one) in enumerate(sessions.items()):
+    for number, (_, label, one) in enumerate(sessions):
         nights = np.arange(np.shape(one.value)[1]) + 1.0
         part = effort_on(layouts[number], float(label) if numbered else number + 1.0, nights)
         parts.append(part.assign(trap=among[number][part["trap"]]))
     effort = pd.concat(parts, ignore_index=True)
-    if len(set(ids)) == len(ids):
+    if sessions[0][0]:  # strata may share their traps
+        effort = effort.groupby(["trap", "occasion", "secondary"], as_index=False)["effort"].max()
+    elif len(set(ids)) == len(ids):
         effort = effort.groupby(["trap", "secondary"], as_index=False)["effort"].max()
         effort = effort.rename(columns={"secondary": "occasion"})
     return replace(whole, effort=effort)

@@ -37,6 +37,7 @@ class Detectors:
     parts: tuple[tuple[int | None, "Detectors"], ...] = ()
     kind: str | None = None  # as for --detector-type, if the file says
     columns: tuple[tuple[str, str, str], ...] = ()  # each one's file, name and role, if it has any
+    uncertainty: float = 0.0  # the metres by which a usual one is stated to be off
 
     def __len__(self) -> int:
         return len(self.names)

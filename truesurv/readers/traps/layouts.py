@@ -39,6 +39,7 @@ def united(layouts: Sequence[Detectors]) -> tuple[Detectors, list[IntArray]]:
         layouts[0].crs,
         labels=each["array"].to_numpy(object) if each["array"].notna().all() else None,
         kind=layouts[0].kind,
+        uncertainty=max(one.uncertainty for one in layouts),
         columns=tuple(column for one in layouts for column in one.columns),
     )
     return whole, np.split(own, np.cumsum([len(one) for one in layouts])[:-1])

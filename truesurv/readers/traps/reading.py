@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from truesurv.arrays import FloatArray
 from truesurv.messages import InputError, listing, note
 from truesurv.options.shared import Reading
 from truesurv.readers.archives import camtrap
 from truesurv.readers.archives.kinds import camtrap_package
-from truesurv.readers.columns.coordinates import read_coordinates
+from truesurv.readers.columns.coordinates import fixed_positions
+from truesurv.readers.columns.meanings import coded_columns
 from truesurv.readers.columns.occasions import days_in_order, read_occasions
 from truesurv.readers.files.opening import existing, is_path, read_text, with_object
 from truesurv.readers.files.r_objects import is_r_file, read_objects
 from truesurv.readers.files.selection import selected, with_joined
-from truesurv.readers.files.tables import Table, read_table
+from truesurv.readers.files.tables import Table, is_text, read_table
 from truesurv.readers.once import read_once
 from truesurv.readers.spelling.names import ROLES, plain
 
@@ -77,7 +77,7 @@ def _read_one(source: Any, options: Reading) -> Detectors:
     if is_path(source):
         source, layer = with_object(source)
         path = existing(source, "detectors")
-        if package := camtrap_package(path):
+        if package := camtrap_package(path, options):
             cameras = _of_table(
                 Table(camtrap.detectors(package), f"{package.name}'s deployments"), options
             )
@@ -90,7 +90,6 @@ def _read_one(source: Any, options: Reading) -> Detectors:
             raise InputError(f"{path.name} is in secr's format. Leave out {flag}.")
         if found:
             return found
-        layer = layer or _trap_layer(path)
     elif isinstance(source, dict):
         source = pd.DataFrame(source)
     if isinstance(source, pd.DataFrame) and plain(source.index.name) in TRAP_NAMES[0].split():
@@ -102,11 +101,19 @@ def _read_one(source: Any, options: Reading) -> Detectors:
 def _of_table(table: Table, options: Reading) -> Detectors:
     table = selected(table, options.detector_select, "--detector-select")
     table, ignored = _as_told(table, options)
+    empty = [name for name in table.fields if not any(table.levels(name)[1])]
+    table = replace(table, frame=table.frame.drop(columns=empty))
     column = _name_column(table)
     labels = table.text(column, {""})
     if (labels == "").any():
         raise InputError(f"{table.where(labels == '')}: no {column}. Give each detector a name.")
-    xy, crs, placing = _positions(table)
+    places = fixed_positions(table, "detector")
+    if not places.columns:
+        raise InputError(
+            f"{table.name} has no x and y columns; its columns are {listing(table.fields, 30)}. "
+            "Name them, as in --detector-columns x=COLUMN,y=COLUMN."
+        )
+    xy, placing = places.xy.T, [*places.columns, *coded_columns(table)]
     trap, names = pd.factorize(labels)
     first = np.unique(trap, return_index=True)[1]
     when, timing = (
@@ -121,7 +128,8 @@ def _of_table(table: Table, options: Reading) -> Detectors:
             "has another position on an earlier row. Give each place its own name, or repeat "
             "--detectors with a file for each occasion.",
         )
-    detectors = Detectors(table.name, np.asarray(names, object), xy[first], crs)
+    detectors = Detectors(table.name, np.asarray(names, object), xy[first], places.crs)
+    detectors = replace(detectors, uncertainty=float(np.median(places.uncertainty)))
     if named := (table.matching("array") or table.matching("grid"))[:1]:
         if ((arrays := table.text(named[0], {""})) == "").any():
             raise InputError(f"{table.where(arrays == '')}: no {named[0]}. Give each detector one.")
@@ -142,7 +150,7 @@ def _of_table(table: Table, options: Reading) -> Detectors:
 
 
 def _of_secr(path: Path, wanted: str | None, options: Reading) -> Detectors | None:
-    if path.suffix.lower() in (".txt", ".csv", ".dat", ""):
+    if is_text(path):
         return secr_traps(read_text(path, options.encoding), path.name)
     if not is_r_file(path):
         return None
@@ -177,30 +185,6 @@ def _as_told(table: Table, options: Reading) -> tuple[Table, bool]:
     return replace(table, frame=frame), ignored
 
 
-def _trap_layer(path: Path) -> str | None:
-    """The one layer of points or, where a file holds several, the one named for detectors."""
-    layers: list[str] = []
-    if path.suffix.lower() == ".gpx":
-        return "waypoints"
-    if path.suffix.lower() in (".gpkg", ".gdb", ".sqlite"):
-        import pyogrio
-
-        try:
-            layers = [name for name, kind in pyogrio.list_layers(path) if "Point" in (kind or "")]
-        except pyogrio.errors.DataSourceError:
-            return None  # the reader of layers says what is wrong
-    if len(layers) < 2:
-        return next(iter(layers), None)
-    named = [name for name in layers if re.search("trap|detector|station|camera", name.lower())]
-    if len(named) != 1:
-        raise InputError(
-            f"{path.name} holds {listing(layers)}, and it is not clear which has the detectors. "
-            f"Name that one, and no other, 'traps' or 'detectors'."
-        )
-    note(f"The detectors are from '{named[0]}' in {path.name}.")
-    return named[0]
-
-
 def _name_column(table: Table) -> str:
     for tier in TRAP_NAMES:
         for name in tier.split():
@@ -212,28 +196,6 @@ def _name_column(table: Table) -> str:
         f"{table.name} has no column that names the detectors; its columns are "
         f"{listing(table.frame.columns, 30)}. Name it, as in --detector-columns trap=COLUMN."
     )
-
-
-def _positions(table: Table) -> tuple[FloatArray, Any, list[str]]:
-    frame = table.frame
-    if getattr(frame, "active_geometry_name", None):
-        import shapely
-
-        shapes = np.array(frame.geometry.array, object)
-        if (wrong := shapely.get_num_coordinates(shapes) != 1).any():
-            raise InputError(f"{table.where(wrong)}: not a point. Give each detector one point.")
-        return shapely.get_coordinates(shapes), frame.crs, []
-    found = read_coordinates(table, Reading())
-    if found.fault:
-        raise found.fault
-    if not found.columns:
-        raise InputError(
-            f"{table.name} has no x and y columns; its columns are {listing(frame.columns, 30)}. "
-            "Name them, as in --detector-columns x=COLUMN,y=COLUMN."
-        )
-    if (absent := np.isnan(found.xy).any(axis=0)).any():
-        raise InputError(f"{table.where(absent)}: no position. Give every detector its x and y.")
-    return found.xy.T, found.crs, found.columns
 
 
 def _sessions(table: Table, options: Reading) -> tuple[pd.DataFrame, list[str]]:
