@@ -111,7 +111,7 @@ class Captures:
             if len(columns) < 7 or role != "histories"
             else f"{columns[0]} to {columns[-1]}"
             for role, columns in self.used.items()
-            if columns
+            if columns and not (role == "codes" and self.table.in_a_scheme)
         }
         order = sorted(shown, key=lambda role: role not in ("id", "occasion", "histories"))
         return "; ".join(f"{role} = {shown[role]}" for role in order)

@@ -13,7 +13,7 @@ from truesurv.options.shared import Reading
 from .columns.coordinates import Positions, read_coordinates
 from .columns.occasions import in_short_periods
 from .files.tables import Table
-from .spelling.names import ROLES, plain
+from .spelling.names import ROLES, plain, roles_in
 from .traps.calendar import is_by_years, on_occasions
 from .traps.detectors import Detectors
 from .traps.layouts import effort_on, layouts_of, united
@@ -43,7 +43,7 @@ def read_positions(
         return Positions(own.xy, detectors.crs, columns, "")
     if detectors is not None:
         return _at_detectors(table, own, detectors, options)
-    traps = [name for name in table.fields if plain(name) in " ".join(ROLES["trap"]).split()]
+    traps = [name for name in table.fields if "trap" in roles_in([name])]
     if own.columns or own.fault or not (required or traps):
         return own
     fault = InputError(

@@ -19,17 +19,9 @@ from .captures import Captures
 from .columns.classes import EURING, age_column, read_ages
 from .columns.coordinates import read_coordinates
 from .columns.identities import read_ids
-from .columns.meanings import (
-    Coded,
-    code_of,
-    coded,
-    coded_columns,
-    records_only,
-    uncertainty,
-    without_rows,
-)
+from .columns.meanings import coded, coded_columns, records_only, uncertainty, without_rows
 from .columns.occasions import day_ranges, holds_dates, read_occasions, readings, whole_days
-from .columns.sessions import with_whole_dates
+from .columns.sessions import dates_from_parts
 from .files.opening import existing, is_path, read_text, with_object
 from .files.tables import Table, is_text, read_table
 from .spelling import names
@@ -45,7 +37,7 @@ def read_records(source: Any, options: Reading, role: str) -> Captures:
     absent = [name for name in named if not table.matching(getattr(options, name) or "\0")]
     unaged = options.age_column == "none"
     options = replace(options, **dict.fromkeys(absent))  # type: ignore[arg-type]
-    table = _of_its_kind(records_only(table), role, options)
+    table = _of_its_kind(records_only(table, tracks=role == TRACKS), role, options)
     if not (id_column := table.column("id", options.id_column)):
         raise InputError(
             f"{table.name} has no id column; its columns are {listing(table.fields, 30)}. Call it "
@@ -59,12 +51,8 @@ def read_records(source: Any, options: Reading, role: str) -> Captures:
         id=read_ids(table, id_column, options), count=1.0, uncertainty=places.uncertainty
     )
     timing = _read_times(table, frame, options, role)
-    used = {
-        "id": [id_column],
-        "time": timing,
-        "position": places.columns,
-        "codes": coded_columns(table),
-    }
+    used = {"id": [id_column], "time": timing, "position": places.columns}
+    used["codes"] = coded_columns(table)
     if role == TRACKS and not unaged and (column := age_column(table, options)):
         frame["juvenile"], used["age"] = _ages(table, column, options), [column]
     found = Captures(table, frame, places.crs, used=used)
@@ -100,9 +88,6 @@ def _ages(table: Table, column: str, options: Reading) -> Any:
 
 def _of_its_kind(table: Table, role: str, options: Reading) -> Table:
     """Without the rows that a known scheme's codes mark as another kind of record."""
-    if role == TRACKS and (flag := table.matching("visible")[:1]):  # Movebank's, in any track
-        hidden = np.isin(table.mapped(flag[0], code_of), list(names.FALSE))
-        table = without_rows(table, Coded(hidden, flag, "Movebank"), "marked as an outlier")
     if role == TRACKS or (options.died_column == "none" and not table.in_a_scheme):
         return table
     if role == SIGHTINGS:
@@ -130,9 +115,7 @@ def _date_of_the_event(table: Table, options: Reading) -> tuple[Table, str | Non
         raise InputError(
             f"{table.name} has the dates {listing(dated)}. Call the one of the record 'date'."
         )
-    year = next(iter(table.matching("year") or table.matching("yr")), "")
-    whole, column = with_whole_dates(table, year)
-    return (table, dated[0]) if dated else (whole, column if column != year else None)
+    return (table, dated[0]) if dated else dates_from_parts(table)
 
 
 def _read_times(table: Table, frame: pd.DataFrame, options: Reading, role: str) -> list[str]:

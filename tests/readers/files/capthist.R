@@ -30,3 +30,26 @@ saveRDS(1:2e9, "long_sequence.rds")
 saveRDS(as.character(1:4e6), "long_text.rds")
 saveRDS(structure(list(), names = character(0), class = "data.frame", row.names = c(NA, -2e9L)),
         "many_rows.rds")
+
+# Makes columns.rds: columns of bit64 and sf, times with no zone, and text of no stated encoding.
+tag <- readBin(as.raw(c(0x01, 0x60, 0x2b, 0xb1, 0x1f, 0x7d, 0x03, 0)), "double", endian = "little")
+point <- function(x, y) structure(c(x, y), class = c("XY", "POINT", "sfg"))
+unzoned <- function(text) .POSIXct(as.numeric(as.POSIXct(text, "Europe/Berlin")), "")
+columns <- list(
+  id = structure(c(tag, tag, -0), class = "integer64"),
+  midnight = unzoned(c("2020-01-01", "2020-07-01", "2021-01-01")),
+  moment = unzoned(c("2020-01-01 00:20", "2020-07-01 09:11", "2021-03-01 17:45")),
+  place = c(rawToChar(as.raw(c(0x50, 0x72, 0xe9))), "Bois", "Bois"),
+  geometry = structure(
+    list(point(10, 50), point(10.5, 50.5), point(NA_real_, NA_real_)), class = c("sfc_POINT", "sfc"),
+    crs = structure(list(input = "ETRS89", wkt = "EPSG:4258"), class = "crs")
+  )
+)
+saveRDS(structure(columns, row.names = 1:3, class = c("sf", "data.frame")), "columns.rds")
+
+# Makes strata.rds: two of openCR's strata, each of which numbers its animals from 1.
+stratum <- structure(
+  array(c(0, 1, 1, 0), c(1, 4, 1)), class = "capthist",
+  intervals = c(0, 0.5, 0), sessionlabels = c("2018", "2019")
+)
+saveRDS(structure(list(F = stratum, M = stratum), class = c("capthist", "list")), "strata.rds")

@@ -20,7 +20,10 @@ FALSE_ALARMS = 0.005  # the most that a table of harmless columns may draw, by a
 _MOST_CODES = (
     40  # a column with more values holds names or measurements, unless one fills most rows
 )
-_MISREAD = 0.05  # of the animals expected back; so many may be seen after their death, by mistake
+# Marks are misread and used again, so a few animals are "seen" after their death: among the pocket
+# mice of the Portal project, a tenth of those that would have been if they had lived.
+_MISREAD = 0.15
+_ONLY_NEW = 0.9  # of a value's rows; if so many are first captures, it may be an age
 _FEWEST_GAPS, _GAPS_LEFT = 10, 0.02  # that a value fills; and those that remain, as a share of them
 _FOR_LIFE = 0.9  # of the recaptured animals; if so many keep their value, it is a trait, as sex is
 _ALWAYS_BACK = 5  # releases of a value that are all followed; it may have been written afterwards
@@ -126,7 +129,7 @@ def _ending(visits: Visits, column: str, held: pd.DataFrame) -> Ending | None:
         new=("first", "mean"),
     )
     # The young may seldom come back, so a value of the newly marked is allowed no exception.
-    allowed = np.where(values["new"] < 0.5, _MISREAD * values["expected"], 0)
+    allowed = np.where(values["new"] < _ONLY_NEW, _MISREAD * values["expected"], 0)
     ends = values[(values["seen"] <= allowed) & (values.index != "")]
     if ends.empty or len(ends) == len(values):
         return None
@@ -170,8 +173,8 @@ class Filling:
 
     column: str
     value: str
-    others: list[str]
     gaps: int
+    rank: tuple[bool, float]  # the higher, the more it behaves like "not found"
 
 
 def find_filling(visits: Visits, columns: list[str]) -> Filling | None:
@@ -179,21 +182,23 @@ def find_filling(visits: Visits, columns: list[str]) -> Filling | None:
     left = _gaps(visits.each)
     if left > _GAPS_LEFT * len(visits.each):
         return None
-    found = []
-    for column, held in visits.candidates(columns):
-        values = held.groupby("value").agg(new=("first", "any"), back=("followed", "mean"))
-        for value in values.index[~values["new"]]:
-            real = held[held["value"] != value]
-            gaps = _gaps(real[~real.index.duplicated()])
-            if gaps >= _FEWEST_GAPS and left <= _GAPS_LEFT * gaps:
-                # 'Recaptured' may pass too. But an animal that is not found stays so, for good.
-                own = held[held["value"] == value]
-                final = (~own["followed"]).sum() / (~held["first"] & ~held["followed"]).sum()
-                others = sorted(set(values.index) - {value})
-                found.append(
-                    ((bool(value), final == 0, final), Filling(column, value, others, gaps))
-                )
-    return max(found, key=lambda pair: pair[0])[1] if found else None
+    found = filter(None, (_filling(*one, left) for one in visits.candidates(columns)))
+    # Other columns, such as a mass, are empty where nothing was found, and elsewhere too.
+    return max(found, key=lambda one: (bool(one.value), one.rank), default=None)
+
+
+def _filling(column: str, held: pd.DataFrame, left: int) -> Filling | None:
+    """`left` is the number of gaps that the table has as it stands."""
+    found, last = [], held["value"][~held["first"] & ~held["followed"]]
+    for value in sorted(set(held["value"]) - set(held["value"][held["first"]])):
+        real = held[held["value"] != value]
+        gaps = _gaps(real[~real.index.duplicated()])
+        if gaps >= _FEWEST_GAPS and left <= _GAPS_LEFT * gaps:
+            # 'Recaptured' passes too. But 'not found' ends most histories or, if they were cut
+            # after the last capture, none.
+            final = (last == value).mean()
+            found.append(Filling(column, value, gaps, (final == 0, final)))
+    return max(found, key=lambda one: one.rank, default=None)
 
 
 def _gaps(each: pd.DataFrame) -> int:

@@ -16,6 +16,7 @@ from truesurv.readers.files.tables import Table
 from truesurv.readers.spelling import names
 
 from .behaviour import Ending, Visits, find_ending, find_filling, rows_with
+from .second_ids import columns_about_marks
 
 _SEEN = set(
     "seen detected detection captured caught present observed obs det enc encountered".split()
@@ -54,7 +55,8 @@ def doubt_rows(
         _doubt_rejections(visits, unsettled)
     if heeded:  # states have a check of their own
         columns = [*captures.unused, *used.get("codes", ()), *used.get("died", ())]
-        if ending := find_ending(visits, [name for name in columns if name not in traits]):
+        others = [*traits, *columns_about_marks(captures)]
+        if ending := find_ending(visits, [name for name in columns if name not in others]):
             ways = _ways_out(captures, ending.column, ending.values)
             warn(f"{describe(table, ending)} Those rows count as live releases. {ways}")
 
@@ -129,7 +131,7 @@ def _words_for_death(table: Table, column: str, in_use: BoolArray) -> tuple[list
         dead, sure = dead | set(codes[known.rows & in_use]), True
     elif not dead and name in OF_LIFE | OF_DEATH and held <= names.YES | names.NO:
         dead = held & (names.FALSE if name in OF_LIFE else names.YES)
-    elif not dead and is_fate(column) and len(held) > 1:
+    elif not dead and is_fate(column) and ":" not in column and len(held) > 1:  # not a sensor's
         dead = held & {"d"} if held & {"a", "l", "r"} and not held & {"b", "c"} else set()
         dead |= held & {"removed", "recovery", "collected", "not released"}
         if name == "fate" and not dead and all(len(text) <= 2 for text in held):

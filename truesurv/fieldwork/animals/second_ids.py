@@ -14,6 +14,7 @@ from truesurv.readers.spelling import names
 
 _TOGETHER = 0.2  # of the lookalikes; if so many were caught on one occasion, they are other animals
 _FEWEST_PAIRS, _IN_TURN = 5, 0.9  # of marks in a column; and the share that must follow each other
+_LONGEST_CODE = 2  # characters; a shorter value may equal an id by chance
 _CHANGED = "replace(d|ment)?|re(ring|band|tagg|mark)ed|changed"
 _NEW_MARK = re.compile(f"({names.MARK})?({_CHANGED})({names.MARK})?|rering|reband|retag")
 
@@ -27,6 +28,17 @@ def doubt_second_ids(captures: Captures, rows: pd.DataFrame, options: Reading) -
     if options.replaced_column is None and _doubt_columns_of_marks(captures, rows, lives):
         return True
     return options.replaced_column != "none" and _doubt_new_marks(captures, rows) or doubted
+
+
+def columns_about_marks(captures: Captures) -> list[str]:
+    """Those that hold other ids, or say that a mark was changed. A history may well end there."""
+    ids = {text for text in captures.frame["id"].unique() if len(text) > _LONGEST_CODE}
+    return [
+        name
+        for name in captures.unused
+        if _NEW_MARK.fullmatch(names.plain(name))
+        or len(captures.table.values(name) & ids) >= _FEWEST_PAIRS
+    ]
 
 
 def lookalike_causes(pairs: list[tuple[str, str]]) -> str:

@@ -10,7 +10,7 @@ from truesurv.options.shared import Reading
 from truesurv.readers.files.tables import Table
 
 from .occasions import day_ranges, holds_dates, period_name, readings, whole_days
-from .sessions import UNITS, Times, with_whole_dates
+from .sessions import UNITS, Times, dates_from_parts
 
 _SPREAD_OUT = 0.5  # of the shorter interval beside it; an occasion that lasts longer is no moment
 _LONGEST_RANGE = 31  # days; the middle of a vaguer date says too little of its occasion
@@ -67,9 +67,8 @@ def date_column(table: Table, occasions: str, options: Reading) -> tuple[Table, 
         return table, occasions
     if column := table.column("date"):
         return table, column
-    year = next(iter(table.matching("year") or table.matching("yr")), "")
-    whole, column = with_whole_dates(table, year)
-    if column == year:
+    whole, column = dates_from_parts(table)
+    if column is None:
         raise InputError(
             f"--intervals dates needs a column of dates, and {table.name} has "
             f"{listing(table.fields, 30)}. Call it 'date', or give year, month and day. With no "

@@ -115,8 +115,11 @@ def without_rows(
     return table.rows(~rows.rows) if rows else table
 
 
-def records_only(table: Table, settled: Collection[str] = ()) -> Table:
+def records_only(table: Table, settled: Collection[str] = (), tracks: bool = False) -> Table:
     """Without absences and outliers. The user has chosen among the `settled` columns' values."""
+    from_movebank = table.matching("location-long") or table.matching("individual-local-identifier")
+    if not tracks and not from_movebank:  # elsewhere a mark or a nest may be what is visible
+        settled = [*settled, *table.matching("visible")]
     for meaning, (reason, say) in _NO_RECORD.items():
         table = without_rows(table, coded(table, meaning, without=settled), reason, say)
     return table

@@ -1,6 +1,7 @@
 """Occasions from integers, season labels or dates."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -96,11 +97,10 @@ def _season_start(text: str | None) -> tuple[int, int]:
     return month, day
 
 
-def _seasons(days: FloatArray, start: tuple[int, int]) -> FloatArray:
-    """The year in which each day's season began."""
+def _by_date(days: FloatArray, number: Callable[[date], int]) -> FloatArray:
     distinct, index = np.unique(days, return_inverse=True)
-    dates = [date.fromordinal(int(day)) if 1 <= day <= _LAST_DAY else None for day in distinct]
-    return np.array([d.year - ((d.month, d.day) < start) if d else np.nan for d in dates])[index]
+    dates = (date.fromordinal(int(day)) if 1 <= day <= _LAST_DAY else None for day in distinct)
+    return np.array([number(one) if one else np.nan for one in dates], float)[index]
 
 
 def first_days(years: FloatArray, options: Reading) -> FloatArray:
@@ -113,9 +113,7 @@ def _periods(days: FloatArray, unit: str) -> FloatArray:
     """Days, weeks from Monday, or calendar months, counted from the start of the calendar."""
     if unit != "month":
         return (days - 1) // 7 if unit == "week" else days
-    distinct, index = np.unique(days, return_inverse=True)
-    dates = [date.fromordinal(int(day)) if 1 <= day <= _LAST_DAY else None for day in distinct]
-    return np.array([12 * d.year + d.month - 1 if d else np.nan for d in dates])[index]
+    return _by_date(days, lambda day: 12 * day.year + day.month - 1)
 
 
 def in_short_periods(options: Reading) -> bool:
@@ -149,10 +147,8 @@ def from_origin(occasions: FloatArray, origin: Origin) -> FloatArray:
 
 
 def _from_dates(table: Table, column: str, options: Reading) -> FloatArray:
-    candidates, start = (
-        readings(table, column, options.date_order),
-        _season_start(options.season_start),
-    )
+    candidates = readings(table, column, options.date_order)
+    start = _season_start(options.season_start)
     unit = options.occasion_unit if in_short_periods(options) else None
     if unit and options.season_start:
         raise InputError(f"--season-start divides years. Leave it out, as occasions are {unit}s.")
@@ -163,7 +159,9 @@ def _from_dates(table: Table, column: str, options: Reading) -> FloatArray:
         table.refuse(unread, column, "is not a date like the others. Write it as 2019-05-31.")
 
     def occasions(days: FloatArray) -> FloatArray:
-        return _periods(days, unit) if unit else _seasons(days, start)
+        if unit:
+            return _periods(days, unit)
+        return _by_date(days, lambda day: day.year - ((day.month, day.day) < start))
 
     seasons = [occasions(np.where(inexact, first, days)) for days in candidates]
     unclear = (seasons[0] != seasons[-1]) & np.isfinite(seasons[0])
@@ -184,10 +182,7 @@ def _from_dates(table: Table, column: str, options: Reading) -> FloatArray:
     if unit:
         _doubt_split_visits(table, column, candidates[0], seasons[0], unit)
         return seasons[0]
-    months = [
-        {date.fromordinal(int(d)).month for d in np.unique(days[np.isfinite(days)])}
-        for days in candidates
-    ]
+    months = [set(_by_date(days, lambda day: day.month)) for days in candidates]
     if not options.season_start and any({12, 1} <= used for used in months):
         raise InputError(
             f"{table.name}: {column} has captures in both December and January, so calendar years "

@@ -159,7 +159,14 @@ def _column_of(table: Table, names: list[str]) -> str | None:
     return next((column for name in names for column in table.matching(name)), None)
 
 
-def with_whole_dates(table: Table, column: str) -> tuple[Table, str]:
+def dates_from_parts(table: Table) -> tuple[Table, str | None]:
+    """The table with a column of dates, if it has one of years and another to go with it."""
+    year = _column_of(table, ["year", "yr"]) or ""
+    whole, column = _with_whole_dates(table, year)
+    return whole, column if column != year else None
+
+
+def _with_whole_dates(table: Table, column: str) -> tuple[Table, str]:
     """If the column is a year, beside a month and any day or a day of the year: those as dates."""
     month, day = _column_of(table, _MONTH), _column_of(table, _DAY)
     if plain(column) in ("year", "yr") and (count := _column_of(table, _DAY_OF_THE_YEAR)):
@@ -177,7 +184,7 @@ def _periods(table: Table, column: str, options: Reading) -> Times:
     """Months, weeks or days, numbered from the first that has a capture."""
     unit, named = str(options.occasion_unit), column
     if _column_of(table, _DAY) or unit == "month" or _column_of(table, _DAY_OF_THE_YEAR):
-        table, column = with_whole_dates(table, column)
+        table, column = _with_whole_dates(table, column)
     periods = read_occasions(table, column, options)
     if np.isnan(periods).all():
         return Times(named, periods)

@@ -9,9 +9,10 @@ import os
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from truesurv import limits
 from truesurv.messages import InputError, note
@@ -96,24 +97,28 @@ def _zipped_table(path: Path) -> str | None:
     return names[0] if len(names) == 1 and names[0].lower().endswith(_TEXT_SUFFIXES) else None
 
 
-def file_bytes(path: Path, member: str | None = None) -> bytes:
-    """Of a file, or of a member of a zip file."""
-    what, fix = f"Bytes in {member or path.name}", "Remove unused columns."
-    if member is None:
-        limits.enforce(path.stat().st_size, limits.FILE_BYTES, what, fix)
-        return path.read_bytes()
+@contextmanager
+def zip_member(path: Path, member: str) -> Iterator[IO[bytes]]:
     try:
-        with zipfile.ZipFile(path) as archive:
-            limits.enforce(archive.getinfo(member).file_size, limits.FILE_BYTES, what, fix)
-            return archive.read(member)
-    except (zipfile.BadZipFile, RuntimeError, OSError, EOFError, zlib.error) as error:
+        with zipfile.ZipFile(path) as archive, archive.open(member) as stream:
+            yield stream
+    except (zipfile.BadZipFile, RuntimeError, EOFError, zlib.error) as error:
         raise InputError(f"Cannot unzip {path.name} ({error}). Unzip it yourself.") from None
+
+
+def file_bytes(path: Path, member: str | None = None) -> bytes:
+    """Of a file, or of a member of a zip file whose size has been checked."""
+    size = 0 if member else path.stat().st_size
+    limits.enforce(size, limits.FILE_BYTES, f"Bytes in {path.name}", "Remove unused columns.")
+    with zip_member(path, member) if member else path.open("rb") as stream:
+        return stream.read()
 
 
 def unpacked(data: bytes, name: str, most: int, fix: str) -> bytes:
     """Without any compression by gzip, bzip2 or xz. It stops at the `most` bytes."""
     opener = next((one for start, one in _PACKED.items() if re.match(start, data)), None)
     if opener is None:
+        limits.enforce(len(data), most, f"Bytes in {name}", fix)
         return data
     whole = bytearray()
     try:

@@ -129,7 +129,6 @@ def _objects(path: Path, *_: int) -> dict[str, Any]:
         classes[kind] = lambda value, attributes, kind=kind: Classed(kind, value, attributes)
     try:
         data = unpacked(file_bytes(path), path.name, limits.R_BYTES, _ALONE)
-        limits.enforce(len(data), limits.R_BYTES, f"Bytes in {path.name}", _ALONE)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of classes that it has no use for
             parsed = rdata.parser.parse_data(data, altrep_constructor_dict=_expanders(path.name))

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,7 +16,7 @@ from truesurv.arrays import FloatArray, IntArray
 from truesurv.messages import InputError, listing, note, rows
 from truesurv.options.shared import Reading
 from truesurv.readers.once import read_once
-from truesurv.readers.spelling.names import KNOWN, MISSING, ROLES, plain
+from truesurv.readers.spelling.names import KNOWN, MISSING, ROLES, plain, roles_in
 from truesurv.readers.spelling.schemes import column_for
 
 from .delimited import text_sheet
@@ -99,14 +99,14 @@ class Table:
         for tier in ROLES[role]:
             found = [name for name in self.frame.columns if plain(name) in tier.split()]
             if len(found) > 1:
+                flag = (
+                    f", or choose with --{role}-column"
+                    if hasattr(Reading, f"{role}_column")
+                    else ""
+                )
                 raise InputError(
                     f"{self.name} has more than one column that could be the {role}: "
-                    f"{listing(found)}. Rename all but one"
-                    + (
-                        f", or choose with --{role}-column."
-                        if hasattr(Reading, f"{role}_column")
-                        else "."
-                    )
+                    f"{listing(found)}. Rename all but one{flag}."
                 )
             if found:
                 return found[0]
@@ -305,10 +305,13 @@ def _r_table(path: Path, wanted: str | None, role: str) -> pd.DataFrame:
     """The data frame that is asked for, the only one, or the one named for its role."""
     frames = {name: as_frame(one) for name, one in read_objects(path).items()}
     tables = {name: frame for name, frame in frames.items() if frame is not None and len(frame)}
+    return tables[chosen(tables, _named_for(role, tables) or list(tables), wanted, path.name, role)]
+
+
+def _named_for(role: str, titles: Collection[str]) -> list[str]:
     words = ("tdf", "detector|trap|camera") if role == "detectors" else (role[:5],)
-    named = ([name for name in tables if re.search(word, name.lower())] for word in words)
-    likely = next(filter(None, named), list(tables))
-    return tables[chosen(tables, likely, wanted, path.name, role)]
+    named = ([title for title in titles if re.search(word, title.lower())] for word in words)
+    return next(filter(None, named), [])
 
 
 def _only_sheet(sheets: dict[str, Sheet], wanted: str | None, role: str, name: str) -> Sheet:
@@ -317,12 +320,16 @@ def _only_sheet(sheets: dict[str, Sheet], wanted: str | None, role: str, name: s
     if wanted:
         tables = [wanted] * (wanted in sheets)
     elif len(tables) > 1:
-        word = "detector|trap" if role == "detectors" else role
-        likely = [title for title in tables if re.search(word, title.lower())] or [
+        # A table of occasions has a row that names them, and no animals.
+        dated = [
             title
-            for title in tables
-            if any(_lists(role, cells) for cells in sheets[title].content.values())
+            for title in (tables if role == "occasion" else ())
+            if any(
+                roles_in(cells) & {"occasion", "id"} == {"occasion"}
+                for cells in sheets[title].content.values()
+            )
         ]
+        likely = _named_for(role, tables) or dated
         if len(likely) == 1:
             note(f"The {role} table is the sheet '{likely[0]}' of {name}.")
         tables = likely
@@ -332,12 +339,3 @@ def _only_sheet(sheets: dict[str, Sheet], wanted: str | None, role: str, name: s
             f"table. Name that sheet, and no other, '{role}'."
         )
     return sheets[tables[0]]
-
-
-def _lists(role: str, cells: list[str]) -> bool:
-    """Whether a row is the header of a table of occasions: it names them, and no animals."""
-    occasion, animal = (
-        any(plain(cell) in " ".join(ROLES[key]).split() for cell in cells)
-        for key in ("occasion", "id")
-    )
-    return role == "occasion" and occasion and not animal

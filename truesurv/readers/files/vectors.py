@@ -4,7 +4,6 @@ import re
 import shutil
 import tempfile
 import warnings
-import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +17,7 @@ from truesurv import limits
 from truesurv.messages import InputError, listing, note, warn
 from truesurv.options.shared import comma_list
 
-from .opening import checked_archive, companions, existing, is_path
+from .opening import checked_archive, companions, existing, is_path, zip_member
 from .remote import refuse_remote
 from .sheets import check_width
 
@@ -56,13 +55,10 @@ def read_geometries(
 def read_layer(path: Path, layer: str | None, role: str) -> Any:
     """One layer, indexed by feature number from 1. The file is never written to."""
     suffix = path.suffix.lower()
-    if path.is_file() and suffix != ".gpkg":
-        limits.enforce(
-            path.stat().st_size,
-            limits.UNZIPPED_BYTES,
-            f"Bytes in {path.name}",
-            "Keep only what is needed.",
-        )
+    size = path.stat().st_size if path.is_file() and suffix != ".gpkg" else 0
+    limits.enforce(
+        size, limits.UNZIPPED_BYTES, f"Bytes in {path.name}", "Keep only what is needed."
+    )
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about M values and open rings, both of which we mend
         opened = path
@@ -101,18 +97,11 @@ def _unzip(path: Path, layer: str | None, role: str, scratch: Path) -> tuple[Pat
     folder = chosen.name == "*.gdb"
     target = scratch / ("zip.gdb" if folder else "zip")
     target.mkdir()
-    try:
-        with zipfile.ZipFile(path) as archive:
-            for name in entries:
-                beside = Path(name).parent == chosen.parent and not name.endswith("/")
-                if beside and (folder or Path(name).stem.lower() == chosen.stem.lower()):
-                    with (
-                        archive.open(name) as packed,
-                        open(target / Path(name).name, "wb") as out,
-                    ):
-                        shutil.copyfileobj(packed, out)
-    except (zipfile.BadZipFile, RuntimeError, NotImplementedError) as error:
-        raise InputError(f"Cannot unzip {path.name} ({error}). Unzip it yourself.") from None
+    for name in entries:
+        beside = Path(name).parent == chosen.parent and not name.endswith("/")
+        if beside and (folder or Path(name).stem.lower() == chosen.stem.lower()):
+            with zip_member(path, name) as packed, open(target / Path(name).name, "wb") as out:
+                shutil.copyfileobj(packed, out)
     opened = target if folder else target / chosen.name
     # The name may have been of the file in the zip, of a layer in that file, or of both.
     inner = (

@@ -11,7 +11,7 @@ from truesurv.options.shared import Reading, comma_list
 from truesurv.readers.files.r_objects import as_frame, chosen, read_objects
 from truesurv.readers.files.recognition import with_given_names
 from truesurv.readers.files.tables import Table
-from truesurv.readers.spelling.names import ROLES, plain
+from truesurv.readers.spelling.names import roles_in
 from truesurv.readers.traps.capthist import as_secr_makes_it, captures_of, intervals_of, is_of
 
 from .stacking import Source, stacked
@@ -65,6 +65,5 @@ def _refuse_arrays(path: Path, options: Reading, no_table: bool) -> None:
 
 
 def _names_captures(frame: pd.DataFrame) -> bool:
-    names = set(map(plain, frame.columns))
-    has = {role for role, tiers in ROLES.items() if names & set(" ".join(tiers).split())}
+    has = roles_in(frame.columns)
     return "history" in has or {"id", "occasion"} <= has

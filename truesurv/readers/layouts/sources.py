@@ -25,7 +25,7 @@ from truesurv.readers.files.sheets import Sheet
 from truesurv.readers.files.tables import VECTOR_SUFFIXES, Table, is_text, read_table
 from truesurv.readers.files.workbooks import open_workbook
 from truesurv.readers.once import read_once
-from truesurv.readers.spelling.names import ROLES, plain
+from truesurv.readers.spelling.names import ROLES, plain, roles_in
 from truesurv.readers.spelling.series import numbered
 
 from .bugs import is_r_data, is_stan_json, read_r_data, read_stan_json
@@ -133,12 +133,9 @@ def _roles(sheet: Sheet, options: Reading) -> set[str]:
     header = find_header(sheet, known_names(options))
     if header is None:
         return {"history"} if holds_captures(sheet, options) else set()
-    names = set(map(plain, header.names))
-    roles = set()
-    for role, tiers in ROLES.items():
-        given = getattr(options, f"{role}_column", None)
-        if names & {*" ".join(tiers).split(), *([plain(given)] if given else [])}:
-            roles.add(role)
+    given = {role: getattr(options, f"{role}_column", None) for role in ROLES}
+    roles = roles_in(header.names)
+    roles |= {role for role, one in given.items() if one and plain(one) in map(plain, header.names)}
     series = any(len(columns) > 1 for columns in numbered(header.names).values())
     headed = any(name.startswith("H:") for name in header.names)
     return roles | ({"history"} if headed or series and "occasion" not in roles else set())

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -67,6 +68,12 @@ def plain(name: object) -> str:
     """'Easting (m)' as 'easting': lower case, without units, accents or punctuation."""
     text = unicodedata.normalize("NFKD", str(name)).casefold()
     return re.sub(r"[\W_]", "", re.sub(r"(?<=\w)\s*[(\[].*[)\]]\s*$", "", text[:200]))
+
+
+def roles_in(columns: Iterable[object]) -> set[str]:
+    """The roles for which some column has a usual name."""
+    named = set(map(plain, columns))
+    return {role for role, tiers in ROLES.items() if named & set(" ".join(tiers).split())}
 
 
 def words(name: object) -> list[str]:
