@@ -22,6 +22,7 @@ import shapely
 from jags import against_jags
 from long_studies import baseline, elsewhere, grounds, homes, occasions
 from movement import flexible, roaming
+from networks import unsearched
 from rasterio import features
 from rows import Rows, print_table
 from workloads import (
@@ -273,7 +274,7 @@ BENCHMARKS = {
     f.__name__: f
     for f in (
         *(polygons, raster, jags, baseline, grounds, homes, elsewhere, occasions, animals),
-        *(roaming, flexible, geometry, river, cores, large, waiting),
+        *(roaming, flexible, geometry, river, unsearched, cores, large, waiting),
     )
 }
 

@@ -153,17 +153,19 @@ def as_points(x: FloatArray) -> FloatArray:
     return np.stack([x, np.zeros_like(x)], axis=-1)
 
 
-def chosen_by(weight: FloatArray, row: IntArray, luck: FloatArray) -> tuple[IntArray, FloatArray]:
-    """Draw among entries by their weight, within each row of `luck` [row, draw].
+def chosen_by(
+    weight: FloatArray, row: IntArray, luck: FloatArray, drawn_from: IntArray
+) -> tuple[IntArray, FloatArray]:
+    """Draw among the entries of a row by their weight, for each `luck` [animal, draw].
 
-    `row` is each entry's, and rises. Returns the entries, −1 where a row has no weight, and how far
-    through its own weight each draw fell.
+    `row` is each entry's, and rises. `drawn_from` is each animal's. Returns the entries, −1 where a
+    row has no weight, and how far through its own weight each draw fell.
     """
-    totals = np.bincount(row, weight, len(luck))
+    totals = np.bincount(row, weight, drawn_from.max(initial=0) + 1)
     share = weight / np.where(totals > 0, totals, 1)[row]
     passed = np.append(0, np.cumsum(share))
-    first, last = (np.searchsorted(row, np.arange(len(luck)), side) for side in ("left", "right"))
+    first, last = (np.searchsorted(row, drawn_from, side) for side in ("left", "right"))
     target = passed[first, None] + np.clip(luck, 1e-9, 1 - 1e-9)
     entry = np.clip(np.searchsorted(passed, target) - 1, first[:, None], last[:, None] - 1)
     through = (target - passed[entry]) / np.maximum(np.append(share, 1)[entry], 1e-300)
-    return np.where(totals[:, None] > 0, entry, -1), np.clip(through, 0, 1)
+    return np.where(totals[drawn_from, None] > 0, entry, -1), np.clip(through, 0, 1)

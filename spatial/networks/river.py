@@ -8,7 +8,6 @@ over all the water. f is the kernel's density of distance, and the direction is 
 shortest way leaves x. Past a fork each arm gets the whole density, and none lies past a closed end.
 """
 
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -20,34 +19,17 @@ from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.spatial.kernels.kernel import Kernel
 from truesurv.spatial.transitions.rings import Rings, ring_edges
 
+from .cdf_table import CdfTable, cdf_table
 from .channels import Channels
 from .network import MAPPED, Network, NetworkPieces, chosen_by, spans_of
-from .river_rings import RiverRings, from_a_section
+from .river_rings import RiverRings
+from .ways import ENDLESS, SLIVER, Links, Stretches, Ways, find_ways, to_nodes
 
 UPSTREAM, DOWNSTREAM = 0, 1  # the sectors: past the ends at which water enters, and leaves
-_ENDLESS = 1e8  # metres, of the water past an end. Half of it counts as infinitely far.
 _SPACE = 16.0  # between links on the axis
-_SLIVER = 1e-6  # metres, which rounding can leave between two equal ways
 _INNER_RING, _OUTER_RING = 1 / 500, 20  # times the searched extent, and the whole river's
 _TRACE_STEP, _MOST_TRACED = 2.0, 20_000  # metres between the points of a traced line, and points
 _GRADED = np.geomspace(1e-7, 0.5, 90)  # shares of a stretch, from each end, at which it is cut
-
-
-@dataclass(frozen=True, eq=False)
-class _Ways:
-    """Stretches of water, each reached from one position by one way, in order of that position.
-
-    A stretch lies from `near` to `far` metres away. It begins at `entry` on the axis, and runs
-    along that in the direction `heading` (±1).
-    """
-
-    origin: IntArray
-    piece: IntArray
-    near: FloatArray
-    far: FloatArray
-    downstream: BoolArray
-    entry: FloatArray
-    heading: FloatArray
 
 
 class River(Network):
@@ -59,108 +41,63 @@ class River(Network):
         self.channels, self.section = channels, section
         loose, drawn = channels.loose, len(channels.links)
         outlet, beyond = channels.inflows[loose] == 1, len(channels.nodes) + np.arange(len(loose))
-        self._tail = np.append(channels.tail, np.where(outlet, loose, beyond))
-        self._head = np.append(channels.head, np.where(outlet, beyond, loose))
-        self._length = np.append(shapely.length(channels.links), np.full(len(loose), _ENDLESS))
-        start = np.append(0, np.cumsum(np.ceil(self._length[:-1]) + _SPACE))
-        self.spans = np.column_stack([start, start + self._length])
+        tail = np.append(channels.tail, np.where(outlet, loose, beyond))
+        head = np.append(channels.head, np.where(outlet, beyond, loose))
+        length = np.append(shapely.length(channels.links), np.full(len(loose), ENDLESS))
+        start = np.append(0, np.cumsum(np.ceil(length[:-1]) + _SPACE))
+        self.spans = np.column_stack([start, start + length])
         self.span_sector = np.append(np.full(drawn, MAPPED), np.where(outlet, DOWNSTREAM, UPSTREAM))
-        self._between = self._node_distances()
+        self._links = Links(tail, head, length, start, _node_distances(tail, head, length))
 
         xy, link = shapely.get_coordinates(channels.links, return_index=True)
         run = np.cumsum(np.append(0, np.hypot(*np.diff(xy, axis=0).T) * (np.diff(link) == 0)))
-        along = np.minimum(run - run[np.searchsorted(link, link)], self._length[link])
+        along = np.minimum(run - run[np.searchsorted(link, link)], length[link])
         self._vertex_x = np.append(start[link] + along, self.spans[drawn:])
         self._vertex_xy = np.vstack([xy, channels.nodes[loose].repeat(2, axis=0)])
-
-    def _node_distances(self) -> FloatArray:
-        """[node, node], infinite between waters that do not join."""
-        ends, order = np.sort([self._tail, self._head], axis=0), np.argsort(self._length)
-        shortest = order[np.unique(ends[:, order], axis=1, return_index=True)[1]]  # of a braid
-        shape = (int(ends.max()) + 1,) * 2
-        graph = sparse.csr_matrix((self._length[shortest], tuple(ends[:, shortest])), shape)
-        return shortest_path(graph, method="D", directed=False)
 
     def _on_links(self, x: FloatArray) -> tuple[IntArray, FloatArray]:
         """Each position's link, and the metres down it."""
         link = self.span_of(x)
-        return link, np.clip(x - self.spans[link, 0], 0, self._length[link])
+        return link, np.clip(x - self.spans[link, 0], 0, self._links.length[link])
 
     def _to_node(
         self, link: IntArray, along: FloatArray, node: IntArray
     ) -> tuple[FloatArray, BoolArray]:
         """The metres from places on links to nodes, and whether the way sets off downstream."""
-        length = self._length[link]
-        down = length - along + self._between[self._head[link], node]
-        up = along + self._between[self._tail[link], node]
-        # From a link's very end, a way that doubles back over that end is as short as the true one.
-        return np.minimum(down, up), down + np.where(2 * along > length, _SLIVER, -_SLIVER) < up
+        link, along, node = np.broadcast_arrays(link, along, node)
+        metres, downstream = np.empty(node.size), np.empty(node.size, bool)
+        to_nodes(self._links, link.flatten(), along.flatten(), node.flatten(), metres, downstream)
+        return metres.reshape(node.shape), downstream.reshape(node.shape)
 
     def separation(self, start: FloatArray, end: FloatArray) -> FloatArray:
         (link, along), (other, there) = self._on_links(start), self._on_links(end)
-        to_tail, tail_down = self._to_node(link, along, self._tail[other])
-        to_head, head_down = self._to_node(link, along, self._head[other])
-        by_tail, by_head = to_tail + there, to_head + self._length[other] - there
+        to_tail, tail_down = self._to_node(link, along, self._links.tail[other])
+        to_head, head_down = self._to_node(link, along, self._links.head[other])
+        by_tail, by_head = to_tail + there, to_head + self._links.length[other] - there
         distance = np.minimum(by_tail, by_head)
         signed = np.where(np.where(by_tail <= by_head, tail_down, head_down), distance, -distance)
-        direct = (link == other) & (np.abs(there - along) <= distance + _SLIVER)
+        direct = (link == other) & (np.abs(there - along) <= distance + SLIVER)
         return np.where(direct, there - along, signed)
 
-    def _ways(self, x: FloatArray, pieces: NetworkPieces) -> _Ways:
-        """Every part of every piece that can be reached from each position.
-
-        A link is entered at its two ends, a and b metres down it, which lie d_a and d_b away. The
-        two ways meet at (a + b + d_b − d_a) / 2. A position's own link is two such links: the one
-        below the position, and the one above.
-        """
-        (link, along), on = self._on_links(x), self.span_of(pieces.middle)
-        origin, piece = np.indices((len(x), len(on))).reshape(2, -1)
-        own = np.flatnonzero(link[origin] == on[piece])
-        above = len(origin) + np.arange(len(own))
-        origin, piece = np.append(origin, origin[own]), np.append(piece, piece[own])
-        there = on[piece]
-        a, b = np.zeros(len(piece)), self._length[there]
-        to_a, a_down = self._to_node(link[origin], along[origin], self._tail[there])
-        to_b, b_down = self._to_node(link[origin], along[origin], self._head[there])
-        a[own], to_a[own], a_down[own] = along[origin[own]], 0.0, True
-        b[above], to_b[above], b_down[above] = along[origin[own]], 0.0, False
-
-        start = self.spans[there, 0]
-        low, high = np.maximum(pieces.low[piece] - start, a), pieces.high[piece] - start
-        high = np.minimum(high, b)
-        with np.errstate(invalid="ignore"):
-            meet = (a + b + to_b - to_a) / 2
-            from_a = np.flatnonzero(np.minimum(high, meet) - low > _SLIVER)
-            from_b = np.flatnonzero(high - np.maximum(low, meet) > _SLIVER)
-        rows = np.append(from_a, from_b)
-        near = np.append((to_a + (low - a))[from_a], (to_b + (b - high))[from_b])
-        far = near + np.append(
-            (np.minimum(high, meet) - low)[from_a], (high - np.maximum(low, meet))[from_b]
-        )
-        columns: tuple[Any, ...] = (
-            origin[rows],
-            piece[rows],
-            near,
-            np.where(far < _ENDLESS / 2, far, np.inf),
-            np.append(a_down[from_a], b_down[from_b]),
-            start[rows] + np.append(low[from_a], high[from_b]),
-            np.repeat([1.0, -1.0], [len(from_a), len(from_b)]),
-        )
-        order = np.argsort(origin[rows], kind="stable")
-        order = order[near[order] < _ENDLESS / 2]
-        return _Ways(*(column[order] for column in columns))
+    def _ways(self, x: FloatArray, pieces: NetworkPieces, reach: float = np.inf) -> Ways:
+        """Every part of every piece that begins within `reach` metres of each position."""
+        on = self.span_of(pieces.middle)
+        start = self._links.start[on]
+        stretches = Stretches(on, pieces.low - start, pieces.high - start)
+        return find_ways(self._links, *self._on_links(x), stretches, reach)
 
     def _mass_by_way(
-        self, ways: _Ways, pieces: NetworkPieces, kernel: Kernel
+        self, ways: Ways, pieces: NetworkPieces, cdf: CdfTable
     ) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Each way's kernel mass times its weight, and the CDF at its near and its far end."""
-        near, far = (from_a_section(kernel, end, self.section) for end in (ways.near, ways.far))
-        share = np.where(ways.downstream, kernel.downstream, 1 - kernel.downstream)
+        near, far, downstream = cdf(ways.near), cdf(ways.far), cdf.kernel.downstream
+        share = np.where(ways.downstream, downstream, 1 - downstream)
         return share * pieces.weight[ways.piece] * np.maximum(far - near, 0), near, far
 
     def masses(self, x: FloatArray, pieces: NetworkPieces, kernel: Kernel) -> FloatArray:
-        ways = self._ways(x, pieces)
-        mass = self._mass_by_way(ways, pieces, kernel)[0]
+        cdf = cdf_table(kernel, self.section)
+        ways = self._ways(x, pieces, cdf.reach)
+        mass = self._mass_by_way(ways, pieces, cdf)[0]
         cell = ways.origin * pieces.labels + pieces.label[ways.piece]
         return np.bincount(cell, mass, len(x) * pieces.labels).reshape(len(x), -1).astype(float)
 
@@ -176,16 +113,19 @@ class River(Network):
     def moves(
         self, x: FloatArray, pieces: NetworkPieces, kernel: Kernel, luck: FloatArray
     ) -> FloatArray:
-        ways = self._ways(x, pieces)
-        mass, near, far = self._mass_by_way(ways, pieces, kernel)
-        way, through = chosen_by(mass, ways.origin, luck)
+        cdf = cdf_table(kernel, self.section)
+        starts, start = np.unique(x, return_inverse=True)
+        ways = self._ways(starts, pieces, cdf.reach)
+        if not len(ways.origin):
+            return np.broadcast_to(x[:, None], luck.shape)
+        mass, near, far = self._mass_by_way(ways, pieces, cdf)
+        way, through = chosen_by(mass, ways.origin, luck, start)
         share = np.clip(near[way] + through * (far - near)[way], 1e-12, 1 - 1e-12)
         distance = kernel.distance.ppf(share * kernel.cutoff)
         if self.section:  # the same quantile, for an animal that starts anywhere in its section
-            ladder = np.geomspace(self.section / 2, _ENDLESS, 4000)
-            shares = from_a_section(kernel, ladder, self.section)
-            distance = np.interp(share, np.append(0, shares), np.append(0, ladder))
-        beyond = np.clip(distance, ways.near[way], np.minimum(ways.far[way], _ENDLESS / 10))
+            ladder = np.geomspace(self.section / 2, ENDLESS, 4000)
+            distance = np.interp(share, np.append(0, cdf(ladder)), np.append(0, ladder))
+        beyond = np.clip(distance, ways.near[way], np.minimum(ways.far[way], ENDLESS / 10))
         ends = ways.entry[way] + ways.heading[way] * (beyond - ways.near[way])
         return np.where(way < 0, x[:, None], ends)
 
@@ -247,7 +187,7 @@ class River(Network):
         a, b = x[:-1], x[1:]
         apart = np.abs(self.separation(a, b))
         follows = (np.diff(part) == 0) & (apart <= 2 * step + 2 * (astray[:-1] + astray[1:]))
-        direct = (self.span_of(a) == self.span_of(b)) & (np.abs(b - a) <= apart + _SLIVER)
+        direct = (self.span_of(a) == self.span_of(b)) & (np.abs(b - a) <= apart + SLIVER)
         found = [np.column_stack([a, b])[follows & direct]]
         for one, other in ((a, b), (b, a)):  # past a fork, each runs on to the end of its own link
             one, other = one[follows & ~direct], other[follows & ~direct]
@@ -256,3 +196,12 @@ class River(Network):
             found.append(np.column_stack([one, ends[np.arange(len(one)), way.argmin(axis=1)]]))
         spans = np.sort(np.vstack(found), axis=1)
         return spans[np.diff(spans).ravel() > 1e-9], float(astray.max())
+
+
+def _node_distances(tail: IntArray, head: IntArray, length: FloatArray) -> FloatArray:
+    """[node, node], infinite between waters that do not join."""
+    ends, order = np.sort([tail, head], axis=0), np.argsort(length)
+    shortest = order[np.unique(ends[:, order], axis=1, return_index=True)[1]]  # of a braid
+    shape = (int(ends.max()) + 1,) * 2
+    graph = sparse.csr_matrix((length[shortest], tuple(ends[:, shortest])), shape)
+    return shortest_path(graph, method="D", directed=False)

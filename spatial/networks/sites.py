@@ -135,9 +135,10 @@ class SiteNetwork(Network):
     def moves(
         self, x: FloatArray, pieces: NetworkPieces, kernel: Kernel, luck: FloatArray
     ) -> FloatArray:
-        distance, weight = self._weighed(x, pieces)
+        _, first, start = np.unique(self.span_of(x), return_index=True, return_inverse=True)
+        distance, weight = self._weighed(x[first], pieces)
         chance = (_plane_density(kernel, distance) * weight).ravel()
-        entry = chosen_by(chance, np.arange(len(x)).repeat(len(weight)), luck)[0]
+        entry = chosen_by(chance, np.arange(len(first)).repeat(len(weight)), luck, start)[0]
         return np.where(entry < 0, x[:, None], pieces.middle[entry % len(weight)])
 
     def separation(self, start: FloatArray, end: FloatArray) -> FloatArray:

@@ -15,6 +15,7 @@ from truesurv.messages import collect
 from truesurv.options.commands import RunOptions
 from truesurv.options.shared import Reading
 from truesurv.readers.gis.site_tables import read_distances
+from truesurv.spatial.networks.network import as_points
 
 LINE, KERNEL = shapely.LineString([(0, 0), (600, 0)]), "exponential:mean=80"
 FISH = pd.DataFrame(
@@ -259,3 +260,19 @@ def test_lines_points_and_strips_are_noticed_and_ordinary_studies_are_not(seed):
     ):
         assert misfit(SQUARE, points) is None
     assert misfit(shapely.box(0, 0, 1000, 100), anywhere * [1, 0.1]) is None
+
+
+def test_bands_follow_their_own_cuts_and_areas_whatever_was_asked_before():
+    study = read(plots=LINE, captures=FISH, within=shapely.LineString([(-900, 0), (2000, 0)]))[0]
+    space, whole = study.space, study.searched.areas
+    x = np.array([-700.0, -200, -50, 50, 200, 650, 800, 1500])
+    points = as_points(space.network.nearest(as_points(x), space.network.mapped)[0])
+    assert space.depths(whole, points) == pytest.approx(np.minimum(x, 600 - x))
+
+    def alike(areas, inside, outside):
+        bands = space.bands(areas, np.array(inside), np.array(outside))
+        return pd.factorize(bands.containing(points))[0].tolist()
+
+    assert alike(whole, [100.0], [100.0]) == [0, 0, 1, 2, 3, 4, 5, 5]
+    assert alike(whole, [], [500.0]) == [0, 1, 1, 2, 2, 3, 3, 4]
+    assert alike([space.grown(whole[0], 100)], [], [500.0]) == [0, 1, 2, 2, 2, 2, 3, 4]

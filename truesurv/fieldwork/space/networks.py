@@ -1,7 +1,8 @@
 """A river and a set of sites, as spaces. Both are sums over pieces of a network."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 import geopandas
@@ -9,7 +10,7 @@ import numpy as np
 import shapely
 
 from truesurv.arrays import BoolArray, FloatArray, IntArray
-from truesurv.messages import InputError
+from truesurv.messages import InputError, ticker
 from truesurv.spatial.ground.bounds import PLOTS
 from truesurv.spatial.kernels.families import Distance
 from truesurv.spatial.kernels.kernel import Kernel
@@ -52,6 +53,40 @@ class NetworkBands:
         return self.band[np.maximum(np.searchsorted(self.low, points[:, 0], "right") - 1, 0)]
 
 
+@dataclass(frozen=True, eq=False)
+class _FinePieces:
+    """The whole network in short pieces that begin at `low`, and how each lies toward some areas.
+
+    `depth` is the metres to the edge of its `area` or, where that is −1, to the nearest one.
+    """
+
+    low: FloatArray
+    area: IntArray
+    depth: FloatArray
+    side: BoolArray
+    habitable: BoolArray
+
+
+def _batches(x: FloatArray, pieces: int) -> Iterator[IntArray]:
+    """The rows of some positions, in batches that are small enough to pair with every piece.
+
+    Equal positions count as one, and stay together.
+    """
+    order, tick = np.argsort(x, kind="stable"), ticker("measuring distances")
+    firsts = np.flatnonzero(np.diff(x[order], prepend=-np.inf))
+    size = max(_PAIRS // max(pieces, 1), 1)
+    batches = np.split(order, firsts[size::size])
+    for done, rows in enumerate(batches, 1):
+        yield rows
+        tick(done / len(batches))
+
+
+def _for_each(x: FloatArray, pieces: int, find: Callable[[FloatArray], FloatArray]) -> FloatArray:
+    """`find` for each distinct position, a batch at a time."""
+    x, index = np.unique(x, return_inverse=True)
+    return np.concatenate([find(x[rows]) for rows in _batches(x, pieces)])[index]
+
+
 class NetworkSpace(Space):
     shows_kernel_in_one_plot: ClassVar = False
     _SIDES: ClassVar[tuple[str, ...]]  # the names of the network's sectors
@@ -61,6 +96,7 @@ class NetworkSpace(Space):
         self.ground, self.network = ground, ground.terrain.network
         self._step = float(np.diff(self.network.mapped).sum()) / _STEPS
         self._habitat: dict[int, tuple[FloatArray, FloatArray]] = {}
+        self._fine: dict[tuple[bytes, ...], _FinePieces] = {}
 
     def _mapped_habitat(self, map: int) -> tuple[FloatArray, FloatArray]:
         """Where each run of one habitat weight begins, and that weight.
@@ -106,23 +142,19 @@ class NetworkSpace(Space):
 
         return self._pieces(spans_of(areas).ravel(), label, labels, map)
 
-    def _for_each(
-        self, points: FloatArray, pieces: NetworkPieces, find: Callable[[FloatArray], FloatArray]
-    ) -> FloatArray:
-        """`find` for each distinct position, a batch at a time."""
-        x, index = np.unique(points[:, 0], return_inverse=True)
-        batches = np.array_split(x, min(1 + len(x) * len(pieces.low) // _PAIRS, max(len(x), 1)))
-        return np.concatenate([find(batch) for batch in batches])[index]
-
     def _shares(self, points: FloatArray, pieces: NetworkPieces, kernel: Kernel) -> FloatArray:
         """[point, label]: where the animals that move settle; NaN if no habitat is in reach."""
         self.require_suitable(kernel)
-        mass = self._for_each(points, pieces, lambda x: self.network.masses(x, pieces, kernel))
+        mass = _for_each(
+            points[:, 0], len(pieces.low), lambda x: self.network.masses(x, pieces, kernel)
+        )
         total = mass.sum(axis=1, keepdims=True)
         return mass / np.where(total > 0, total, np.nan)
 
     def _profiles(self, points: FloatArray, pieces: NetworkPieces, rings: Rings) -> FloatArray:
-        return self._for_each(points, pieces, lambda x: self.network.profiles(x, pieces, rings))
+        return _for_each(
+            points[:, 0], len(pieces.low), lambda x: self.network.profiles(x, pieces, rings)
+        )
 
     @property
     def sizes(self) -> tuple[float, float]:
@@ -162,13 +194,16 @@ class NetworkSpace(Space):
         pieces = self._by_area(areas, NO_MAP)
         ends, label = np.append(pieces.low, pieces.high), np.tile(pieces.label, 2)
 
-        def find(x: FloatArray) -> FloatArray:
-            apart = np.clip(self.network.separation(x[:, None], ends), -_NO_EDGE, _NO_EDGE)
-            own = self.containing(areas, as_points(x)) % pieces.labels
-            apart[own[:, None] == label] = _NO_EDGE
+        def nearest(x: FloatArray, edges: FloatArray) -> FloatArray:
+            apart = np.clip(self.network.separation(x[:, None], edges), -_NO_EDGE, _NO_EDGE)
             return apart[np.arange(len(x)), np.abs(apart).argmin(axis=1)]
 
-        return self._for_each(points, pieces, find), self.containing(areas, points)
+        area, found = self.containing(areas, points), np.full(len(points), _NO_EDGE)
+        for own in np.unique(area):
+            rows, edges = area == own, ends[label != own % pieces.labels]
+            if len(edges):
+                found[rows] = _for_each(points[rows, 0], len(edges), partial(nearest, edges=edges))
+        return found, area
 
     def depths(self, areas: Sequence[Any], points: FloatArray) -> FloatArray:
         apart, area = self._to_the_edge(areas, points)
@@ -202,9 +237,10 @@ class NetworkSpace(Space):
     def _moves(self, points: FloatArray, kernel: Kernel, map: int, luck: FloatArray) -> FloatArray:
         self.require_suitable(kernel)
         pieces, x = self._by_area([self.ground.area], map), points[:, 0]
-        batches = np.array_split(np.arange(len(x)), 1 + len(x) * len(pieces.low) // _PAIRS)
-        ends = [self.network.moves(x[rows], pieces, kernel, luck[rows]) for rows in batches]
-        return as_points(np.concatenate(ends))
+        ends = np.empty(luck.shape)
+        for rows in _batches(x, len(pieces.low)):
+            ends[rows] = self.network.moves(x[rows], pieces, kernel, luck[rows])
+        return as_points(ends)
 
     def trial_moves(
         self, points: FloatArray, kernel: Kernel, tries: int
@@ -251,18 +287,28 @@ class NetworkSpace(Space):
         breaks = self.network.fine_breaks(spans_of(self.ground.area).ravel(), self._step)
         return self._profiles(points, self._pieces(breaks, label, labels, map), rings)
 
+    def _fine_pieces(self, areas: Sequence[Any]) -> _FinePieces:
+        """They are kept, since every kernel that is tried cuts its own bands from them."""
+        if (key := tuple(shapely.to_wkb(areas))) not in self._fine:
+            breaks = self.network.fine_breaks(spans_of(areas).ravel(), self._step)
+            low, high = self.network.cut(breaks)
+            middle = as_points((low + high) / 2)
+            apart, area = self._to_the_edge(areas, middle)
+            side = self.network.side(middle[:, 0], apart)
+            habitable = self.habitat_weight(middle, NO_MAP) > 0
+            self._fine[key] = _FinePieces(low, area, np.abs(apart), side, habitable)
+        return self._fine[key]
+
     def bands(self, areas: Sequence[Any], inside: FloatArray, outside: FloatArray) -> NetworkBands:
         """Outside, each range of distance is two bands: above the plots and below them or, among
         sites, listed and not. Animals drift to one side, and either may be closed."""
-        low, high = self.network.cut(self.network.fine_breaks(spans_of(areas).ravel(), self._step))
-        middle = (low + high) / 2
-        apart, area = self._to_the_edge(areas, as_points(middle))
-        within, beyond = (np.searchsorted(cuts, np.abs(apart)) for cuts in (inside, outside))
-        keys = [area, np.where(area < 0, 2 * beyond + self.network.side(middle, apart), within)]
-        habitable = self.habitat_weight(as_points(middle), NO_MAP) > 0
-        kinds, band = np.unique(np.where(habitable, keys, -1), axis=1, return_inverse=True)
-        new = np.append(True, np.diff(band.ravel()) != 0)
-        return NetworkBands(low[new], band.ravel()[new], kinds[0])
+        fine = self._fine_pieces(areas)
+        within, beyond = (np.searchsorted(cuts, fine.depth) for cuts in (inside, outside))
+        keys = [fine.area, np.where(fine.area < 0, 2 * beyond + fine.side, within)]
+        kind = np.where(fine.habitable, keys, -1)
+        new = np.append(True, np.diff(kind).any(axis=0))
+        kinds, band = np.unique(kind[:, new], axis=1, return_inverse=True)
+        return NetworkBands(fine.low[new], band.ravel(), kinds[0])
 
     def destinations(
         self, bands: NetworkBands, points: FloatArray, kernel: Kernel, map: int, tries: int
@@ -300,7 +346,7 @@ class NetworkSpace(Space):
             )
         length = pieces.high - pieces.low
         row, luck = np.zeros(len(length), int), rng.random((1, size))
-        (piece,), (through,) = chosen_by(pieces.weight * length, row, luck)
+        (piece,), (through,) = chosen_by(pieces.weight * length, row, luck, np.zeros(1, int))
         return as_points(pieces.low[piece] + through * length[piece])
 
 
