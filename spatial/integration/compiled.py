@@ -1,11 +1,14 @@
 """How the numerical core is compiled and spread over threads."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
 
 from truesurv.cores import in_parallel
+
+from .code_cache import CodeCache
 
 # Reference counting is off because threads would contend for the counts of the shared tables.
 # Compiled functions therefore allocate nothing: callers pass in the output arrays.
@@ -19,10 +22,10 @@ _OPTIONS: dict[str, Any] = {
 
 def compiled(function: Callable[..., Any]) -> Any:
     """Compile on first use, and keep the machine code on disk if anywhere is writable."""
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        return numba.njit(**_OPTIONS)(function)
+    dispatcher: Any = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # nowhere is writable
+        dispatcher._cache = CodeCache(function)  # where `cache=True` puts numba's own
+    return dispatcher
 
 
 def inlined(function: Callable[..., Any]) -> Any:
