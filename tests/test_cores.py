@@ -2,6 +2,7 @@
 
 import threading
 import time
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -10,7 +11,7 @@ import shapely
 import truesurv
 from truesurv import InputError
 from truesurv.cores import core_count, in_parallel, limited_to
-from truesurv.messages import collect, progress, time_left, warn
+from truesurv.messages import collect, progress, ticker, time_left, warn
 from truesurv.validation.trap_study import trap_grid
 
 
@@ -109,3 +110,21 @@ def test_a_warning_from_the_files_is_shown_before_the_fit(cli, tmp_path):
 def test_the_time_left_is_in_proportion():
     found = [time_left(seconds, 0.25) for seconds in (10, 100, 6000)]
     assert found == ["about 30 s left", "about 5 min left", "about 5 hours left"]
+
+
+def test_the_time_left_does_not_count_compiling_as_the_pace_of_the_work(monkeypatch, caplog):
+    def said(seconds_each):
+        """Of a hundred pieces of work, the first of which waits 20 s for the compiler."""
+        caplog.clear()
+        clock = SimpleNamespace(monotonic=lambda: now)
+        monkeypatch.setattr("truesurv.messages.time", clock)
+        now = 0.0
+        tick = ticker("integrating")
+        for done in range(1, 101):
+            now = 20 + done * seconds_each
+            tick(done / 100)
+        return [text.strip() for text in caplog.messages]
+
+    caplog.set_level("INFO", "truesurv")
+    assert said(0.01) == []
+    assert said(0.5)[0] == "integrating: 7%, about 46 s left"

@@ -126,15 +126,23 @@ def time_left(seconds: float, share: float) -> str:
 
 
 def ticker(work: str) -> Callable[[float], None]:
-    """A function to call with the share of one long step that is done. It speaks now and then."""
-    began = time.monotonic()
-    due = began + _TICK
+    """A function to call with the share of one long step that is done. It speaks now and then.
+
+    The pace is measured from the first call, since what comes before that includes work that is
+    done only once, such as compiling.
+    """
+    first: tuple[float, float] | None = None  # the time of that call, and its share
+    due = 0.0
 
     def tick(share: float) -> None:
-        nonlocal due
-        if (now := time.monotonic()) >= due and share < 1:
-            due = now + _TICK
-            logger.info("       %s: %d%%, %s", work, 100 * share, time_left(now - began, share))
+        nonlocal first, due
+        now = time.monotonic()
+        if first is None:
+            first, due = (now, share), now + _TICK
+        elif now >= due and first[1] < share < 1:
+            (began, before), due = first, now + _TICK
+            left = time_left(now - began, (share - before) / (1 - before))
+            logger.info("       %s: %d%%, %s", work, 100 * share, left)
 
     return tick
 
