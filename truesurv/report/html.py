@@ -1,8 +1,6 @@
 """The report as one HTML file that needs no network, and a short form for notebooks."""
 
-import base64
 import html
-import io
 import re
 from functools import cache
 from importlib.resources import files
@@ -45,11 +43,10 @@ def _messages(result: Outcome) -> dict[str, list[str]]:
 
 def report(result: Outcome) -> str:
     from .figures.catalogue import render
+    from .figures.embedding import embedded
 
     def picture(kind: str) -> str:
-        buffer = io.BytesIO()
-        render(result, kind).savefig(buffer, format="png", dpi=130, metadata={"Software": None})
-        return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+        return embedded(render(result, kind))
 
     return _template().render(
         page=page_of(result), messages=_messages(result), record=result.provenance, picture=picture

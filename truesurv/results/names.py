@@ -1,5 +1,7 @@
 """The rows of estimates.csv, in words."""
 
+import re
+
 import pandas as pd
 
 AS_GIVEN = "as given"  # the family of the kernel used, in sensitivity.csv
@@ -44,3 +46,11 @@ def row_name(row: pd.Series) -> str:
     ]
     inside = ", ".join(str(part) for part in parts if part != "")
     return f"{row['parameter']}[{inside}]" if inside else row["parameter"]
+
+
+def readable(text: str) -> str:
+    """With a mark in place of each byte of a file's name that is not UTF-8.
+
+    Python holds those as lone surrogates, which can be neither saved nor drawn.
+    """
+    return re.sub("[\\ud800-\\udfff]", "\N{REPLACEMENT CHARACTER}", text)

@@ -10,6 +10,7 @@ from truesurv.results.outcome import Outcome
 
 from . import charts, elsewhere, emigration, lags, maps, outside, panels, recaptures
 from . import ranges as home_range_map
+from .lettering import letter_for_screen
 
 Drawing = Callable[[Outcome, Any], None]
 _ON_AN_AXIS: dict[str, Drawing] = {
@@ -92,10 +93,13 @@ def draw(result: Outcome, kind: str | None, ax: Any) -> Any:
     if ax is None:
         from matplotlib import pyplot
 
-        return render(result, kind, pyplot.figure).axes[0]
+        figure = render(result, kind, pyplot.figure)
+        letter_for_screen(figure)
+        return figure.axes[0]
     if kind not in _ON_AN_AXIS:
         raise InputError(
             f"The figure '{kind}' has several panels, so it cannot go on one axis. Leave out ax."
         )
     _ON_AN_AXIS[kind](result, ax)
+    letter_for_screen(ax)
     return ax

@@ -75,7 +75,8 @@ def survival(result: Outcome, ax: Any, label: str | None = None) -> None:
 
 def kernel(result: Outcome, ax: Any) -> None:
     for i, (name, rows) in enumerate(result.kernel.groupby("kernel", sort=False)):
-        ax.plot(rows["distance"], rows["share_within"], color=COLOURS[i % len(COLOURS)], label=name)
+        colour = COLOURS[i % len(COLOURS)]
+        ax.plot(rows["distance"], rows["share_within"], color=colour, label=literal(name))
     if result.kernel["kernel"].nunique() > 1:
         legend(ax, ncols=2)
     distance_axis(ax)

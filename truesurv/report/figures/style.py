@@ -1,8 +1,11 @@
 """Colours and small helpers that the figures share."""
 
+import re
 from typing import Any
 
 import numpy as np
+
+from truesurv.results.names import readable
 
 GREY, BLUE, GREEN, ORANGE, PINK, SKY = (
     "#6b7278",
@@ -13,11 +16,18 @@ GREY, BLUE, GREEN, ORANGE, PINK, SKY = (
     "#56b4e9",
 )
 COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, "#e69f00", GREY)  # safe for colour-blind readers
+_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")  # such as a tab, which no font draws
+_NO_WIDTH = "\N{ZERO WIDTH SPACE}"
 
 
 def literal(text: object) -> str:
-    """Users' text, which Matplotlib must not read as mathematics."""
-    return str(text).replace("$", r"\$")
+    """Users' text, to be shown as it is.
+
+    Matplotlib would read what lies between two dollar signs as mathematics, and would leave a label
+    that begins with an underscore out of the legend.
+    """
+    shown = _CONTROLS.sub(" ", readable(str(text))).replace("$", r"\$")
+    return _NO_WIDTH + shown if shown.startswith("_") else shown
 
 
 def dress(ax: Any, x: str, y: str, title: str = "") -> None:
