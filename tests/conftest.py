@@ -67,6 +67,12 @@ def no_questions(request, monkeypatch):
         monkeypatch.setattr(name, lambda *_: {})
 
 
+@pytest.fixture(autouse=True)
+def no_file_left_out(monkeypatch):
+    """A fault in making a report or a table fails the test. A user would get the other files."""
+    monkeypatch.setattr("truesurv.results.storage.debugging", lambda: True)
+
+
 @pytest.fixture
 def cli(capsys):
     """Run the command line in this process. Returns (exit code, stdout, stderr)."""

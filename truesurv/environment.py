@@ -19,6 +19,11 @@ def drop_foreign_settings() -> None:
         ignored.update({name: os.environ.pop(name) for name in _VARIABLES if name in os.environ})
 
 
+def debugging() -> bool:
+    """Whether a fault should be raised with its traceback, and not put into words."""
+    return bool(os.environ.get("TRUESURV_DEBUG"))
+
+
 def one_blas_thread() -> AbstractContextManager[object]:
     """Sums then round alike on any number of cores, and a sampler magnifies any difference.
 

@@ -6,12 +6,13 @@ import logging
 import os
 import signal
 import sys
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import truesurv
-from truesurv.environment import drop_foreign_settings
+from truesurv.environment import debugging, drop_foreign_settings
 from truesurv.messages import InputError, Message, collect, logger, progress
 from truesurv.results.folders import read_record
 
@@ -67,7 +68,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("Stopped. No half-written result was left.", file=sys.stderr)
         return INTERRUPTED
     except Exception as error:
-        if os.environ.get("TRUESURV_DEBUG"):
+        if debugging():
             raise
         print(f"Error: {_explained(error)}", file=sys.stderr)
         return BAD_INPUT
@@ -91,6 +92,31 @@ def _explained(error: Exception) -> str:
         f"truesurv met something it did not expect ({type(error).__name__}: {error}). This is a "
         "fault in truesurv. Set TRUESURV_DEBUG=1 to see where, and please report it."
     )
+
+
+def _save(result: Any, folder: Path, overwrite: bool) -> None:
+    """If the folder will not take a finished result, keep that in a temporary one, and say so."""
+    try:
+        result.save(folder, overwrite=overwrite)
+    except InputError as refusal:
+        if not (spare := _saved_elsewhere(result)):
+            raise
+        raise InputError(
+            f"{refusal} The results are not lost: they are in {spare}. That folder is temporary, "
+            "so move it to keep them."
+        ) from None
+
+
+def _saved_elsewhere(result: Any) -> Path | None:
+    try:
+        spare = Path(tempfile.mkdtemp(prefix="truesurv-results-"))
+    except OSError:
+        return None
+    try:
+        return result.save(spare)
+    except InputError:
+        spare.rmdir()
+        return None
 
 
 def _dispatch(
@@ -137,8 +163,10 @@ def _dispatch(
         )(**options)
     result.messages.extend(Message("warning", text) for text in overridden)
     progress(0.95, "Writing the results")
-    result.save(folder, overwrite=overwrite)
-    for message in sorted(result.messages, key=lambda message: message.level == "failure"):
+    with collect(forward=False) as of_saving:
+        _save(result, folder, overwrite)
+    messages = [*result.messages, *of_saving]
+    for message in sorted(messages, key=lambda message: message.level == "failure"):
         show(message)
     report = folder / "report.html"
     print(

@@ -1,11 +1,10 @@
 """The result that users hold: an outcome that can show, draw and save itself."""
 
 import os
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-from truesurv.messages import InputError, listing, warn
+from truesurv.messages import InputError, Message, listing, warn
 from truesurv.results import folders, storage
 from truesurv.results.outcome import Outcome
 from truesurv.results.posteriors import Posterior
@@ -90,8 +89,14 @@ class Result(Outcome):
         """
         inputs = [Path(entry.path) for entry in self.provenance.inputs if entry.path]
         folder = Path(folder).expanduser()
-        write = partial(storage.write, self, self._report)
+        left_out: list[Message] = []
+
+        def write(staging: Path) -> None:
+            left_out.extend(storage.write(self, self._report, staging))
+
         folders.replace_result(folder, self.command, write, inputs, overwrite)
+        for message in left_out:
+            warn(message.text)
         return folder
 
     def _report(self) -> str | None:

@@ -112,7 +112,7 @@ def _undisturbed() -> Iterator[None]:
 
 def read_record(folder: Path) -> dict[str, Any]:
     """The folder's run.json, or nothing if it has none of ours."""
-    with suppress(OSError, ValueError):
+    with suppress(OSError, ValueError, TypeError):
         record = json.loads((folder / RECORD).read_text("utf-8"))
         if (
             isinstance(record, dict)

@@ -7,6 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from .names import readable
+
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
@@ -28,7 +30,7 @@ def write_csv(table: pd.DataFrame, path: Path) -> dict[str, str]:
         for name, dtype in table.dtypes.items()
     }
     for name in (name for name, kind in kinds.items() if kind == "text"):
-        table[name] = table[name].astype(object).fillna("").map(str).map(_guard)
+        table[name] = table[name].astype(object).fillna("").map(str).map(readable).map(_guard)
     table.to_csv(path, index=False, encoding="utf-8", lineterminator="\n")
     return kinds
 
@@ -68,8 +70,12 @@ def write_layer(layer: Any, path: Path) -> None:
 
 
 def read_layer(path: Path) -> Any:
+    """GDAL takes only paths that are UTF-8, so it is given the contents of any other."""
     import pyogrio
 
-    layer = pyogrio.read_dataframe(path)
+    source = path if readable(str(path)) == str(path) else path.read_bytes()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* non conformant file extension")  # contents have none
+        layer = pyogrio.read_dataframe(source)
     undefined = layer.crs and layer.crs.name.lower().startswith("undefined")  # it has none
     return layer.set_crs(None, allow_override=True) if undefined else layer
