@@ -276,3 +276,19 @@ def test_bands_follow_their_own_cuts_and_areas_whatever_was_asked_before():
     assert alike(whole, [100.0], [100.0]) == [0, 0, 1, 2, 3, 4, 5, 5]
     assert alike(whole, [], [500.0]) == [0, 1, 1, 2, 2, 3, 3, 4]
     assert alike([space.grown(whole[0], 100)], [], [500.0]) == [0, 1, 2, 2, 2, 2, 3, 4]
+
+
+def test_depth_in_a_branched_river_is_the_distance_to_the_nearest_of_all_the_other_water():
+    braid = shapely.LineString([(100, 0), (100, 80), (700, 80), (700, 0)])
+    arm, stem = shapely.LineString([(400, -300), (400, 0)]), [(-200, 0), (900, 0)]
+    plots = [LINE, shapely.LineString([(400, -120), (400, 0)])]
+    study = read(plots=plots, captures=FISH, within=[shapely.LineString(stem), braid, arm])[0]
+    space, areas, step = study.space, study.searched.areas, 1.0
+    x = np.concatenate(
+        [np.arange(low + step / 2, high, step) for low, high in space.network.mapped]
+    )
+    inside = space.containing(areas, as_points(x)) >= 0
+    apart = np.abs(space.network.separation(x[inside, None], x[~inside]))
+    depth = space.depths(areas, as_points(x))
+    assert depth[inside] == pytest.approx(apart.min(axis=1) - step / 2, abs=1e-6)
+    assert depth[~inside] == pytest.approx(step / 2 - apart.min(axis=0), abs=1e-6)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, ClassVar
 
 import geopandas
@@ -194,15 +193,23 @@ class NetworkSpace(Space):
         pieces = self._by_area(areas, NO_MAP)
         ends, label = np.append(pieces.low, pieces.high), np.tile(pieces.label, 2)
 
+        def apart(x: FloatArray, edges: FloatArray) -> FloatArray:
+            return np.clip(self.network.separation(x, edges), -_NO_EDGE, _NO_EDGE)
+
         def nearest(x: FloatArray, edges: FloatArray) -> FloatArray:
-            apart = np.clip(self.network.separation(x[:, None], edges), -_NO_EDGE, _NO_EDGE)
-            return apart[np.arange(len(x)), np.abs(apart).argmin(axis=1)]
+            """The edge that is nearest to each position."""
+            return _for_each(
+                x, len(edges), lambda x: edges[np.abs(apart(x[:, None], edges)).argmin(axis=1)]
+            )
 
         area, found = self.containing(areas, points), np.full(len(points), _NO_EDGE)
         for own in np.unique(area):
-            rows, edges = area == own, ends[label != own % pieces.labels]
-            if len(edges):
-                found[rows] = _for_each(points[rows, 0], len(edges), partial(nearest, edges=edges))
+            x, edges = points[area == own, 0], ends[label != own % pieces.labels]
+            if not len(edges):
+                continue
+            if own >= 0:  # a way out passes an end of the area, and then to the edge nearest that
+                edges = edges[np.isin(edges, nearest(spans_of(areas[own]).ravel(), edges))]
+            found[area == own] = apart(x, nearest(x, edges))
         return found, area
 
     def depths(self, areas: Sequence[Any], points: FloatArray) -> FloatArray:
