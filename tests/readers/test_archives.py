@@ -222,7 +222,8 @@ def test_a_damaged_archive_gives_a_study_or_a_clear_error(kind, tmp_path):
     for number in range(FILES // 4):
         rng = np.random.default_rng([SEED, number])
         if kind == "r":
-            data = bytearray(gzip.decompress(CAPTHIST.read_bytes()))
+            name = ("capthist", "strata", "columns")[number % 3]
+            data = bytearray(gzip.decompress(CAPTHIST.with_stem(name).read_bytes()))
             data[rng.integers(len(data))] ^= int(rng.choice([1, 2, 16, 128, 255])) * bool(number)
             (source := tmp_path / f"{number}.rds").write_bytes(data)
         else:
@@ -232,7 +233,10 @@ def test_a_damaged_archive_gives_a_study_or_a_clear_error(kind, tmp_path):
             source = written(tmp_path / "study", files)
         try:
             with collect(forward=False):
-                studies += len(truesurv.inspect(captures=source).occasions) > 0
+                more = {"recoveries": source} if kind is euring else {}
+                if kind == "r" and name == "columns":
+                    more = {"occasion_column": "moment", "occasion_unit": "month"}
+                studies += len(truesurv.inspect(captures=source, **more).occasions) > 0
         except InputError:
             pass
         except Exception as error:

@@ -3,6 +3,8 @@
 import bz2
 import gzip
 import lzma
+import os
+import sys
 import zipfile
 from datetime import date
 
@@ -297,3 +299,13 @@ def test_opencrs_strata_are_groups_with_labelled_occasions():
         ["1 (M)", 2018, "M"],
         ["1 (M)", 2019, "M"],
     ] and found.intervals == [0.5]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems have no such names")
+@pytest.mark.parametrize("role", ["plots", "habitat", "within"])
+def test_a_map_whose_name_is_not_utf_8_is_refused_with_the_reason(role, tmp_path):
+    (path := tmp_path / os.fsdecode(b"pr\xe9.geojson")).write_text(shapely.to_geojson(PLOT))
+    with pytest.raises(InputError, match="is not in UTF-8. Rename it"):
+        truesurv.residence(
+            **{"plots": PLOT, role: path}, captures=MARKED, kernel="gaussian:sigma=9"
+        )

@@ -3,21 +3,28 @@
 TRUESURV_FUZZ=N tries N files of each kind, and TRUESURV_FUZZ_SEED chooses others.
 """
 
+import bz2
+import gzip
+import io
+import lzma
 import os
 import re
 import warnings
+import zipfile
 
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 from layout_writers import LAYOUTS, Study, random_study, read
 
 from truesurv import InputError
 from truesurv.analysis.plots.elsewhere.moves import far_moves, with_sides
+from truesurv.fieldwork.space.layers import read_terrain
 from truesurv.fieldwork.study import read_in_plots
 from truesurv.messages import collect
 from truesurv.options.commands import RunOptions
-from truesurv.options.shared import Reading
+from truesurv.options.shared import Maps, Reading
 from truesurv.readers.captures import read_captures
 
 FILES, SEED = (
@@ -30,6 +37,14 @@ PLACED = [
     "id;year;zone;easting;northing;species\na;1;30N;704362,1;5793321;x\na;2;31N;295772;5792469;x\n",
     "id,season,gridref,site,died,trap\na,2006/07,TL 36215 63439,e,0,T1\na,2007/08,TL3762,w,1,T2\n",
     "id,year,month,day,lat_deg,lat_min,lon_deg,lon_min,EW\na,2001,5,1,52,1.5,0,3,W\na,2002,6,1,52,2,0,4,E\n",
+    "occurrenceID,organismID,eventDate,lifeStage,occurrenceStatus,individualCount,"
+    "coordinateUncertaintyInMeters,x,y\n1,a,2019-05-01/12,juvenile,present,1,30,1,2\n"
+    "2,a,2020-06,adult,present,1,9000,3,4\n3,b,2020,adult,absent,0,,5,6\n",
+    "ring_no,ring_no2,visit_date,finding_condition,euring_date_accuracy,status\n"
+    "Q01,,25/06/2013,0,0,sure\nQ01,R7,26/05/2014,8,7,sure\nR7,,13/05/2015,2,0,misread\n"
+    "QO1,,13/05/2015,8,0,sure\n",
+    "IndvID,year,CaptureAlive,ReleaseAlive,old_tag,Replacement\na,1,TRUE,TRUE,,0\n"
+    "b,2,TRUE,FALSE,a,1\nc,1,TRUE,TRUE,,0\nc,3,FALSE,FALSE,,0\n",
 ]
 HISTORIES = ["id,ch,freq,mass1,mass2,mass3\na,LL0,1,1.5,2,NA\nb,L0D,-2,3,,4\nc,0LL,1,,2,2\n"]
 INP = [
@@ -65,6 +80,10 @@ PIECES = [
         "<-",
         "groups=0",
         "unknown",
+        "/2020",
+        "T10:00/",
+        "9999-12-31",
+        "FALSCH",
     ],
 ]
 OPTIONS = [
@@ -92,7 +111,11 @@ OPTIONS = [
     ),
     *({"columns": names} for names in ("ch,freq", "id,year,sex", "1-4", "-,-,ch")),
     {"intervals": "0,1,0"},
-    {"select": "sex=F"},
+    *({"select": rule} for rule in ("sex=F", "sex!=F")),
+    {"lookalikes": "join"},
+    {"juvenile": "euring"},
+    {"replaced_column": "sex"},
+    {"replaced": pd.DataFrame({"old": ["a", "A001"], "new": ["b", "A002"]})},
     {"season_start": "07-01"},
     {"detectors": {"trap": ["T1", "T2"], "x": [0, 30], "y": [0, 0]}},
 ]
@@ -169,6 +192,8 @@ RECORDS = [
     "id,date,x,y,age\na,2002-06-05,300,20,J\na,2003-06-05,310,25,A\nc,2003-12-24,,,A\n",
     "id;occasion;x;y\na;2002;-200,5;30\nc;2003;50;400\nc;2004;50;420\n",
     "ring,day,month,year,euring_condition,euring_accuracy\na,13,6,2002,1,0\nc,14,6,2003,7,4\n",
+    "id,date,x,y,coordinateUncertaintyInMeters,vitality\na,2002-06-05/09,300,20,5,alive\n"
+    "c,2003-06-05,-900000,25,700,dead\nb,2003-06-01,300,25,,\n",
     "id,date\na,2002-11\nc,2003\nb,13/06/2003\n",
 ]
 TRACKS = [
@@ -200,3 +225,76 @@ def test_damaged_records_from_elsewhere_give_a_study_or_a_clear_error(tmp_path, 
             faults.setdefault(repr(error)[:60], (number, content[:200]))
     assert not faults, "\n".join(f"{error}: {case}" for error, case in faults.items())
     assert studies > FILES / 60
+
+
+def placemark(name, shape):
+    return f"<Placemark><name>{name}</name>{shape}</Placemark>"
+
+
+RING = "<coordinates>10,45 10.01,45 10.01,45.01 10,45.01 10,45</coordinates>"
+POLYGON = f"<Polygon><outerBoundaryIs><LinearRing>{RING}</LinearRing></outerBoundaryIs></Polygon>"
+FOLDERS = {
+    "Plots": placemark("A", POLYGON),
+    "Reserve": placemark("R", POLYGON),
+    "Traps": "".join(
+        placemark(f"T{n}", f"<Point><coordinates>10.00{n},45.002</coordinates></Point>")
+        for n in (1, 2)
+    ),
+}
+KML = '<kml xmlns="http://www.opengis.net/kml/2.2"> <Document> {} </Document> </kml>'.format(
+    " ".join(f"<Folder> <name>{name}</name> {held} </Folder>" for name, held in FOLDERS.items())
+)
+TRAPS = "trap,lon,lat,coordinateUncertainty\nT1,10.001,45.002,5\nT2,10.002,45.002,\n"
+SITES = "site;x;y\nT1;539;1.029\nT2;686;443\n"
+AT_TRAPS = pd.DataFrame({"id": "a", "occasion": [1, 2], "trap": ["T1", "T2"], "site": ["T1", "T2"]})
+SIDE_FILES = {  # each one's name and content, and the call that reads it
+    "maps": [
+        ("a.kml", KML, lambda path: read_terrain(path, None, Maps())),
+        ("a.kml", KML, lambda path: read(AT_TRAPS, detectors=path)),
+    ],
+    "lists": [
+        ("a.csv", TRAPS, lambda path: read(AT_TRAPS, detectors=path)),
+        (
+            "a.csv",
+            SITES,
+            lambda path: read_terrain(
+                path, None, RunOptions(captures=AT_TRAPS, within=path, decimal="comma")
+            ),
+        ),
+        ("a.csv", "old,new\na,b\nb,c\n", lambda path: read(AT_TRAPS, replaced=path)),
+    ],
+}
+
+
+@pytest.mark.parametrize("kind", SIDE_FILES)
+def test_damaged_maps_and_lists_give_a_study_or_a_clear_error(tmp_path, kind):
+    """Every third is compressed, and damaged again."""
+    studies, faults = 0, {}
+    for number in range(FILES // 4):
+        rng = np.random.default_rng([SEED, number])
+        name, content, call = SIDE_FILES[kind][number % len(SIDE_FILES[kind])]
+        data = (damaged(content, rng) if number else content).encode()
+        if number and rng.random() < 1 / 3:
+            name, data = _packed(name, data, rng)
+        (path := tmp_path / name).write_bytes(data)
+        try:
+            with warnings.catch_warnings(), collect(forward=False):
+                warnings.simplefilter("error")
+                studies += bool(call(path))
+        except InputError:
+            pass
+        except Exception as error:
+            faults.setdefault(repr(error)[:80], (number, name, data[:200]))
+    assert studies and not faults, faults
+
+
+def _packed(name, data, rng):
+    suffix = ".zip" if name.endswith(".kml") else rng.choice([".gz", ".bz2", ".xz", ".zip"])
+    if suffix == ".zip":
+        with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+            archive.writestr(name, data)
+        packed = bytearray(buffer.getvalue())
+    else:
+        packed = bytearray({".gz": gzip, ".bz2": bz2, ".xz": lzma}[suffix].compress(data))
+    packed[rng.integers(len(packed))] ^= int(rng.choice([0, 1, 8, 255]))
+    return name + suffix, bytes(packed)

@@ -49,7 +49,7 @@ saveRDS(structure(columns, row.names = 1:3, class = c("sf", "data.frame")), "col
 
 # Makes strata.rds: two of openCR's strata, each of which numbers its animals from 1.
 stratum <- structure(
-  array(c(0, 1, 1, 0), c(1, 4, 1)), class = "capthist",
+  array(c(1, 0, 1, 0), c(1, 4, 1)), class = "capthist",
   intervals = c(0, 0.5, 0), sessionlabels = c("2018", "2019")
 )
 saveRDS(structure(list(F = stratum, M = stratum), class = c("capthist", "list")), "strata.rds")

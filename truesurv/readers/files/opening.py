@@ -31,6 +31,7 @@ _PACKED: dict[bytes, Callable[..., Any]] = {  # by the pattern with which the da
     rb"BZh\d1AY&SY": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
+_DAMAGED = OSError, EOFError, zlib.error, lzma.LZMAError
 _CHUNK = 2**24  # bytes
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".inp")
 
@@ -46,6 +47,12 @@ def existing(source: Any, role: str) -> Path:
     if path.is_file() and not path.stat().st_size:
         raise InputError(f"The {role} file '{source}' is empty. Save it again.")
     refuse_remote(path)
+    return path
+
+
+def for_gdal(path: Path) -> Path:
+    if re.search("[\ud800-\udfff]", str(path)):  # how Python holds the bytes that are not UTF-8
+        raise InputError(f"The path of the map {str(path)!a} is not in UTF-8. Rename it.")
     return path
 
 
@@ -72,7 +79,7 @@ def checked_archive(path: Path) -> list[str]:
     try:
         with zipfile.ZipFile(path) as archive:
             entries = archive.infolist()
-    except zipfile.BadZipFile:
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
         raise InputError(
             f"{path.name} is damaged, or is not a {path.suffix} file. Save it again."
         ) from None
@@ -102,7 +109,7 @@ def zip_member(path: Path, member: str) -> Iterator[IO[bytes]]:
     try:
         with zipfile.ZipFile(path) as archive, archive.open(member) as stream:
             yield stream
-    except (zipfile.BadZipFile, RuntimeError, EOFError, zlib.error) as error:
+    except (zipfile.BadZipFile, RuntimeError, ValueError, *_DAMAGED) as error:
         raise InputError(f"Cannot unzip {path.name} ({error}). Unzip it yourself.") from None
 
 
@@ -126,7 +133,7 @@ def unpacked(data: bytes, name: str, most: int, fix: str) -> bytes:
             while chunk := stream.read(_CHUNK):
                 whole += chunk
                 limits.enforce(len(whole), most, f"Bytes in {name}, unpacked", fix)
-    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+    except _DAMAGED as error:
         raise InputError(f"{name} is damaged or cut short ({error}). Copy it again.") from None
     if any(re.match(start, whole) for start in _PACKED):
         raise InputError(f"{name} is compressed twice. Unpack it once yourself.")

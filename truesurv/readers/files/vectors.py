@@ -17,7 +17,7 @@ from truesurv import limits
 from truesurv.messages import InputError, listing, note, warn
 from truesurv.options.shared import comma_list
 
-from .opening import checked_archive, companions, existing, is_path, zip_member
+from .opening import checked_archive, companions, existing, for_gdal, is_path, zip_member
 from .remote import refuse_remote
 from .sheets import check_width
 
@@ -54,7 +54,7 @@ def read_geometries(
 
 def read_layer(path: Path, layer: str | None, role: str) -> Any:
     """One layer, indexed by feature number from 1. The file is never written to."""
-    suffix = path.suffix.lower()
+    suffix = for_gdal(path).suffix.lower()
     size = path.stat().st_size if path.is_file() and suffix != ".gpkg" else 0
     limits.enforce(
         size, limits.UNZIPPED_BYTES, f"Bytes in {path.name}", "Keep only what is needed."

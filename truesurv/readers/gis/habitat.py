@@ -14,7 +14,7 @@ from truesurv.arrays import BoolArray
 from truesurv.messages import InputError, listing, note, warn
 from truesurv.options.shared import Maps, comma_list, number_list
 from truesurv.options.usage import Uses, name_unused
-from truesurv.readers.files.opening import existing, is_path
+from truesurv.readers.files.opening import existing, for_gdal, is_path
 from truesurv.readers.files.tables import VECTOR_SUFFIXES, Table
 from truesurv.readers.files.vectors import polygon_layers, read_geometries
 from truesurv.spatial.ground.habitat import (
@@ -97,7 +97,7 @@ def _rasters_in(path: Path) -> dict[str, str]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-            with rasterio.open(path) as dataset:
+            with rasterio.open(for_gdal(path)) as dataset:
                 if dataset.subdatasets and not dataset.count:
                     return {
                         name.rsplit(":", 1)[-1].strip("/"): name for name in dataset.subdatasets
