@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from .messages import InputError, TruesurvWarning
 
-__version__ = "0.8.0"
+__version__ = "0.9.0"
 __all__ = [
     "InputError",
     "Result",

@@ -309,3 +309,12 @@ def test_a_map_whose_name_is_not_utf_8_is_refused_with_the_reason(role, tmp_path
         truesurv.residence(
             **{"plots": PLOT, role: path}, captures=MARKED, kernel="gaussian:sigma=9"
         )
+
+
+def test_a_stated_uncertainty_shares_the_decimal_mark_of_its_position(tmp_path):
+    (path := tmp_path / "a.csv").write_text(
+        "id;year;x;y;coordinateUncertainty;finding_condition\na;1;1,5;2;15.000;8\n"
+        "a;2;3;4;far;8.0E+00\na;3;3;4;;2.0E+00\n"
+    )
+    with pytest.warns(truesurv.TruesurvWarning, match="row 3: coordinateUncertainty is no number"):
+        assert read_captures(path, Reading()).frame["uncertainty"].tolist() == [15_000, 0]

@@ -97,6 +97,11 @@ def _in_a_file(captures: Table, ids: pd.Series, options: Reading) -> pd.DataFram
             f"No mark in {table.name}, such as {listing(old, 3)}, is in {captures.name}, whose ids "
             f"are like {listing(ids.unique(), 3)}. Spell them alike."
         )
+    elif (unknown := ~np.isin(old, [*ids.unique(), *new])).any():
+        note(
+            f"{table.where(unknown)}: the old mark {listing(old[unknown], 5)} is not in "
+            f"{captures.name}."
+        )
     if (twice := pd.Series(old).groupby(new).transform("nunique").to_numpy() > 1).any():
         warn(
             f"{table.where(twice)}: one new mark replaces several old ones, so all are one animal. "

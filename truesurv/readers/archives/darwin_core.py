@@ -35,10 +35,10 @@ def _cells(bundle: Bundle, part: ElementTree.Element, file: str) -> pd.DataFrame
     if len(before) < skipped or not records:
         raise InputError(f"{name} has no rows below its header. Export it again.")
     sizes = pd.Series(map(len, records.values()), list(records))
-    if (odd := sizes != sizes.mode()[0]).any():
+    if (odd := sizes != (usual := max(sizes.mode()[0], width))).any():
         raise InputError(
-            f"{name}, {rows(sizes.index[odd])}: not the {sizes.mode()[0]} cells of the other rows. "
-            "Look for a stray quote or delimiter."
+            f"{name}, {rows(sizes.index[odd])}: not {usual} cells parted by {delimiter!r}, as "
+            f"{LISTING} has it. Look for a stray quote or delimiter."
         )
     return pd.DataFrame.from_dict(records, orient="index", dtype=object)
 

@@ -52,7 +52,7 @@ def _degrees(fields: list[str], coded: str) -> tuple[str, str]:
 def _fields(text: str, name: str) -> pd.DataFrame:
     edges, records = [0, *accumulate(_FIELDS.values())], {}
     for number, line in enumerate(text.split("\n"), 1):
-        if line := line.strip():
+        if (line := line.strip()).strip("| "):
             fields = line.split("|") if "|" in line else [line[a:b] for a, b in pairwise(edges)]
             own = dict(zip(_FIELDS, fields + [""] * len(_FIELDS), strict=False))
             own["lon"], own["lat"] = _degrees(fields, own["coordinates"])

@@ -53,7 +53,8 @@ def read_coordinates(table: Table, options: Reading) -> Positions:
         if (blanked := rows.rows & np.isfinite(found.xy[0])).any():
             note(f"{table.where(blanked)}: {reason}, by {rows}. So there is no position.")
             found = replace(found, xy=np.where(blanked, np.nan, found.xy))
-    return replace(found, uncertainty=uncertainty(table, "metres"))
+    beside = [name for name in found.columns[:2] if name in table.fields]
+    return replace(found, uncertainty=uncertainty(table, "metres", beside))
 
 
 def fixed_positions(table: Table, noun: str) -> Positions:

@@ -1,7 +1,7 @@
 """What the codes of a known scheme say of each row, in any table."""
 
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,7 +39,8 @@ class Coded:
 
 
 def code_of(text: str) -> str:
-    return re.sub(r"(?<=\d)[.,]0+$", "", text.casefold())
+    """In lower case and, if it was saved as 2.0 or 2.0E+00, as the whole number."""
+    return re.sub(r"(?<=\d)[.,]0+$|(?<=^\d)([.,]0*)?e\+?0+$", "", text.casefold())
 
 
 def _matches(table: Table, column: str | None, pattern: str) -> BoolArray:
@@ -88,19 +89,21 @@ def coded_columns(table: Table, *meanings: str) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def uncertainty(table: Table, quantity: str) -> FloatArray:
-    """The 'metres' or 'days' by which each row may be off; 0 if nothing is stated."""
+def uncertainty(table: Table, quantity: str, beside: Sequence[str] = ()) -> FloatArray:
+    """The 'metres' or 'days' by which each row may be off; 0 if nothing is stated.
+
+    The numbers in the columns `beside` it show which mark is the decimal one.
+    """
     found = np.zeros(len(table))
     for _, scales, columns in entries(quantity, table.fields):
-        for key in scales.keys() & columns.keys():
-            if isinstance(scale := scales[key], dict):
-                places, texts = table.levels(columns[key])
+        for column, scale in ((columns[key], scales[key]) for key in scales if key in columns):
+            if isinstance(scale, dict):
+                places, texts = table.levels(column)
                 stated = np.array([scale.get(code_of(text), 0) for text in texts])[places]
-            else:
-                stated = scale * np.nan_to_num(
-                    table.numbers(columns[key], strict=False)[0], posinf=0
-                )
-            found = np.maximum(found, stated)
+            elif np.isinf(stated := scale * table.numbers(column, *beside, strict=False)[0]).any():
+                warn(f"{table.where(np.isinf(stated))}: {column} is no number, and was not used.")
+                stated[np.isinf(stated)] = 0
+            found = np.fmax(found, stated)
     return found
 
 

@@ -78,10 +78,9 @@ def _read_one(source: Any, options: Reading) -> Detectors:
         source, layer = with_object(source)
         path = existing(source, "detectors")
         if package := camtrap_package(path, options):
-            cameras = _of_table(
-                Table(camtrap.detectors(package), f"{package.name}'s deployments"), options
-            )
-            return replace(cameras, kind="proximity")
+            name = f"{package.name}'s deployments"
+            cameras = Table(camtrap.detectors(package), name, options.decimal)
+            return replace(_of_table(cameras, options), kind="proximity")
         found = _of_secr(path, layer, options)
         if found and (options.detector_columns or options.detector_select):
             if told_columns(options) == {"effort": "none"} and not options.detector_select:
