@@ -15,6 +15,7 @@ __all__ = [
     "Result",
     "TruesurvWarning",
     "check",
+    "compare",
     "design",
     "doctor",
     "export_inp",
@@ -42,6 +43,7 @@ if os.path.exists(os.path.join(_ROOT, "stan", "multistate.stan")):
 
 if TYPE_CHECKING:
     from .commands.check import check
+    from .commands.compare import compare
     from .commands.design import design
     from .commands.doctor import doctor
     from .commands.export_inp import export_inp

@@ -7,8 +7,8 @@ from typing import Any
 
 import truesurv
 from truesurv.cli.help import EXAMPLES
-from truesurv.commands.machinery.signatures import sections
 from truesurv.options.commands import COMMANDS
+from truesurv.options.shared import sections
 
 _OF_RESULT = ("plot", "to_arviz", "save")
 
@@ -28,6 +28,7 @@ def _flags(items: list[Field[Any]]) -> str:
         value = ", ".join(item.metadata.get("choices", ())) or item.metadata.get("metavar", "")
         meaning = _prose(item.metadata["help"]) + " (required)" * (item.default is MISSING)
         flag = f"`--{item.name.replace('_', '-')}`" + f" `{value}`" * bool(value)
+        flag = f"`{value}...`" if "nargs" in item.metadata else flag
         rows.append(f"| {flag} | {meaning} |")
     return "\n".join(rows) if items else ""
 

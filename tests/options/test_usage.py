@@ -134,6 +134,7 @@ def test_those_calls_cover_every_command_that_analyses(calls):
     assert list(calls) == KINDS
     assert set(COMMANDS) - {command for command, _ in calls.values()} == {
         "study",
+        "compare",
         "qgis-install",
         "doctor",
     }

@@ -249,7 +249,7 @@ def test_the_folders_of_a_kml_are_layers(tmp_path):
             "r_independent"
         ].iloc[0]
 
-    with pytest.warns(truesurv.TruesurvWarning, match="all the folders West, East, Reserve"):
+    with pytest.warns(truesurv.TruesurvWarning, match="folders 'West', 'East', 'Reserve'"):
         residence(path)
     both = residence(geopandas.GeoSeries([west, east], crs=4326))
     assert residence(path, plots_layer="West,East") == pytest.approx(both)
@@ -261,6 +261,7 @@ def test_the_folders_of_a_kml_are_layers(tmp_path):
         ("abcz", [1, 101, 201, 900], 5, "nothing within 30 m of d"),
         ("pqrsz", [1, 101, 201, 301, 900], 5, ""),
         ("pyz", [20, 800, 900], 7, "within 30 m of a in searched, which was taken as another"),
+        ("pqrz", [20, 120, 220, 900], 8, "within 30 m of a, b, c in searched"),
         ("ayz", [20, 800, 900], 6, ""),
     ],
 )
@@ -318,3 +319,49 @@ def test_a_stated_uncertainty_shares_the_decimal_mark_of_its_position(tmp_path):
     )
     with pytest.warns(truesurv.TruesurvWarning, match="row 3: coordinateUncertainty is no number"):
         assert read_captures(path, Reading()).frame["uncertainty"].tolist() == [15_000, 0]
+
+
+@pytest.mark.parametrize(
+    "innocent",
+    [
+        {"tag_code": list("pqrstu")},
+        {"organismID": ["p", "", "", "", "", ""]},
+        {"present_condition": [3, 4, 5, 3, 1, 2]},
+        {"visible": ["no", "yes", "heard", "no", "no", "no"]},
+        {"previous": ["b", "", "", "", "", ""], "new_collar": ["", "K1", "K1", "", "", ""]},
+        {"new_tag": ["ja", "", "ja", "", "", ""], "old_ring": ["", "", "17", "", "17", ""]},
+    ],
+)
+def test_a_column_that_only_shares_a_name_with_a_schemes_changes_nothing(innocent):
+    found = truesurv.inspect(captures=PLAIN.assign(**innocent))
+    assert counts(found) == COUNTS and not said(found)
+
+
+def test_a_tracks_visible_and_a_precision_in_metres_are_not_taken_for_a_schemes():
+    track = pd.DataFrame({"id": "t", "occasion": [2001, 2002], "x": [5.0, 300], "y": 5.0})
+    found, _ = study(MARKED.assign(coordinate_precision=5), tracks=track.assign(visible="no"))
+    assert np.isfinite(found.xy).all() and len(found.elsewhere.tracks) == 1
+
+
+def test_a_false_alarm_is_settled_without_losing_the_real_deaths():
+    marked = MARKED.assign(
+        died=MARKED.index == 0, perch=np.where(MARKED.index == 1, "dead tree", "")
+    )
+    seen = sightings([1500.0, 2000, 2500])[1:].assign(habitat="dead wood")
+    with pytest.raises(InputError, match='--select "habitat=\\*"'):
+        study(marked, sightings=seen)
+    assert 'If they were alive, pass --select "perch=*"' in study(marked)[1]
+    found, warned = study(marked, sightings=seen, select=["perch=*", "habitat=*"])
+    assert found.histories.lost.sum() == 1 and "dead" not in warned
+
+
+def test_an_animal_that_a_person_saw_only_in_an_events_images_is_named(tmp_path):
+    files = camtrap()
+    lines = [
+        f"{line},e{number // 3}"
+        for number, line in enumerate(files["observations.csv"].split("\n"), 1)
+    ]
+    lines[0] = lines[0].replace("e0", "eventID")
+    files["observations.csv"] = "\n".join([*lines, lines[2].replace(",a,", ",cub,")])
+    found = truesurv.inspect(captures=written(tmp_path / "a", files))
+    assert counts(found) == COUNTS and "has cub in images" in said(found)

@@ -178,6 +178,7 @@ def test_saving_replaces_its_own_files_and_no_others(tmp_path, sample):
         "estimates.csv",
         "models.csv",
         "notes.txt",
+        "options.toml",
         "report.html",
         "run.json",
     ]
@@ -189,6 +190,7 @@ def test_saving_replaces_its_own_files_and_no_others(tmp_path, sample):
         "captures.csv",
         "captures.gpkg",
         "notes.txt",
+        "options.toml",
         "run.json",
         "truth.csv",
     ]
@@ -264,4 +266,4 @@ def test_runs_into_one_folder_take_turns(tmp_path):
                 lambda result: result.save(tmp_path / "out"), [small(seed) for seed in range(6)]
             )
         )
-    assert is_whole(tmp_path / "out") and len(os.listdir(tmp_path / "out")) == 4
+    assert is_whole(tmp_path / "out") and len(os.listdir(tmp_path / "out")) == 5

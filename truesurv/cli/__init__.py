@@ -138,6 +138,11 @@ def _dispatch(
             )
         return BAD_INPUT if (findings["status"] == "fault").any() else 0
 
+    if "out" not in options:  # `compare` may only print
+        with collect(forward=False):
+            print(truesurv.compare(options["folders"]))
+        return 0
+
     folder, overwrite = Path(options.pop("out")).expanduser(), options.pop("overwrite", False)
     options = unwrapped(options)
     from truesurv.commands.machinery.destination import check_folder

@@ -3,14 +3,13 @@
 import argparse
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import MISSING
+from dataclasses import MISSING, Field
 from typing import Any
 
 from truesurv import __version__
-from truesurv.commands.machinery.signatures import sections
 from truesurv.messages import listing
-from truesurv.options.commands import COMMANDS, QgisInstallOptions
-from truesurv.options.shared import as_list
+from truesurv.options.commands import COMMANDS, CompareOptions, QgisInstallOptions
+from truesurv.options.shared import as_list, sections
 
 from .help import add_help, refuse_unknown
 
@@ -75,6 +74,7 @@ def parsers(
     )
     top.add_argument("--version", action="version", version=f"truesurv {__version__}")
     commands = top.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    from_file = any(word.partition("=")[0] == "--options" for word in words)
     for name, command in COMMANDS.items():
         summary = command.__doc__ or ""
         one = commands.add_parser(
@@ -93,19 +93,27 @@ def parsers(
             flagged = [item for item in items if item.name not in _NO_FLAG]
             section = one.add_argument_group(heading) if heading and flagged else one
             for item in flagged:
-                flag, required = "--" + item.name.replace("_", "-"), item.default is MISSING
-                section.add_argument(flag, required=required, **item.metadata)
-                needed += [f"{flag} {item.metadata['metavar']}"] if required else []
+                needed += _add_option(section, item, from_file)
         if not issubclass(command, QgisInstallOptions):
-            _add_output(one)
-            needed.append("--out DIR")
+            _add_output(one, required=command is not CompareOptions)
+            needed.append("[--out DIR]" if command is CompareOptions else "--out DIR")
         add_help(one, name)
         one.usage = " ".join(["truesurv", name, *needed, "[options]"])
     return top, dict(commands.choices)
 
 
-def _add_output(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--out", required=True, metavar="DIR", help="folder for the results")
+def _add_option(section: Any, item: Field[Any], from_file: bool) -> list[str]:
+    """Returns its words in the usage line. One that is needed may come `from_file`."""
+    if "nargs" in item.metadata:
+        section.add_argument(item.name, action="store", **item.metadata)
+        return [f"{item.metadata['metavar']}..."]
+    flag, needed = "--" + item.name.replace("_", "-"), item.default is MISSING
+    section.add_argument(flag, required=needed and not from_file, **item.metadata)
+    return [f"{flag} {item.metadata['metavar']}"] if needed else []
+
+
+def _add_output(command: argparse.ArgumentParser, required: bool) -> None:
+    command.add_argument("--out", required=required, metavar="DIR", help="folder for the results")
     command.add_argument(
         "--overwrite", action="store_true", help="replace another command's results there"
     )

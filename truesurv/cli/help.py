@@ -20,6 +20,7 @@ EXAMPLES = {
     "fit-kernel": f"{_PLOTS} {_CAPTURES}",
     "surface": f"{_PLOTS} {_KERNEL} --cell-size 50",
     "plan": f"{_PLOTS} {_KERNEL} --buffers 100,500",
+    "compare": "results/open results/island",
     "design": "--survival 0.7 --detection 0.5 --releases 50,100",
     "simulate": f"{_PLOTS} {_KERNEL} --juveniles 100",
     "study": "--scenarios 'roam-*' --replicates 100",
@@ -28,7 +29,7 @@ EXAMPLES = {
 _READING = "captures id-column occasion-column select"
 _RUN = (
     f"{_READING} age-column juvenile plots detectors reach within kernel habitat suitable "
-    "occasion-unit intervals group survival detection recoveries"
+    "occasion-unit intervals group survival detection recoveries options"
 )
 # The flags in --help, beside --out. A command that is not here shows them all.
 _USUAL = {

@@ -6,7 +6,7 @@ from truesurv import limits
 from truesurv.messages import InputError, progress, warn
 from truesurv.models.goodness.power import PlannedStudy, evaluate
 from truesurv.options.commands import DesignOptions
-from truesurv.options.shared import number_list
+from truesurv.options.shared import number_list, sections
 from truesurv.results.outcome import Findings
 
 from .machinery.calls import command
@@ -22,7 +22,7 @@ def design(given: DesignOptions) -> Findings:
     """
     values = {
         name: number_list(getattr(given, name), f"--{name.replace('_', '-')}")
-        for name in vars(given)
+        for name in (item.name for item in sections(DesignOptions)[""])
     }
     rules = {
         "survival": (lambda v: 0 < v < 1, "between 0 and 1"),

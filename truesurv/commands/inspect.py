@@ -11,12 +11,12 @@ from truesurv.analysis.review import describe_data
 from truesurv.analysis.true_survival import has_a_search, prepare
 from truesurv.fieldwork.unplaced import read_animals
 from truesurv.options.commands import FitOptions, InspectOptions
+from truesurv.options.shared import sections
 from truesurv.options.usage import Uses, name_unused
 from truesurv.results.outcome import Findings
 from truesurv.results.summaries import InspectSummary
 
 from .machinery.calls import command
-from .machinery.signatures import sections
 
 _OF_FIT = {item.name for item in fields(FitOptions)}
 _OF_RUN = Uses(

@@ -92,7 +92,7 @@ class Result(Outcome):
         left_out: list[Message] = []
 
         def write(staging: Path) -> None:
-            left_out.extend(storage.write(self, self._report, staging))
+            left_out.extend(storage.write(self, self._report, staging, folder))
 
         folders.replace_result(folder, self.command, write, inputs, overwrite)
         for message in left_out:

@@ -6,8 +6,9 @@ Nothing heavy is imported, and no class gets methods that it does not need, so -
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from truesurv.messages import InputError
 
@@ -15,6 +16,7 @@ from .shared import (
     AlreadyRead,
     Computing,
     FilePath,
+    FromFile,
     Maps,
     Modelling,
     Moving,
@@ -90,7 +92,17 @@ class Command(Options):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RunOptions(
-    Command, Maps, Spaces, Moving, Recovering, Modelling, Sampler, Reading, Computing, AlreadyRead
+    Command,
+    Maps,
+    Spaces,
+    Moving,
+    Recovering,
+    Modelling,
+    Sampler,
+    Reading,
+    Computing,
+    AlreadyRead,
+    FromFile,
 ):
     """true and apparent survival from captures in plots or at traps"""
 
@@ -156,7 +168,7 @@ class RunOptions(
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ReadOptions(Command, Maps, Spaces, Recovering, Reading):
+class ReadOptions(Command, Maps, Spaces, Recovering, Reading, FromFile):
     """read a study's files once"""
 
     name = "read"
@@ -172,7 +184,7 @@ class ReadOptions(Command, Maps, Spaces, Recovering, Reading):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ResidenceOptions(Command, Maps, Spaces, Moving, Reading, Computing, AlreadyRead):
+class ResidenceOptions(Command, Maps, Spaces, Moving, Reading, Computing, AlreadyRead, FromFile):
     """the residence probability r of each capture"""
 
     name = "residence"
@@ -192,7 +204,7 @@ class InspectOptions(RunOptions):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CheckOptions(Command, Reading, AlreadyRead):
+class CheckOptions(Command, Reading, AlreadyRead, FromFile):
     """the m-array, closed-form estimates and goodness of fit"""
 
     name = "check"
@@ -200,7 +212,9 @@ class CheckOptions(Command, Reading, AlreadyRead):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FitOptions(Command, Recovering, Modelling, Sampler, Reading, Computing, AlreadyRead):
+class FitOptions(
+    Command, Recovering, Modelling, Sampler, Reading, Computing, AlreadyRead, FromFile
+):
     """fit and compare models of apparent survival; repeat a formula's flag for several"""
 
     name = "fit"
@@ -215,7 +229,7 @@ class FitOptions(Command, Recovering, Modelling, Sampler, Reading, Computing, Al
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class IdentifiabilityOptions(Command, Recovering, Modelling, Reading, AlreadyRead):
+class IdentifiabilityOptions(Command, Recovering, Modelling, Reading, AlreadyRead, FromFile):
     """which rates a model can separate"""
 
     name = "identifiability"
@@ -228,7 +242,7 @@ class IdentifiabilityOptions(Command, Recovering, Modelling, Reading, AlreadyRea
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FitKernelOptions(Command, Maps, Reading, Computing, AlreadyRead):
+class FitKernelOptions(Command, Maps, Reading, Computing, AlreadyRead, FromFile):
     """fit and rank dispersal kernels"""
 
     name = "fit-kernel"
@@ -246,7 +260,7 @@ class FitKernelOptions(Command, Maps, Reading, Computing, AlreadyRead):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SurfaceOptions(Command, Maps, Reading, Computing, AlreadyRead):
+class SurfaceOptions(Command, Maps, Reading, Computing, AlreadyRead, FromFile):
     """a raster of r or, given captures, of where they would settle"""
 
     name = "surface"
@@ -261,7 +275,9 @@ class SurfaceOptions(Command, Maps, Reading, Computing, AlreadyRead):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PlanOptions(Command, Maps, Spaces, SyntheticRecords, Reading, Computing, AlreadyRead):
+class PlanOptions(
+    Command, Maps, Spaces, SyntheticRecords, Reading, Computing, AlreadyRead, FromFile
+):
     """mean r by plot, where emigrants settle, and the gain from wider plots or tags"""
 
     name = "plan"
@@ -288,7 +304,7 @@ class PlanOptions(Command, Maps, Spaces, SyntheticRecords, Reading, Computing, A
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class DesignOptions(Command):
+class DesignOptions(Command, FromFile):
     """bias, precision and power of a planned study with temporary emigration"""
 
     name = "design"
@@ -305,7 +321,7 @@ class DesignOptions(Command):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SimulateOptions(Command, Maps, Spaces, Moving, SyntheticRecords, AlreadyRead):
+class SimulateOptions(Command, Maps, Spaces, Moving, SyntheticRecords, AlreadyRead, FromFile):
     """synthetic captures on your plots or at your traps, from known rates"""
 
     name = "simulate"
@@ -346,7 +362,7 @@ class SimulateOptions(Command, Maps, Spaces, Moving, SyntheticRecords, AlreadyRe
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StudyOptions(Command, Computing):
+class StudyOptions(Command, Computing, FromFile):
     """the simulation study; run it again to resume"""
 
     name = "study"
@@ -362,7 +378,9 @@ class StudyOptions(Command, Computing):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ExportInpOptions(Command, Maps, Spaces, Moving, Recovering, Reading, Computing, AlreadyRead):
+class ExportInpOptions(
+    Command, Maps, Spaces, Moving, Recovering, Reading, Computing, AlreadyRead, FromFile
+):
     """histories for MARK, with r as a covariate"""
 
     name = "export-inp"
@@ -373,6 +391,16 @@ class ExportInpOptions(Command, Maps, Spaces, Moving, Recovering, Reading, Compu
     _: KW_ONLY
     sessions: bool = option(
         "keep the secondary sessions of a robust design", False, action="store_true"
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CompareOptions(Command):
+    """results side by side, with the options and inputs that differ"""
+
+    name = "compare"
+    folders: Iterable[Any] = field(
+        metadata=flag("two or more results of run or fit", metavar="FOLDER", nargs="+")
     )
 
 
@@ -406,6 +434,7 @@ COMMANDS: dict[str, type[Command]] = {
             FitKernelOptions,
             SurfaceOptions,
             PlanOptions,
+            CompareOptions,
         ),
         *(
             DesignOptions,

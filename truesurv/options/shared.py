@@ -391,6 +391,24 @@ class AlreadyRead(Options):
     study: Any = option("what `truesurv.read` returned, in place of the files and their options")
 
 
+@dataclass(frozen=True, kw_only=True)
+class FromFile(Options):
+    """Options from a file"""
+
+    options: FilePath | None = option(
+        "TOML file of options, such as a result's options.toml; flags override it", metavar="TOML"
+    )
+
+
+def sections(command: Any) -> dict[str, list[Any]]:
+    """A command's fields under headings: its own under '', then each shared group's."""
+    groups = [base for base in command.__mro__ if base.__module__ == __name__]
+    shared = {group.__doc__: list(fields(group)) for group in groups if fields(group)}
+    taken = {item.name for items in shared.values() for item in items}
+    own = [item for item in fields(command) if item.name not in taken]
+    return {"": sorted(own, key=lambda item: item.kw_only), **shared}
+
+
 def is_word(value: Any, word: str) -> bool:
     """Whether an option that takes a file was given this word instead."""
     return isinstance(value, str) and value.strip().lower() == word

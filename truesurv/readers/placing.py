@@ -19,18 +19,7 @@ from .traps.detectors import Detectors
 from .traps.layouts import effort_on, layouts_of, united
 from .traps.told import told_columns
 
-_PLACES = (
-    "site",
-    "location",
-    "locality",
-    "locid",
-    "plot",
-    "nest",
-    "nestid",
-    "locationid",
-    "locationname",
-    "siteid",
-)
+_PLACES = "site location locality locid plot nest nestid locationid locationname siteid".split()
 
 
 def read_positions(

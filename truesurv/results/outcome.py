@@ -21,10 +21,13 @@ class Input:
 
 @dataclass(frozen=True)
 class Provenance:
+    """`call` has every option that was given, for options.toml. Folders before 0.9.0 lack it."""
+
     inputs: list[Input]
     options: dict[str, Any]
     seed: int | None
     versions: dict[str, str]
+    call: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,7 @@ from truesurv.messages import InputError, Message, listing, warn
 from . import folders
 from .migrations import FORMAT_VERSION, migrate
 from .names import readable
+from .option_files import OPTIONS_FILE, options_text
 from .outcome import Outcome, Provenance
 from .posteriors import Posterior
 from .records import plain, typed
@@ -47,8 +48,13 @@ class _Files:
             self.warnings.append(Message("warning", text))
 
 
-def write(outcome: Outcome, report: Callable[[], str | None], folder: Path) -> list[Message]:
-    """Fill an empty folder, with run.json last. Returns a warning for each file left out."""
+def write(
+    outcome: Outcome, report: Callable[[], str | None], folder: Path, destination: Path
+) -> list[Message]:
+    """Fill an empty folder, whose files will move to the `destination`, with run.json last.
+
+    Returns a warning for each file that was left out.
+    """
     files = _Files(folder)
     contents: dict[str, Any] = {"tables": {}, "layers": [], "posteriors": {}}
     for name, table in outcome.tables.items():
@@ -68,6 +74,9 @@ def write(outcome: Outcome, report: Callable[[], str | None], folder: Path) -> l
         shutil.copyfile(source, folder / f"{name}.tif")
     for name, text in outcome.texts.items():
         (folder / name).write_text(readable(text), "utf-8", newline="")
+    with files.writing(OPTIONS_FILE) as path:
+        if options := options_text(outcome, destination):
+            path.write_text(readable(options), "utf-8")
     with files.writing("report.html") as path:
         if page := report():
             path.write_text(readable(page), "utf-8")
@@ -158,7 +167,7 @@ def _record(folder: Path) -> dict[str, Any]:
 
 def _check_files(folder: Path, hashes: dict[str, str]) -> None:
     """Tables and rasters can be changed and still open, so those are compared with their hashes."""
-    needed = [name for name in hashes if name != "report.html"]
+    needed = [name for name in hashes if name not in ("report.html", OPTIONS_FILE)]
     if missing := [name for name in needed if not (folder / name).is_file()]:
         raise InputError(
             f"{folder} has lost {listing(missing)}. Restore that, or run the command again."

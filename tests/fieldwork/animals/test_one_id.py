@@ -142,3 +142,11 @@ def test_a_series_that_uses_every_letter_has_no_lookalikes():
     number = table["id"].str[1:].astype(int)
     codes = number.map(lambda n: f"7{np.base_repr(n % 5 + 10, 36)}{np.base_repr(n // 5 + 36, 36)}")
     assert {"7A1O", "7A10"} <= set(codes) and warnings_of(table.assign(id=codes)) == []
+
+
+def test_every_column_of_marks_is_read_and_a_shared_mark_is_asked_about():
+    table = pd.DataFrame({"id": ["a1", "a1", "a2", "b1", "b2"], "year": [1, 2, 3, 1, 2]})
+    both = table.assign(old_ring=["", "a1", "", "", "b1"], new_ring=["", "a2", "", "", "b2"])
+    assert rows_of(read(both)[0]) == [[1, 1, 0], [1, 1, 1]]
+    found, (message,) = read(table.assign(new_ring=["", "a2", "", "a2", ""]))
+    assert len(found.states) == 4 and "several ids share a2" in message

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from truesurv.messages import listing, note
+from truesurv.messages import Message, listing, note, tell
 from truesurv.readers.once import Kept, keeping
 
 
@@ -17,9 +17,12 @@ class Call:
     inputs: list[Any] | None = None  # if the study's own readings serve
     kept: Kept | None = None
     unused: tuple[str, ...] = ()  # the study's files that the command does not take
+    messages: tuple[Message, ...] = ()  # about its file of options
 
     @contextmanager
     def reading(self) -> Iterator[None]:
+        for message in self.messages:
+            tell(message.level, message.text)
         if self.unused:
             note(f"This function does not use the study's {listing(self.unused)}.")
         with keeping(self.kept):

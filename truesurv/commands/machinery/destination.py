@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from truesurv.results import folders
+from truesurv.results.option_files import OPTIONS_FILE
 
 from .provenance import input_paths
 
@@ -26,6 +27,7 @@ _FILES = {
     "simulate": "captures.csv captures.gpkg truth.csv",
     "study": "performance.csv replicates.csv checks.csv report.html",
     "export-inp": "captures.inp",
+    "compare": "comparison.csv differences.csv report.html",
 }
 _PLOTS_ONLY = ("residence", "gof", "kernel", "moves", "map_plots")
 
@@ -33,6 +35,7 @@ _PLOTS_ONLY = ("residence", "gof", "kernel", "moves", "map_plots")
 def expected_files(command: str, arguments: Mapping[str, Any]) -> list[str]:
     """The files that a call will save, as far as its arguments tell."""
     names = [folders.RECORD, *_FILES.get(command, "").split()]
+    names += [] if command == "compare" else [OPTIONS_FILE]
     mapped = arguments.get("habitat") is not None
     if command == "surface":
         names.append(f"{'dispersal' if arguments.get('captures') else 'residence'}_surface.tif")

@@ -4,6 +4,7 @@ import hashlib
 import platform
 import warnings
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import fields
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -13,16 +14,15 @@ import pandas as pd
 
 from truesurv import __version__
 from truesurv.options.commands import Command
-from truesurv.options.shared import is_word
+from truesurv.options.shared import FromFile, is_word, sections
 from truesurv.readers.files.opening import companions, is_path, with_object
 from truesurv.readers.files.remote import refuse_remote
 from truesurv.readers.layouts.sources import several
 from truesurv.readers.traps.reading import detector_files
 from truesurv.readers.yearly import by_occasion
+from truesurv.results.option_files import recorded
 from truesurv.results.outcome import Input, Provenance
 from truesurv.results.records import plain
-
-from .signatures import sections
 
 _INPUTS = ("plots", "captures", "habitat")
 # Options that are inputs too, and the words that they take in place of a file
@@ -61,7 +61,7 @@ def provenance(
     options = {
         name: plain(value)
         for name in (*own, *given)
-        if name not in (*_INPUTS, *_WHERE_IT_RAN)
+        if name not in (*_INPUTS, *_WHERE_IT_RAN, "folders")
         and (value := getattr(arguments, name)) is not None
     }
     inputs = fingerprints(arguments) if inputs is None else inputs
@@ -70,7 +70,14 @@ def provenance(
         from truesurv.models.inference.engines import find_cmdstan
 
         versions["cmdstan"] = ".".join(map(str, find_cmdstan()[0].cmdstan_version() or ["unknown"]))
-    return Provenance(inputs, options, seed, versions)
+    call = {
+        item.name: recorded(item, getattr(arguments, item.name))
+        for item in fields(arguments)
+        if item.name in given and item.name not in _WHERE_IT_RAN
+    }
+    order = sorted(call, key=lambda name: name not in own)
+    again = {name: call[name] for name in order} if isinstance(arguments, FromFile) else None
+    return Provenance(inputs, options, seed, versions, again)
 
 
 def fingerprints(arguments: Command) -> list[Input]:
@@ -150,11 +157,11 @@ def _raster_files(path: Path, seen: set[Path]) -> list[Path]:
     return files
 
 
-def _digest(path: Path) -> str:
+def digest(path: Path) -> str:
     """For a folder, such as a file geodatabase, that of its files' names and contents."""
     if path.is_dir():
         files = sorted(file for file in path.iterdir() if file.is_file() and file.suffix != ".lock")
-        listed = "".join(f"{_digest(file)}  {file.name}\n" for file in files)
+        listed = "".join(f"{digest(file)}  {file.name}\n" for file in files)
         return hashlib.sha256(listed.encode(errors="replace")).hexdigest()
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
@@ -163,7 +170,7 @@ def _digest(path: Path) -> str:
 def _fingerprints(role: str, source: Any) -> Iterator[Input]:
     for item in _items(role, source):
         if files := _files(role, item):
-            yield from (Input(role, str(file), _digest(file)) for file in files)
+            yield from (Input(role, str(file), digest(file)) for file in files)
         else:
             yield Input(role, None, _object_hash(item))
 

@@ -4,27 +4,18 @@ import difflib
 import inspect
 import textwrap
 from collections.abc import Callable, Mapping
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, fields, replace
 from typing import Any, ParamSpec, TypeVar
 
 from truesurv.messages import InputError
 from truesurv.options.commands import Command
-from truesurv.options.shared import Options
+from truesurv.options.shared import sections
 
 from .arguments import Call
 
 Keywords = ParamSpec("Keywords")
 Arguments = TypeVar("Arguments", bound=Command)
 Value = TypeVar("Value")
-
-
-def sections(command: Any) -> dict[str, list[Any]]:
-    """A command's fields under headings: its own under '', then each shared group's."""
-    groups = [base for base in command.__mro__ if base.__module__ == Options.__module__]
-    shared = {group.__doc__: list(fields(group)) for group in groups if fields(group)}
-    taken = {item.name for items in shared.values() for item in items}
-    own = [item for item in fields(command) if item.name not in taken]
-    return {"": sorted(own, key=lambda item: item.kw_only), **shared}
 
 
 def bind(command: Any, values: tuple[Any, ...], named: Mapping[str, Any]) -> Call:
@@ -36,15 +27,18 @@ def bind(command: Any, values: tuple[Any, ...], named: Mapping[str, Any]) -> Cal
         raise TypeError(f"There is no option '{unknown[0]}'. {hint}")
     given = inspect.signature(command).bind_partial(*values, **named).arguments
     given = {k: v for k, v in given.items() if v is not None or known[k].default is MISSING}
-    if "study" not in given:
+    if not given.keys() & {"study", "options"}:
         inspect.signature(command).bind(**given)  # which refuses a call that lacks an argument
         return Call(given)
-    from .studies import with_study  # so that --help loads nothing heavy
+    from .saved_options import with_saved_options  # so that --help loads nothing heavy
+    from .studies import with_study
 
-    call = with_study(command, given)
+    saved = with_saved_options(command, given) if "options" in given else Call(given)
+    call = with_study(command, saved.given) if "study" in given else saved
     if lacking := [k for k, one in known.items() if one.default is MISSING and k not in call.given]:
-        raise InputError(f"This function needs {lacking[0]}=, and the study has none. Give it.")
-    return call
+        source = "the study" if "study" in given else "the file of --options"
+        raise InputError(f"This function needs {lacking[0]}=, and {source} has none. Give it.")
+    return replace(call, messages=saved.messages)
 
 
 def dress(public: Any, body: Callable[..., Any], command: Any, returns: str) -> None:

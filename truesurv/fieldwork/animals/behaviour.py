@@ -87,6 +87,7 @@ class Ending:
     rare: list[str]
     expected: float  # the animals that would have been seen again, going by the others
     seen: int  # those that were
+    occasions: int  # on which the values occur
     log_chance: float
     alike: tuple[str, ...] = ()  # other columns that end much the same rows
 
@@ -149,7 +150,10 @@ def _ending(visits: Visits, column: str, held: pd.DataFrame) -> Ending | None:
         return None
     rare = [value for value in ends.index[len(chosen) :] if not ends["seen"][value]]
     expected, seen = chosen[["expected", "seen"]].sum()
-    return Ending(column, sorted(chosen.index), rare, expected, int(seen), log_chance.min())
+    occasions = held["time"][held["value"].isin(chosen.index)].nunique()
+    return Ending(
+        column, sorted(chosen.index), rare, expected, int(seen), occasions, log_chance.min()
+    )
 
 
 def _says_nothing_of_the_row(held: pd.DataFrame, values: pd.DataFrame, ends: pd.DataFrame) -> bool:

@@ -41,6 +41,8 @@ def doubt_rows(
     """
     table, used, wide = captures.table, captures.used, "histories" in captures.used
     columns = [*captures.unused, *used.get("codes", ()), *used.get("state", ())]
+    innocent = selecting_columns(table, options.select, "=*")
+    columns = [name for name in columns if name not in innocent]
     heeded = options.died_column != "none" and not (wide and options.found_dead is not None)
     if heeded:  # the rows that a word has shown are not named again
         frame = frame.assign(died=_doubt_words_for_death(captures, frame, columns, wide))
@@ -55,7 +57,7 @@ def doubt_rows(
         _doubt_rejections(visits, unsettled)
     if heeded:  # states have a check of their own
         columns = [*captures.unused, *used.get("codes", ()), *used.get("died", ())]
-        others = [*traits, *columns_about_marks(captures)]
+        others = [*traits, *innocent, *columns_about_marks(captures)]
         if ending := find_ending(visits, [name for name in columns if name not in others]):
             ways = _ways_out(captures, ending.column, ending.values)
             warn(f"{describe(table, ending)} Those rows count as live releases. {ways}")
@@ -77,6 +79,8 @@ def describe(table: Table, ending: Ending) -> str:
         f"those, {seen}, where about {ending.expected:,.0f} would have by chance, so it may mean "
         "death or removal."
     )
+    if ending.occasions == 1:
+        text += " All are on one occasion, so it may also be a place that was not searched again."
     if ending.alike:
         text += f" Values of {listing(ending.alike)} mark much the same rows."
     if ending.rare:
@@ -88,21 +92,25 @@ def describe(table: Table, ending: Ending) -> str:
 
 def _ways_out(captures: Captures, column: str, values: list[str]) -> str:
     codes, named = _as_options(captures.table, column, values), f'--died-column "{column}"'
-    if column in (read := captures.used.get("died", ())):
-        return (
+    read = captures.used.get("died", ())
+    # --died-column none would also discard the deaths that were read.
+    ignoring = f'--select "{column}=*"' if read else "--died-column none"
+    if column in read:
+        way = (
             f'Add "{codes}" to --found-dead if they were found dead, or to --lost if they died on '
             "capture."
         )
-    if read and captures.table.column("died"):
-        return (
+    elif read and captures.table.column("died"):
+        way = (
             f'Pass --select "{column}!={codes}" if they were found dead, or mark them in {read[0]} '
             "if they died on capture."
         )
-    return (
-        f'Pass {named} --found-dead "{codes}" if they were found dead, or {named} --lost "{codes}" '
-        "if they died on capture (or share the codes between the two). --died-column none ignores "
-        "the column."
-    )
+    else:
+        way = (
+            f'Pass {named} --found-dead "{codes}" if they were found dead, or {named} --lost '
+            f'"{codes}" if they died on capture (or share the codes between the two).'
+        )
+    return f"{way} If they were alive, pass {ignoring}."
 
 
 def _as_options(table: Table, column: str, values: list[str]) -> str:

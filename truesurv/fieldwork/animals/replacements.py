@@ -18,6 +18,7 @@ from truesurv.readers.files.tables import Table, read_table
 from truesurv.readers.spelling.names import FALSE, MARK, TRUE, plain
 from truesurv.readers.spelling.schemes import column_for
 
+_MARK = re.compile(MARK)
 _OLD, _NEW = (
     re.compile(rf"({when})({MARK})?|({MARK})({when})")
     for when in ("old|previous|prev|former|original", "new|replacement|replacedby")
@@ -32,9 +33,10 @@ def with_marks_joined(captures: Captures, options: Reading) -> Captures:
     for rows in (frame, dead) if "id" in captures.used else ():
         if rows is not None:
             ids[rows["source"]] = rows["id"]
-    first, column = _first_marks(table, pd.Series(ids), options)
+    first, columns = _first_marks(table, pd.Series(ids), options)
+    captures = replace(captures, used=captures.used | {"mark": columns})
     if not first:
-        return captures.using(mark=column)
+        return captures
 
     def joined(rows: pd.DataFrame) -> pd.DataFrame:
         return rows.assign(mark=rows["id"], id=[first.get(one, one) for one in rows["id"]])
@@ -43,18 +45,20 @@ def with_marks_joined(captures: Captures, options: Reading) -> Captures:
     if dead is not None:
         captures = replace(captures, dead=joined(dead))
         require_alive(table, captures.frame, joined(dead))
-    return captures.using(mark=column)
+    return captures
 
 
 def _first_marks(
     table: Table, ids: pd.Series, options: Reading
-) -> tuple[dict[str, str], str | None]:
-    """The id of each mark that is not its animal's first, and any column that said so."""
-    column, pairs = _in_a_column(table, ids, options)
+) -> tuple[dict[str, str], list[str]]:
+    """The id of each mark that is not its animal's first, and the columns that said so."""
+    sources = _in_columns(table, ids, options)
+    columns = list(sources)
     if options.replaced is not None:
-        pairs = pd.concat([pairs, _in_a_file(table, ids, options)])
+        sources["--replaced"] = _in_a_file(table, ids, options)
+    pairs = pd.concat([pd.DataFrame({"old": [], "new": []}, dtype=object), *sources.values()])
     if (pairs := pairs[pairs["old"] != pairs["new"]].drop_duplicates()).empty:
-        return {}, column
+        return {}, columns
     if options.ids_within == ARRAY and not table.matching(ARRAY):
         raise InputError(
             "Replaced marks cannot be joined while the ids start again on each array. Give the "
@@ -73,12 +77,11 @@ def _first_marks(
     order = np.argsort(np.isin(np.arange(len(marks)), new), kind="stable")
     first = pd.Series(marks[order]).groupby(animal[order]).first().to_numpy()[animal]
     later = marks != first
-    sources = filter(None, (column, None if options.replaced is None else "--replaced"))
     note(
         f"By {' and '.join(sources)}, {count(later.sum(), 'mark')} were joined to others of the "
         f"same animal, such as {marks[later][0]} to {first[later][0]}."
     )
-    return dict(zip(marks[later], first[later], strict=True)), column
+    return dict(zip(marks[later], first[later], strict=True)), columns
 
 
 def _in_a_file(captures: Table, ids: pd.Series, options: Reading) -> pd.DataFrame:
@@ -117,34 +120,54 @@ def _other_marks(table: Table, column: str) -> Any:
     return np.where(blank, "", np.array(texts, object))[codes]
 
 
-def _in_a_column(table: Table, ids: pd.Series, options: Reading) -> tuple[str | None, pd.DataFrame]:
-    """The one that is given, or the first that is named for an old or a new mark and holds some."""
+def _in_columns(table: Table, ids: pd.Series, options: Reading) -> dict[str, pd.DataFrame]:
+    """The old and new marks in the column that is given, or in those that are named for them."""
     given, own = options.replaced_column, table.column("id", options.id_column)
-    usual = [name for name in table.fields if any(w.fullmatch(plain(name)) for w in (_OLD, _NEW))]
+    usual = [
+        name
+        for name in table.fields
+        if _MARK.search(key := plain(name)) and (_OLD.fullmatch(key) or _NEW.fullmatch(key))
+    ]
     usual += filter(None, [column_for("mark", table.fields)])
     likely = [] if given == "none" else [table.named(given)] if given else usual
+    found = {}
     for column in (name for name in likely if name != own):
         marks: Any = pd.Series(_other_marks(table, column))
         if options.ids_within and table.matching(options.ids_within):
             marks = ids_within(marks, table.text(table.named(options.ids_within)))
-        pairs = pd.DataFrame({"old": ids, "new": as_spelt_in(ids, marks.to_numpy(), options)})
-        pairs = pairs[(pairs != "").all(axis=1)].drop_duplicates()
-        common = pairs["new"].value_counts().loc[lambda sizes: sizes > _MOST_PARTNERS]
+        pairs = pd.DataFrame({"id": ids, "other": as_spelt_in(ids, marks.to_numpy(), options)})
+        pairs = pairs[(pairs != "").all(axis=1) & (pairs["id"] != pairs["other"])].drop_duplicates()
+        common = pairs["other"].value_counts().loc[lambda sizes: sizes > _MOST_PARTNERS]
         if given and len(common):
             raise InputError(
                 f"In {table.name}, {column} is '{common.index[0]}' for {common.iloc[0]:,} ids, so "
                 "that is no mark. Empty those cells, or list the marks in a table for --replaced."
             )
-        if not given and (len(common) or not _like_marks(pairs)):
+        if not given and (len(common) or not _surely_marks(table.name, column, pairs, ids)):
             continue
+        ends = pairs.to_numpy(object)
         if _OLD.fullmatch(plain(column)):
-            pairs = pairs.rename(columns={"old": "new", "new": "old"})[["old", "new"]]
+            ends = ends[:, ::-1]
         elif not _NEW.fullmatch(plain(column)):  # each of two marks may name the other
-            pairs = pd.DataFrame(np.sort(pairs.to_numpy(object), axis=1), columns=["old", "new"])
-        return column, pairs
-    return None, pd.DataFrame({"old": [], "new": []}, dtype=object)
+            ends = np.sort(ends, axis=1)
+        found[column] = pd.DataFrame(ends, columns=["old", "new"])
+    return found
 
 
-def _like_marks(pairs: pd.DataFrame) -> bool:
-    """A column such as new_ring may only say, by a 1 or a Y, that there is one."""
-    return len(pairs) > 0 and not set(pairs["new"].str.casefold()) <= TRUE | FALSE | {"x", "*"}
+def _surely_marks(name: str, column: str, pairs: pd.DataFrame, ids: pd.Series) -> bool:
+    """A column such as new_tag may only say that there is one, or may hold tags that are reused.
+
+    An animal's first mark may stand beside each of its later ones. No other may be shared.
+    """
+    other = pairs["other"]
+    known = other.isin(ids.unique())
+    if set(other.str.casefold()) <= TRUE | FALSE or not (known | other.str.contains(r"\d")).any():
+        return False
+    shared = other.duplicated(keep=False) & ~(known & bool(_OLD.fullmatch(plain(column))))
+    if shared.any() and known.any():
+        warn(
+            f"In {name}, {column} was not used to join histories, since several ids share "
+            f"{listing(other[shared].unique(), 3)}. If it holds each animal's own other mark, pass "
+            f'--replaced-column "{column}"; if not, --replaced-column none.'
+        )
+    return not shared.any()

@@ -81,7 +81,7 @@ def _doubt_marks_at_once(captures: Captures, rows: pd.DataFrame) -> None:
             f"In {captures.table.name}, the mark "
             f"{listing(used.index.get_level_values('mark')[early], 5)} was in use at the same time "
             "as another that it was joined to. Unless those animals wore two marks, check the "
-            "replacements."
+            "replacements. --replaced-column none ignores any column of them."
         )
 
 

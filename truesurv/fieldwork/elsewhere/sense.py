@@ -77,5 +77,5 @@ def doubt_sightings(rows: Captures, marked: MarkedAnimals) -> None:
     if ending := find_ending(Visits(rows.table, both), rows.unused):
         warn(
             f"{describe(rows.table, ending)} Every row of --sightings counts as alive, so move the "
-            "dead to --recoveries. --died-column none ignores the column."
+            f'dead to --recoveries. If they were alive, pass --select "{ending.column}=*".'
         )

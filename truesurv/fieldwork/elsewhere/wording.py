@@ -11,6 +11,7 @@ from truesurv.options.shared import Reading
 from truesurv.readers.captures import Captures
 from truesurv.readers.columns.fates import DEAD, OF_LIFE
 from truesurv.readers.columns.meanings import coded, coded_columns
+from truesurv.readers.files.selection import selecting_columns
 from truesurv.readers.files.tables import Table
 from truesurv.readers.records import RECOVERIES, TRACKS
 from truesurv.readers.spelling import names
@@ -21,7 +22,11 @@ _TELLING = {"accuracy", "precision", "uncertainty", "condition", "fate", "status
 
 
 def as_worded(records: Captures, options: Reading, role: str) -> Captures:
-    records = _of_one_kind(records, options, role)
+    """A column that --select says to take as it is counts as read."""
+    innocent = selecting_columns(records.table, options.select, "=*")
+    records = _of_one_kind(
+        replace(records, used=records.used | {"ignored": innocent}), options, role
+    )
     _doubt_unused(records)
     return records
 
@@ -47,7 +52,9 @@ def _of_one_kind(records: Captures, options: Reading, role: str) -> Captures:
     if options.died_column == "none":
         return records
     said = {name: _other_kind(table, name, role) for name in records.unused}
-    if role == TRACKS and (dead := coded(table, "dead", "found dead")):
+    if role == TRACKS and (
+        dead := coded(table, "dead", "found dead", without=records.used["ignored"])
+    ):
         said[dead.columns[0]] = dead.rows
     elif role != TRACKS and coded_columns(table, "found dead"):  # codes go before remarks
         return records
@@ -59,7 +66,7 @@ def _of_one_kind(records: Captures, options: Reading, role: str) -> Captures:
                 column,
                 f"says that the animal was {kind}, and every row of --{role} counts as {taken}. "
                 f"Move those rows to {'--sightings' if kind == 'alive' else '--recoveries'}, or "
-                "remove them. --died-column none ignores the column.",
+                f'remove them. If it means something else, pass --select "{column}=*".',
             )
         if other.any():
             time = frame["latest"].fillna(frame["occasion"])
@@ -67,7 +74,8 @@ def _of_one_kind(records: Captures, options: Reading, role: str) -> Captures:
             later = f" Left out {count(after.sum(), 'later position')}." if after.any() else ""
             warn(
                 f"{table.where(other)}: {column} speaks of a death, so the animal's track was "
-                f"taken to end at the first such position.{later} --died-column none ignores it."
+                f"taken to end at the first such position.{later} If it means something else, "
+                f'pass --select "{column}=*".'
             )
             return replace(records, frame=frame[~after].reset_index(drop=True)).using(died=column)
     return records

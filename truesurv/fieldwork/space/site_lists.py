@@ -19,6 +19,7 @@ from .reaches import OFF_THE_WATER
 from .terrain import Unrolled
 
 _SAME_SITE = 0.5  # metres
+_REMEASURED = 10.0  # metres between two GPS readings of one site, unless all the sites pair up
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,16 +104,17 @@ def _twins(others: SiteList, searched: SiteList) -> IntArray:
     nearest = KDTree(others.xy).query(searched.xy)[1]
     mutual = KDTree(searched.xy).query(others.xy[nearest])[1] == np.arange(len(nearest))
     near = mutual & (metres(nearest) <= OFF_THE_WATER) & ~np.isin(nearest, namesake[by_name])
-    whole = (by_name | near).mean() > 0.5
-    by_place = near & (whole | (metres(nearest) <= _SAME_SITE))
+    remeasured = near & ((by_name | near).all() | (metres(nearest) <= _REMEASURED))
+    whole = (by_name | remeasured).mean() > 0.5
+    by_place = remeasured & (whole | (metres(nearest) <= _SAME_SITE))
     twin = np.select([by_name, by_place], [namesake, nearest], -1)
-    if whole and (twin < 0).any():
+    if whole and (absent := (twin < 0) & ~near).any():
         warn(
             f"{others.source} has most sites of {searched.source}, but nothing within "
-            f"{OFF_THE_WATER:.0f} m of {listing(searched.names[twin < 0], 5)}. Those were added to "
+            f"{OFF_THE_WATER:.0f} m of {listing(searched.names[absent], 5)}. Those were added to "
             "it. If it has them at other positions, they count twice: correct those."
         )
-    elif (close := near & (twin < 0)).any():
+    if (close := near & (twin < 0)).any():
         warn(
             f"{others.source} has a site within {OFF_THE_WATER:.0f} m of "
             f"{listing(searched.names[close], 5)} in {searched.source}, which was taken as "

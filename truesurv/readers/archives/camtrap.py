@@ -81,6 +81,9 @@ def detectors(bundle: Bundle) -> pd.DataFrame:
         for column in ("deploymentStart", "deploymentEnd")
     }
     placing = frame.filter(regex="^(trap|longitude|latitude|coordinate.*)$")
+    placing = placing.rename(
+        columns={"latitude": "decimalLatitude", "longitude": "decimalLongitude"}
+    )
     return placing.assign(**ends).rename(index=lambda row: row + 2)
 
 
@@ -89,7 +92,15 @@ def _without_guesses(rows: pd.DataFrame, name: str) -> pd.DataFrame:
     of_event = rows["observationLevel"] == "event"
     if "eventID" in rows:
         event = rows["deploymentID"] + " " + rows["eventID"]
-        rows = rows[of_event | (rows["eventID"] == "") | ~event.isin(event[of_event])]
+        kept = of_event | (rows["eventID"] == "") | ~event.isin(event[of_event])
+        who = event + " " + rows["individualID"]
+        unsaid = ~kept & ~who.isin(who[of_event]) & (rows.get("classificationMethod") != "machine")
+        if unsaid.any():
+            warn(
+                f"{name} has {listing(rows['individualID'][unsaid].unique(), 5)} in images whose "
+                "event names only others. Those were left out: give each a row for the event."
+            )
+        rows = rows[kept]
     if "classificationProbability" in rows:
         table = Table(rows, f"The observations of {name}")
         if (unsure := table.numbers("classificationProbability", strict=False)[0] < _UNSURE).any():
@@ -109,7 +120,7 @@ def captures(bundle: Bundle) -> pd.DataFrame:
             f"No observation in {bundle.name} has an individualID. Survival takes animals that can "
             "be told apart: add their ids."
         )
-    rows = _without_guesses(rows, bundle.name)
+    named, rows = len(rows), _without_guesses(rows, bundle.name)
     if (strange := ~rows["deploymentID"].isin(deployments.index)).any():
         raise InputError(
             f"{bundle.name} has observations from the deployment "
@@ -133,7 +144,7 @@ def captures(bundle: Bundle) -> pd.DataFrame:
     order = (rows["observationLevel"] != "event").to_numpy().argsort(kind="stable")  # events first
     frame = frame.iloc[order].drop_duplicates(["individualID", "date", "trap"]).sort_index()
     note(
-        f"Of {count(len(every), 'observation')} in {bundle.name}, {len(rows):,} have an "
+        f"Of {count(len(every), 'observation')} in {bundle.name}, {named:,} have an "
         f"individualID. Counting an animal once a day at each camera, those are {len(frame):,} "
         "captures."
     )

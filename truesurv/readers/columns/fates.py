@@ -30,7 +30,7 @@ OF_DEATH = set("removed mortality founddead recovereddead recovery recovered tra
 
 
 def codes_of(given: Any) -> set[str]:
-    return {code.casefold() for code in comma_list(given)} - {"none"}
+    return set(map(code_of, comma_list(given))) - {"none"}
 
 
 def parts_of(text: str) -> set[str]:
@@ -111,7 +111,7 @@ def in_a_column(table: Table, column: str, options: Reading) -> tuple[BoolArray,
                 "list the codes of such animals with --lost, and of those found dead with "
                 "--found-dead.",
             )
-        of_life = names.plain(column) in OF_LIFE or names.plain(column).endswith("alive")
+        of_life = re.sub("^(capture|release)(?=alive)", "", names.plain(column)) in OF_LIFE
         ended = names.FALSE | {"dead", "died"} if of_life else names.YES
         return np.isin(opening, list(ended))[places], np.zeros(len(table), bool)
     is_lost, is_found = (np.array([bool(one & own) for own in parts]) for one in (lost, found))

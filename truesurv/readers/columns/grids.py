@@ -146,10 +146,8 @@ def in_one_zone(table: Table, xy: FloatArray) -> tuple[FloatArray, Zone | None, 
     codes, texts = table.levels(column)
     numbers, south = np.array([_zone(text) for text in texts])[codes].T
     numbers[~placed] = np.nan
-    named, held = (
-        plain(column) != "utm" and plain(column) not in ("zone", "zona"),
-        np.unique(numbers[np.isfinite(numbers)]),
-    )
+    named = plain(column) not in ("utm", "zone", "zona")
+    held = np.unique(numbers[np.isfinite(numbers)])
     if not len(held) or (not named and np.isinf(numbers).sum() > np.isfinite(numbers).sum()):
         return xy, None, None
     usual = int(pd.Series(numbers[np.isfinite(numbers)]).mode()[0])

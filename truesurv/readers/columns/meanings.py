@@ -120,9 +120,10 @@ def without_rows(
 
 def records_only(table: Table, settled: Collection[str] = (), tracks: bool = False) -> Table:
     """Without absences and outliers. The user has chosen among the `settled` columns' values."""
-    from_movebank = table.matching("location-long") or table.matching("individual-local-identifier")
-    if not tracks and not from_movebank:  # elsewhere a mark or a nest may be what is visible
-        settled = [*settled, *table.matching("visible")]
+    for flag in table.matching("visible"):  # outside Movebank, it may say that the animal was seen
+        like_its = tracks and set(map(code_of, table.values(flag))) <= {"true", "false"}
+        if not (like_its or table.matching("location-long")):
+            settled = [*settled, flag]
     for meaning, (reason, say) in _NO_RECORD.items():
         table = without_rows(table, coded(table, meaning, without=settled), reason, say)
     return table

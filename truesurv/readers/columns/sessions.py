@@ -38,16 +38,7 @@ UNITS |= {"years": UNITS["dates"], "days": ("day", 1.0)}
 _SESSION, _NIGHT = ("session", "sess", "sessionid", "xsession"), ("occasion", "occ", "so")
 _MONTH, _DAY = ["month", "mo", "mon"], ["day", "dy"]
 _DAY_OF_THE_YEAR = "doy yday dayofyear julian julianday juliandate jday ordinalday".split()
-_LONGER = (
-    *_SESSION,
-    "primary",
-    "primarysession",
-    "primaryperiod",
-    "year",
-    "yr",
-    "season",
-    "period",
-)
+_LONGER = *_SESSION, *"primary primarysession primaryperiod year yr season period".split()
 
 
 @dataclass(frozen=True, eq=False)

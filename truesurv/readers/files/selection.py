@@ -11,8 +11,10 @@ from truesurv.options.shared import as_list, comma_list
 from .tables import Table
 
 
-def selecting_columns(table: Table, rules: Any) -> list[str]:
-    named = (str(rule).partition("=")[0].rstrip("! ").strip() for rule in as_list(rules))
+def selecting_columns(table: Table, rules: Any, ending: str = "") -> list[str]:
+    """Those that the rules name or, with the `ending` '=*', that they say to take as they are."""
+    each = (str(rule) for rule in as_list(rules) if str(rule).endswith(ending))
+    named = (rule.partition("=")[0].rstrip("! ").strip() for rule in each)
     return [column for name in named for column in table.matching(name)]
 
 
@@ -25,11 +27,11 @@ def selected(table: Table, rules: Any, flag: str) -> Table:
         name, equals, values = str(rule).partition("=")
         if not equals:
             raise InputError(f"{flag} is '{rule}'. Write it like species=GRETI or site=A,B.")
+        if values == "*" and not any("*" in table.values(one) for one in table.matching(name)):
+            continue  # the column may be one of the records from elsewhere
         column = table.named(name.removesuffix("!").strip())
         wanted = {value.casefold() for value in (values.strip(), *comma_list(values))}
         held = table.mapped(column, str.casefold)
-        if wanted == {"*"} and "*" not in set(held):
-            continue
         absent = {value.casefold() for value in comma_list(values)} - set(held)
         if not (kept := pd.Series(held).isin(wanted).to_numpy()).any() or (
             absent and values.strip().casefold() not in set(held)

@@ -17,7 +17,7 @@ from truesurv.messages import InputError, listing, note, rows
 from truesurv.options.shared import Reading
 from truesurv.readers.once import read_once
 from truesurv.readers.spelling.names import KNOWN, MISSING, ROLES, plain, roles_in
-from truesurv.readers.spelling.schemes import column_for
+from truesurv.readers.spelling.schemes import column_for, database_ids
 
 from .delimited import text_sheet
 from .headers import known_names
@@ -27,20 +27,7 @@ from .recognition import read_headed_table
 from .sheets import CELL_ERROR, UNSTORED, Sheet, as_text, check_width
 from .workbooks import is_workbook, open_workbook
 
-VECTOR_SUFFIXES = {
-    ".shp",
-    ".gpkg",
-    ".geojson",
-    ".json",
-    ".kml",
-    ".kmz",
-    ".gpx",
-    ".zip",
-    ".fgb",
-    ".gml",
-    ".gdb",
-    ".sqlite",
-}
+VECTOR_SUFFIXES = ".shp .gpkg .geojson .json .kml .kmz .gpx .zip .fgb .gml .gdb .sqlite".split()
 _FORMULA = re.compile(r"=(\$?[A-Z]{1,3}\$?\d|[A-Z.]{2,}\()")
 _STYLES = {  # decimal mark: the numbers that can be written with it
     ".": re.compile(r"[+-]?([1-9]\d{0,2}(,\d{3})+(\.\d*)?|(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?)"),
@@ -93,11 +80,11 @@ class Table:
         """The column that plays a role: the one given, or the one with a usual name."""
         if given:
             return self.named(given)
-        by_scheme = column_for(role, self.fields)
-        if by_scheme and role == "id" and self.values(by_scheme):  # other ids are its database's
-            return by_scheme
+        others = database_ids(self.fields) if role == "id" else []
+        others = [name for name in others if name != "id" or self.frame[name].is_unique]
         for tier in ROLES[role]:
             found = [name for name in self.frame.columns if plain(name) in tier.split()]
+            found = [name for name in found if name not in others]
             if len(found) > 1:
                 flag = (
                     f", or choose with --{role}-column"
@@ -110,7 +97,7 @@ class Table:
                 )
             if found:
                 return found[0]
-        return by_scheme
+        return column_for(role, self.fields)
 
     @property
     def fields(self) -> list[str]:

@@ -156,7 +156,7 @@ def _layers(path: Path, shown: str, given: str | None, role: str) -> list[str]:
         return list(kinds)
     shapes = ("Polygon", "Line") if role in _MAPS else ("Point", "")
     best, next_best = ([name for name, kind in kinds.items() if one in kind] for one in shapes)
-    named = [name for name in (*best, *next_best) if name.lower() == role]
+    named = [name for name in (*best, *next_best) if name.lower().partition(" (#")[0] == role]
     if role == "detectors" and not named:
         named = [name for name in best if re.search(_OF_DETECTORS, name.lower())]
     chosen = list(dict.fromkeys(named)) or best or next_best or list(kinds)
@@ -171,12 +171,11 @@ def _layers(path: Path, shown: str, given: str | None, role: str) -> list[str]:
     if in_folders:
         rivals = [*best, *next_best] if role in _MAPS else best
     rivals = [name for name in dict.fromkeys(rivals) if name not in chosen]
-    text = f"The {role} are from the {'folder' if in_folders else 'layer'} '{chosen[0]}'"
-    if len(chosen) > 1:
-        text = f"The {role} are from all the folders {listing(chosen)}"
-    text += f" of {shown}, and not {listing(rivals)}." if rivals else f" of {shown}."
-    if rivals or len(chosen) > 1:
-        warn(f'{text} {flag}"{chosen[0]}" reads only that, and other names choose others.')
+    parts = ("folder" if in_folders else "layer") + ("s" if chosen[1:] else "")
+    text = f"The {role} are from the {parts} {listing(map(repr, chosen))} of {shown}"
+    text += f", and not {listing(rivals)}." if rivals else "."
+    if rivals or chosen[1:]:
+        warn(f'{text} {flag}"{",".join(chosen)}" confirms that, and other names choose others.')
     else:
         note(text)
     return chosen

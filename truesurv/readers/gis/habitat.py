@@ -252,11 +252,8 @@ def _from_dataset(dataset: Any, options: Maps) -> RasterHabitat:
 
 def _from_polygons(source: Any, options: Maps) -> PolygonHabitat:
     frame, name = read_geometries(source, options.habitat_layer, "habitat")
-    table, rule, crs = (
-        Table(frame, name),
-        _rule(options),
-        read_crs(options.habitat_crs or frame.crs),
-    )
+    table, rule = Table(frame, name), _rule(options)
+    crs = read_crs(options.habitat_crs or frame.crs)
     shapes = polygons(table, crs)
     fields = [field for field in frame.columns if field != frame.active_geometry_name]
     classes = [code.casefold() for code in comma_list(options.suitable)]

@@ -61,7 +61,7 @@ TRUE = set(
 )
 FALSE = set("0 false f no n falsch faux falso onwaar falskt usann falsk epätosi fałsz ложь".split())
 YES, NO = TRUE | {"x", "dead", "died"}, FALSE | {"alive", "released"}
-MARK = "(ring|band|tag|mark|pit|pittag|collar|id)(no|nr|number|id|code)?"  # within a column's name
+MARK = "(ring|band|tag|mark|pit|pittag|id)(no|nr|number|id|code)?"  # within a column's name
 
 
 def plain(name: object) -> str:

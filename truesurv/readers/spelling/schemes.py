@@ -38,3 +38,13 @@ def entries(kind: str, fields: list[str]) -> Iterator[tuple[str, Any, dict[str, 
 def column_for(role: str, fields: list[str]) -> str | None:
     found = (columns.get(roles.get(role)) for _, roles, columns in entries("roles", fields))
     return next(filter(None, found), None)
+
+
+def database_ids(fields: list[str]) -> list[str]:
+    """The columns that a scheme's own column of ids goes before."""
+    return [
+        columns[name]
+        for title, names, columns in entries("not_ids", fields)
+        for name in names
+        if name in columns and SCHEMES[title]["roles"]["id"] in columns
+    ]

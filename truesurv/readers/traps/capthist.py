@@ -18,6 +18,7 @@ from .layouts import effort_on, united
 
 _KINDS = {"single": "single", "multi": "multi", "proximity": "proximity", "count": "proximity"}
 _KINDS |= {"capped": "proximity"}
+_MOST = 10_000  # in a cell, which counts detections or numbers a trap
 COLUMNS = ["Session", "ID", "Occasion", "Detector"]  # as in secr's text files
 
 
@@ -130,7 +131,7 @@ def traps_of(traps: Any, name: str) -> Detectors:
 
 def _counts(session: Classed) -> IntArray:
     """[animal, night, detector]. Before version 3, traps had the detector's number in each cell."""
-    held = np.nan_to_num(np.asarray(session.value, float)).astype(int)
+    held = np.nan_to_num(np.asarray(session.value, float)).clip(-_MOST, _MOST).astype(int)
     if held.ndim == 3:
         return held
     traps = np.arange(1, np.abs(held).max(initial=0) + 1)

@@ -16,7 +16,7 @@ from truesurv.results.summaries import (
     SurfaceSummary,
 )
 
-from .blocks import Figure, Folded, Page, metres, shown, the_data
+from .blocks import Figure, Folded, Page, in_words, metres, shown, the_data
 from .fit import fit_page
 from .inspection import inspect_page
 from .run import run_page
@@ -296,6 +296,47 @@ def _export_inp(result: Outcome) -> Page:
     )
 
 
+def _difference(row: pd.Series) -> str:
+    """Such as 'kernel: gaussian in a and b; not given in c'."""
+    values = row.iloc[2:].replace("", "not given")
+    places = (f"{one} in {in_words(list(values.index[values == one]))}" for one in values.unique())
+    subject = (
+        f"version of {row['name']}" if row["kind"] == "version" else row["name"] or row["kind"]
+    )
+    return f"{subject}: {'; '.join(places)}"
+
+
+def _compare(result: Outcome) -> Page:
+    table, differences = result.comparison, result.differences
+    classes = table[["age", "state", "group", "detail"]].agg(
+        lambda row: ", ".join(filter(None, row)), axis=1
+    )
+    rows = table.assign(**{"class": classes.replace("", "all")})
+    rows = rows.sort_values("class", key=lambda names: pd.factorize(names)[0], kind="stable")
+    columns = ["class", "result", "quantity", "estimate", "lower", "upper", "verdict"]
+    headline = f"Survival in {table['result'].nunique()} results, with 95% intervals."
+    brief = shown(rows[columns])
+    reasons = [
+        f"{row['result']}, {row['class']}: {row['reason']}."
+        for _, row in rows.iterrows()
+        if row["reason"]
+    ]
+    lines = [_difference(row) for _, row in differences.iterrows()]
+    same = "They have the same options, inputs and versions."
+    sections = {
+        "Survival": [brief, *([reasons] if reasons else [])],
+        "What differs": [
+            shown(differences),
+            "An empty cell means that none was given. Each file is followed by the start of its "
+            "hash.",
+        ]
+        if lines
+        else [same],
+    }
+    remark = "\n  ".join(["What differs:", *lines]) if lines else same
+    return Page("Results compared", headline, brief, sections, [remark])
+
+
 _PAGES: dict[str, Callable[[Outcome], Page]] = {
     "residence": _residence,
     "run": run_page,
@@ -310,6 +351,7 @@ _PAGES: dict[str, Callable[[Outcome], Page]] = {
     "simulate": _simulate,
     "surface": _surface,
     "export-inp": _export_inp,
+    "compare": _compare,
 }
 
 
