@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -88,6 +89,9 @@ class Histories:
     ages_numbered: bool = False  # or else they are called juvenile and adult
     records: Records | None = None  # from outside the searches; only some models read them
     recruitment_age: int = 1  # in intervals since birth: the oldest at which the young first settle
+    # Covariates that change while an animal is unseen, as [fragment, occasion]
+    yearly: dict[str, Any] = field(default_factory=dict)
+    of_young: tuple[str, ...] = ()  # covariates that act in a juvenile's first interval alone
 
     @classmethod
     def from_matrix(cls, states: IntArray, counts: FloatArray | None = None) -> "Histories":

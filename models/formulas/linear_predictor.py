@@ -160,6 +160,10 @@ def build_predictor(
     rows = [slice(start, start + len(shown)) for start in range(len(frame), len(both), len(shown))]
     keys = shown.drop(columns=averaged).reset_index(drop=True)
     at_mean, *along = (Cells(keys, whole[part], fixed[part]) for part in rows)
+    at = shown[averaged].reset_index(drop=True)
+    if "age" in shown:  # adults have no value of what only the young have
+        grown = adult[rows[0]]
+        at.loc[grown, [name for name in averaged if name in variables.histories.of_young]] = np.nan
     return Predictor(
         formula,
         Cells(frame, whole[: len(frame)], fixed[: len(frame)]),
@@ -169,7 +173,7 @@ def build_predictor(
         levels,
         ~matrix[adult].any(axis=0),
         random,
-        shown[averaged].reset_index(drop=True),
+        at,
         [
             Curve(name, values, along[i * _STEPS :][:_STEPS])
             for i, (name, values) in enumerate(steps.items())

@@ -13,6 +13,7 @@ from truesurv.models.histories import Histories
 
 from .structure import UNRECRUITED, Structure
 
+EDGE_DISTANCE = "edge_distance"  # metres from a release to the edge of the searched ground
 RESERVED = (
     *("time", "trend", "age", "state", "to_state", "move"),
     *("newly_marked", "trap", "secondary", "recapture", UNRECRUITED),
@@ -102,9 +103,11 @@ class Variables:
             clock = np.append(0, np.cumsum(histories.intervals))
             values = pd.Series(clock) if name == "trend" else histories.occasion_covariates[name]
             return values.mean(), values.std()
-        values = histories.covariates[name][histories.fragments.first]
-        mean = np.average(values, weights=histories.counts)
-        return mean, np.sqrt(histories.counts @ (values - mean) ** 2 / (histories.counts.sum() - 1))
+        f = histories.fragments
+        own = f.juvenile if name in histories.of_young else f.first
+        values, counts = histories.covariates[name][own], f.count[own]
+        mean = np.average(values, weights=counts)
+        return mean, np.sqrt(counts @ (values - mean) ** 2 / (counts.sum() - 1))
 
     def releases(self, fragment: IntArray) -> Situations:
         """Each fragment's animal at the moment of its release."""
@@ -179,6 +182,13 @@ class Variables:
                     f"{listing(histories.occasions[np.unique(where.time[absent])])}. Give one for "
                     f"each occasion in a table, with --occasion-table."
                 )
+        elif (by_time := histories.yearly.get(name)) is not None:
+            values = by_time[where.fragment, np.minimum(where.time, by_time.shape[1] - 1)]
+        elif name in histories.of_young:
+            own = histories.covariates[name].to_numpy()
+            values = np.where(
+                where.juvenile, own[where.fragment], own[~histories.fragments.juvenile][0]
+            )
         else:
             values = histories.covariates[name].array[where.fragment]
             if name == "plot" and (where.plot >= 0).any():
@@ -192,6 +202,13 @@ class Variables:
         """Arrays that tell the variables' values apart."""
         columns = (self.values(name, where) for name in names)
         return [getattr(column, "codes", column) for column in columns]
+
+    def later_keys(self, names: Sequence[str], where: Situations) -> list[Any]:
+        """The same for the values that the variables will have on each later occasion."""
+        changing = [name for name in names if name in self.histories.yearly]
+        times = range(len(self.histories.occasions)) if changing else ()
+        later = (where.changed(time=np.maximum(where.time, time)) for time in times)
+        return [key for then in later for key in self.keys(changing, then)]
 
     def frame(self, names: Sequence[str], where: Situations) -> pd.DataFrame:
         frame = pd.DataFrame({n: self.values(n, where) for n in names}, index=range(len(where)))

@@ -28,6 +28,7 @@ def covariate_curves(
         kept = np.flatnonzero(keys["occasion"].isna() & (rows.status == ""))
         weights, keys = rows.weights[kept], keys.iloc[kept].drop(columns=["occasion", "to_state"])
         for curve in predictor.curves if len(kept) else ():
+            has_one = np.isfinite(weights @ predictor.at[curve.covariate].to_numpy(float))
             for values, cells in zip(curve.values, curve.cells, strict=True):
                 estimate, lower, upper = limits(
                     weights @ rates(design, parameter, cells, coefficients)
@@ -38,7 +39,7 @@ def covariate_curves(
                     "lower": lower,
                     "upper": upper,
                 }
-                tables.append(keys.assign(covariate=curve.covariate, **found))
+                tables.append(keys.assign(covariate=curve.covariate, **found)[has_one])
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
 
@@ -50,4 +51,5 @@ def shown_at(design: Design, parameter: str, weights: Any) -> list[str]:
     values = at.to_numpy(float)
     # Staying is shown before the moves out of the same cells.
     values = weights @ np.vstack([values[: weights.shape[1] - len(values)], values])
-    return ["; ".join(f"{name}={v:.4g}" for name, v in zip(at, row, strict=True)) for row in values]
+    named = (zip(at, row, strict=True) for row in values)
+    return ["; ".join(f"{name}={v:.4g}" for name, v in row if np.isfinite(v)) for row in named]

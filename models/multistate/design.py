@@ -223,7 +223,7 @@ class Design:
         skipped = self.histories.states == NOT_LOOKED_FOR
         skip_pattern = distinct(list(skipped.T[skipped.any(axis=0)]), len(skipped))[1]
         keys: list[Any] = [rows.time, rows.state, releases.zone, skip_pattern[animal]]
-        keys += self.variables.keys(variables, rows)
+        keys += self.variables.keys(variables, rows) + self.variables.later_keys(variables, rows)
         if "age" in variables:
             keys.append(rows.years)
         if self.histories.recruitment_age > 1 or (where and where.settling):

@@ -195,11 +195,15 @@ def _seen_among_places(
     return np.vstack([by_plot.sum(axis=0), *(by_plot if design.plots > 1 else ())]), exposed
 
 
-def in_batches(design: Design, coefficients: Any) -> Iterator[Probabilities]:
+def in_batches(
+    design: Design, coefficients: Any, settlement: Settlement | None = None
+) -> Iterator[Probabilities]:
     """The probabilities of a few draws at a time, in bounded memory."""
     batch = max(1, _NUMBERS_AT_ONCE // design.arcs)
     for start in range(0, coefficients.shape[1], batch):
-        yield probabilities(design, coefficients[:, start : start + batch])
+        own = slice(start, start + batch)
+        some = settlement and Settlement(settlement.movement, settlement.coordinates[own])
+        yield probabilities(design, coefficients[:, own], some)
 
 
 def deaths(design: Design) -> tuple[BoolArray, IntArray]:
@@ -212,19 +216,26 @@ def deaths(design: Design) -> tuple[BoolArray, IntArray]:
     return np.isin(np.arange(len(design.unseen)), row), step
 
 
-def animal_log_likelihoods(design: Design, coefficients: FloatArray, animals: Any) -> FloatArray:
-    """Log likelihood [animal, draw] of the chosen histories, without residence or sightings."""
+def animal_log_likelihoods(
+    design: Design, coefficients: FloatArray, animals: Any, settlement: Settlement | None = None
+) -> FloatArray:
+    """Log likelihood [animal, draw] of when the chosen animals were caught.
+
+    It has no term for sightings, or for the lengths of moves. A known r is left out where it only
+    multiplies the chance of a recapture, and so is the same in every model.
+    """
     f, nodes = design.histories.fragments, len(design.node_class)
     by_class = summing(design.node_class, np.arange(nodes), (len(design.class_time), nodes))
     fragment, cell, hit = design.within_occasions()
-    options, unseen = distinct([*design.unseen_class.T, *design.guess_share.T], len(design.unseen))
+    share = design.guess_share
+    if design.dispersal:
+        share = share[:, :, None] * design.dispersal.settle[design.unseen, None]
+        share = share.reshape(design.unseen_class.shape)
+    options, unseen = distinct([*design.unseen_class.T, *share.T], len(design.unseen))
     mixing = sparse.csr_array(
         (
-            design.guess_share[options].ravel(),
-            (
-                np.arange(len(options)).repeat(design.guess.shape[1]),
-                design.unseen_class[options].ravel(),
-            ),
+            share[options].ravel(),
+            (np.arange(len(options)).repeat(share.shape[1]), design.unseen_class[options].ravel()),
         ),
         (len(options), len(design.class_time)),
     )
@@ -238,10 +249,10 @@ def animal_log_likelihoods(design: Design, coefficients: FloatArray, animals: An
         (np.arange(len(design.fragment_visit)), design.fragment_visit),
     ]
     out, tally = [], None
-    for p in in_batches(design, coefficients):
+    for p in in_batches(design, coefficients, settlement):
         with np.errstate(divide="ignore", invalid="ignore"):
-            found = p.reported.get(RECOVERY, np.zeros_like(p.seen[:: design.states]))
-            again = by_class @ p.seen + by_class[:, :: design.states] @ found
+            found = p.reported.get(RECOVERY, np.zeros_like(p.seen[: nodes : design.states]))
+            again = by_class @ p.seen[:nodes] + by_class[:, :: design.states] @ found
             terms = [np.log(p.seen), np.log1p(-(mixing @ again))]
             terms.append(np.log(np.einsum("fg,fgd->fd", design.guess_share[dead], found[died_at])))
             terms += [np.log(p.detection), np.log1p(-p.detection), -np.log1p(-p.missed)]

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
-from truesurv.arrays import FloatArray
+from truesurv.arrays import FloatArray, IntArray
+from truesurv.messages import warn
 from truesurv.models.inference.convergence import summarise
 from truesurv.models.inference.criteria import aicc, averaged, logit_interval, with_weights
 from truesurv.models.inference.importance import pareto_smoothed
@@ -32,15 +33,21 @@ def rank_by_aicc(fits: Sequence[Solution], c_hat: float) -> pd.DataFrame:
     return with_weights(quasi, "qaicc")[[*table, "delta", "weight", "qaicc", "c_hat"]]
 
 
-def _leave_one_out(fit: Solution) -> FloatArray:
+def _leave_one_out(fit: Solution, draws: int) -> FloatArray:
     """For each history: its LOO log predictive density, its in-sample one, and Pareto k."""
-    points = fit.points[:, :: max(1, fit.points.shape[1] // _LOO_DRAWS)]
+    thinned = np.arange(0, fit.points.shape[1], max(1, fit.points.shape[1] // draws))
+
+    def at(rows: IntArray, animals: IntArray | slice) -> FloatArray:
+        return animal_log_likelihoods(
+            fit.design, fit.points[:, rows], animals, fit.settlement(rows)
+        )
+
     # Identical animals are found by their likelihood at two draws, and computed once.
-    probe = animal_log_likelihoods(fit.design, points[:, [0, -1]], slice(None))
+    probe = at(thinned[[0, -1]], slice(None))
     _, animals, inverse = np.unique(probe, axis=0, return_index=True, return_inverse=True)
     out = []
     for start in range(0, len(animals), 10_000):
-        for values in animal_log_likelihoods(fit.design, points, animals[start : start + 10_000]):
+        for values in at(thinned, animals[start : start + 10_000]):
             weights, shape = pareto_smoothed(-values)
             out.append(
                 (logsumexp(weights + values), logsumexp(values) - np.log(len(values)), shape)
@@ -48,10 +55,11 @@ def _leave_one_out(fit: Solution) -> FloatArray:
     return np.array(out)[inverse.ravel()].T
 
 
-def rank_by_loo(fits: Sequence[Solution]) -> pd.DataFrame:
+def rank_by_loo(fits: Sequence[Solution], draws: int = _LOO_DRAWS) -> pd.DataFrame:
     """Leave one animal out. `delta` is on the deviance scale, and weights are pseudo-BMA."""
     counts = fits[0].design.histories.counts
-    held_out, in_sample, shape = np.array([_leave_one_out(fit) for fit in fits]).transpose(1, 0, 2)
+    each = np.array([_leave_one_out(fit, draws) for fit in fits])
+    held_out, in_sample, shape = each.transpose(1, 0, 2)
     elpd = held_out @ counts
     gaps = held_out - held_out[elpd.argmax()]
     gaps -= np.average(gaps, axis=1, weights=counts)[:, None]
@@ -66,6 +74,13 @@ def rank_by_loo(fits: Sequence[Solution]) -> pd.DataFrame:
     return with_weights(table, "looic").assign(
         delta_se=2 * np.sqrt(gaps**2 @ counts), pareto_k=shape.max(axis=1)
     )
+
+
+def warn_of_rough_ranking(ranking: pd.DataFrame) -> None:
+    if len(ranking) > 1 and (ranking["pareto_k"] > 0.7).any():
+        warn(
+            "Some Pareto k is above 0.7: single animals sway a model, so the LOO ranking is rough."
+        )
 
 
 def _matched(parts: Sequence[Rates]) -> pd.DataFrame:

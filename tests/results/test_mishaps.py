@@ -14,6 +14,7 @@ from conftest import ROOT
 
 import truesurv
 from truesurv import InputError
+from truesurv.messages import logger
 
 CAPTURES = ROOT / "sample_gis" / "captures.csv"
 LATIN_1 = os.fsdecode(b"caf\xe9") if sys.platform == "linux" else ""
@@ -25,7 +26,8 @@ def simulated():
 
 
 @any_bytes
-def test_a_file_whose_name_is_not_utf8_is_fitted_saved_and_named(cli, tmp_path):
+def test_a_file_whose_name_is_not_utf8_is_fitted_saved_and_named(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(logger, "propagate", False)  # pytest cannot pass on a log with that name
     captures = shutil.copy(CAPTURES, tmp_path / f"{LATIN_1}.csv")
     code, _, err = cli("fit", "--mle", captures=captures, out=tmp_path / "out")
     assert code == 0, err

@@ -9,13 +9,15 @@ import pandas as pd
 
 from truesurv.messages import warn
 from truesurv.options.commands import CHECKS, SENSITIVITY
-from truesurv.results.names import PINNED, PINNED_CAUSES, SAYS_LITTLE, SKIPPED
+from truesurv.results.names import AVERAGE, PINNED, PINNED_CAUSES, SAYS_LITTLE, SKIPPED
 from truesurv.results.outcome import Findings
-from truesurv.results.posteriors import NEGLIGIBLE
+from truesurv.results.rasters import Scratch
 from truesurv.results.summaries import ModelSummary, RunSummary
 
 from .averaging import Average
 from .drawings import habitat_picture
+from .drivers.comparison import FormulaAverage
+from .drivers.effects import beside_apparent, contrasts
 from .estimates import CLASS_KEYS, ClassSurvival, Fit, youngest_first
 from .evidence import describe_ground, evidence, ground_tables
 from .review import describe_data, stacked
@@ -45,31 +47,44 @@ def findings(
     average: Average[Any],
     verdicts: list[Verdict],
     skipped: Collection[str] = (),
+    over_formulas: FormulaAverage | None = None,
 ) -> Findings:
+    """`average` is of the best formulas, if the answer is an average `over_formulas`."""
+    answer = over_formulas or average
     fits: list[Fit] = [apparent, *average.fits] if apparent else average.fits
     estimates = pd.concat([fit.reviewed() for fit in fits], ignore_index=True)
     assumptions, ground = announced(verdicts), describe_ground(model, average)
-    survival, caveat = judged_survival(model, apparent, average, verdicts, CHECKS not in skipped)
+    survival, caveat = judged_survival(model, apparent, answer, verdicts, CHECKS not in skipped)
     tests, advice = model.tests_of_fit(average, verdicts)
+    coefficients = {
+        fit.name: beside_apparent(fit.coefficients, None if fit is apparent else apparent)
+        for fit in fits
+    } | (over_formulas.coefficients() if over_formulas else {})
+    differences = contrasts(answer.classes, apparent)
     tables = {
         "survival": survival,
         **({} if CHECKS in skipped else model.what_hangs_on_facts(average)),
         "assumptions": assumptions,
-        "evidence": evidence(model, average, apparent),
+        "evidence": evidence(model, answer, apparent),
         **ground_tables(model, average),
         "movement": average.candidates(),
         "families": average.families(),
         "estimates": estimates,
-        "coefficients": stacked({fit.name: fit.coefficients for fit in fits}),
+        "coefficients": stacked(coefficients),
+        **({"contrasts": differences} if len(differences) else {}),
+        **({"models": over_formulas.ranking} if over_formulas else {}),
         **({} if tests is None else {"gof": tests}),
         **model.tables(average),
         **({} if SENSITIVITY in skipped else model.sensitivity(average)),
-        **({"draws": average.draws.table()} if average.draws else {}),
+        **({"draws": answer.draws.table()} if answer.draws else {}),
     }
     summary = _summary(model, fits, advice, caveat)
     summary = model.describe(average, replace(summary, ground=ground))
     posteriors = {fit.name: fit.posterior for fit in fits if fit.posterior}
-    return Findings(tables, summary, posteriors, **habitat_picture(model.study.terrain))
+    posteriors |= {AVERAGE: over_formulas.draws} if over_formulas else {}
+    scratch = Scratch()
+    rasters = habitat_picture(model.study.terrain, scratch.path) | model.maps(average, scratch.path)
+    return Findings(tables, summary, posteriors, rasters, scratch=scratch if rasters else None)
 
 
 def judged_survival(
@@ -145,8 +160,8 @@ def _survival(
     checked: bool,
 ) -> pd.DataFrame:
     """One row a class. Its verdict is the worst of all that bears on it."""
-    weighty = [fit for fit in average.fits if average.weights[fit.name] > NEGLIGIBLE]
-    unconverged = [fit.convergence.verdict for fit in weighty if fit.convergence.verdict != OK]
+    unconverged = [one.convergence.verdict for one in average.weighty]
+    unconverged = [verdict for verdict in unconverged if verdict != OK]
     rows = []
     for one in youngest_first(average.classes):
         faults = {PINNED: FAILED} if one.name in pinned else {}

@@ -18,7 +18,7 @@ from scipy.special import softmax
 
 from truesurv.arrays import FloatArray
 from truesurv.models.inference.criteria import averaged
-from truesurv.results.posteriors import Posterior, mixed
+from truesurv.results.posteriors import NEGLIGIBLE, Posterior, mixed
 
 from .estimates import ClassSurvival, Fit
 
@@ -39,6 +39,11 @@ class Average(Generic[Member]):
     @property
     def favoured(self) -> Member:
         return max(self.fits, key=lambda fit: fit.log_evidence)
+
+    @property
+    def weighty(self) -> list[Member]:
+        """The fits that have weight enough to spoil the answer."""
+        return [fit for fit in self.fits if self.weights[fit.name] > NEGLIGIBLE]
 
     @cached_property
     def classes(self) -> list[ClassSurvival]:

@@ -1,5 +1,6 @@
 """What a result keeps so that its map can be drawn again without the inputs."""
 
+from pathlib import Path
 from typing import Any
 
 import geopandas
@@ -9,7 +10,7 @@ import shapely
 from truesurv.fieldwork.space.site_lists import NamedSites
 from truesurv.fieldwork.space.terrain import Terrain
 from truesurv.fieldwork.study import Study
-from truesurv.results.rasters import Scratch, write_raster
+from truesurv.results.rasters import write_raster
 from truesurv.results.summaries import SpaceSummary
 from truesurv.spatial.ground.habitat import Grid
 from truesurv.spatial.kernels.kernel import Kernel
@@ -37,8 +38,8 @@ def describe_space(study: Study) -> SpaceSummary:
     return SpaceSummary(study.terrain.kind, *space.sizes, space.grain, growing, weighted)
 
 
-def habitat_picture(terrain: Terrain) -> dict[str, Any]:
-    """A raster of the habitat round the plots, if there is a map, as attachments to a result."""
+def habitat_picture(terrain: Terrain, folder: Path) -> dict[str, Path]:
+    """A raster of the habitat round the plots, if there is a map, by its name in a result."""
     if not terrain.habitat:
         return {}
     ground, frame, plots = terrain.ground, terrain.ground.frame, outlines(terrain)
@@ -54,8 +55,6 @@ def habitat_picture(terrain: Terrain) -> dict[str, Any]:
     )
     centres = grid.to_crs(np.indices((height, width))[::-1].reshape(2, -1).T + 0.5)
     weights = ground.landscape().weight_at(centres * frame.unit).reshape(1, height, width)
-    scratch = Scratch()
-    write_raster(
-        scratch.path / "map_habitat.tif", grid, ["habitat weight"], [(grid.window, weights)]
-    )
-    return {"rasters": {"map_habitat": scratch.path / "map_habitat.tif"}, "scratch": scratch}
+    path = folder / "map_habitat.tif"
+    write_raster(path, grid, ["habitat weight"], [(grid.window, weights)])
+    return {"map_habitat": path}

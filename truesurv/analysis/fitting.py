@@ -191,8 +191,8 @@ def one_structure(
     structure, *others = structures(histories, options, grouped=grouped, yearly=yearly)
     if others:
         raise InputError(
-            "`run` fits one model, so give one formula for each rate. Compare models with "
-            "`truesurv fit`, and run the best."
+            "At detectors, `run` fits one model, so give one formula for each rate. Run each with "
+            "--mle, and compare their AICc."
         )
     return structure
 

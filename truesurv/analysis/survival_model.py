@@ -1,6 +1,7 @@
 """What a model of true survival must supply. Everything else on the path is written once."""
 
 from abc import ABC, abstractmethod
+from pathlib import Path
 from typing import Any, ClassVar, Generic
 
 import pandas as pd
@@ -27,7 +28,7 @@ class SurvivalModel(ABC, Generic[Member]):
 
     study: Study
     fitting: Fitting
-    predictors: dict[str, Predictor]  # of the rates that have formulas
+    predictors: list[dict[str, Predictor]]  # for each set of formulas, by rate
     arrivals: Recruits | None = None  # the recruits, if the model reads them
     findable: Findable | None = None  # if it was stated
 
@@ -64,6 +65,10 @@ class SurvivalModel(ABC, Generic[Member]):
 
     def what_hangs_on_facts(self, average: Average[Member]) -> dict[str, pd.DataFrame]:
         """questions.csv and emigration.csv, by those names, if there are any. They take refits."""
+        return {}
+
+    def maps(self, average: Average[Member], folder: Path) -> dict[str, Path]:
+        """Any rasters of its own, which it writes into the folder, by name."""
         return {}
 
     def questions_before_fitting(self) -> pd.DataFrame:

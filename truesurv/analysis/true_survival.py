@@ -79,7 +79,7 @@ def prepare(given: RunOptions, study: Study | None = None) -> SurvivalModel[Any]
     progress(0.0, "Reading the inputs")
     study = study or read_for_run(given)
     model = chosen(given, study)
-    name_unused_priors(given, [model.predictors])
+    name_unused_priors(given, model.predictors)
     return model
 
 

@@ -89,7 +89,7 @@ def _settings(result: Outcome) -> dict[tuple[str, str], tuple[Any, str]]:
     for name, value in record.options.items():
         item, text = declared.get(name), ", ".join(map(str, as_list(value)))
         if isinstance(value, dict):
-            text = ", ".join(f"{key}={one}" for key, one in value.items())
+            text = ", ".join(f"{key}={one}".removeprefix("None=") for key, one in value.items())
         if item is None or (value != item.default and (not takes_files(item) or is_keyword(text))):
             found["option", name] = text.replace(" ", ""), text
     for name, value in (record.call or {}).items():  # which file is for which year, and which part

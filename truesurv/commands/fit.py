@@ -11,7 +11,12 @@ from truesurv.models.multistate.design import Design
 from truesurv.models.multistate.fits import Solution
 from truesurv.models.multistate.maximum_likelihood import fit_mle
 from truesurv.models.multistate.posterior import fit_posterior
-from truesurv.models.multistate.selection import average, rank_by_aicc, rank_by_loo
+from truesurv.models.multistate.selection import (
+    average,
+    rank_by_aicc,
+    rank_by_loo,
+    warn_of_rough_ranking,
+)
 from truesurv.options.commands import FitOptions
 from truesurv.options.usage import SAMPLING, Uses, name_unused
 from truesurv.results.outcome import Findings
@@ -121,8 +126,5 @@ def _predictive(
             f"real data (Bayesian P = {ranking['predictive_p'][0]:.3f}), so it fits poorly. "
             "`truesurv check` may show why."
         )
-    if len(ranked) > 1 and (ranking["pareto_k"] > 0.7).any():
-        warn(
-            "Some Pareto k is above 0.7: single animals sway a model, so the LOO ranking is rough."
-        )
+    warn_of_rough_ranking(ranking)
     return {"models": ranking, "predictive": stacked(checks)}

@@ -19,6 +19,7 @@ from truesurv.readers.kernels import ONE_KERNEL, say_no_growth
 from truesurv.readers.yearly import Yearly
 from truesurv.results.names import SIZE_COLUMN
 from truesurv.results.outcome import Findings
+from truesurv.results.rasters import Scratch
 from truesurv.results.summaries import PlanSummary
 from truesurv.spatial.ground.plots import first_containing
 from truesurv.spatial.kernels.kernel import Kernel
@@ -124,7 +125,8 @@ def plan(given: PlanOptions) -> Findings:
     return Findings(
         tables,
         PlanSummary(str(moves), rows is not None, describe_space(study)),
-        **habitat_picture(terrain),
+        rasters=habitat_picture(terrain, (scratch := Scratch()).path),
+        scratch=scratch,
     )
 
 

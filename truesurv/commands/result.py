@@ -6,6 +6,7 @@ from typing import Any
 
 from truesurv.messages import InputError, Message, listing, warn
 from truesurv.results import folders, storage
+from truesurv.results.names import AVERAGE
 from truesurv.results.outcome import Outcome
 from truesurv.results.posteriors import Posterior
 
@@ -77,6 +78,8 @@ class Result(Outcome):
             name = list(self.posteriors)[-1 if self.command == "run" else 0]
             return name, self.posteriors[name]
         weights = self.movement.groupby("habitat", sort=False)["weight"].sum()
+        if AVERAGE in self.posteriors:
+            return weights.idxmax(), self.posteriors[AVERAGE]
         if not set(weights.index) <= set(self.posteriors):
             raise InputError("True survival was fitted by mle, so it has no draws. Leave out mle.")
         each = [self.posteriors[name] for name in weights.index]

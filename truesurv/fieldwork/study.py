@@ -12,6 +12,7 @@ from scipy.cluster.hierarchy import complete, fcluster
 from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.messages import InputError, note, warn
 from truesurv.models.formulas.structure import Structure
+from truesurv.models.formulas.variables import EDGE_DISTANCE
 from truesurv.models.histories import Histories
 from truesurv.options.commands import RunOptions
 from truesurv.options.shared import Maps, Modelling, Reading, Spaces, as_list, is_word
@@ -19,10 +20,11 @@ from truesurv.options.usage import Uses, name_unused
 from truesurv.readers.captures import Captures, read_captures
 from truesurv.spatial.ground.bounds import Bounds
 from truesurv.spatial.ground.frame import near_longitude
-from truesurv.spatial.ground.plots import first_containing
+from truesurv.spatial.ground.plots import first_containing, union
 
 from .animals.building import Animals
 from .animals.reading import animals_of, captures_of_animals
+from .covariates.linking import Located
 from .elsewhere.reading import Elsewhere, apart_from_outside, read_elsewhere
 from .search.detectors import (
     DetectorSearch,
@@ -211,11 +213,15 @@ class Study:
             return self
         return replace(self, terrain=replace(self.terrain, bounds=bounds))
 
+    def with_histories(self, histories: Histories) -> "Study":
+        assert self.animals
+        if histories is self.histories:
+            return self
+        return replace(self, animals=replace(self.animals, histories=histories))
+
     def recruited_by(self, age: int) -> "Study":
         """The same study, were its young to settle at any age up to this one."""
-        assert self.animals
-        histories = replace(self.histories, recruitment_age=age)
-        return replace(self, animals=replace(self.animals, histories=histories))
+        return self.with_histories(replace(self.histories, recruitment_age=age))
 
     def with_plots_apart(self) -> "Study":
         """The same study, in which `plot` is a variable and detection goes by where one is."""
@@ -226,6 +232,31 @@ class Study:
         covariates = self.histories.covariates.reindex(range(len(plot))).assign(plot=plot)
         animals = replace(self.animals, histories=replace(self.histories, covariates=covariates))
         return replace(self, animals=animals, search=PlotSearch(by_plot=True))
+
+    def edge_distances(self, points: FloatArray, time: int) -> FloatArray:
+        """Metres to the edge of the ground that was searched at a time; 0 outside it."""
+        ground, is_open = self.searched, self.searched.open[:, time]
+        areas = [area for area, chosen in zip(ground.areas, is_open, strict=True) if chosen]
+        return np.maximum(self.space.depths([union(areas or ground.areas)], points), 0)
+
+    def with_edge_distance(self) -> "Study":
+        """The same study, with that variable. A column of its name keeps its own meaning."""
+        histories, f = self.histories, self.histories.fragments
+        if EDGE_DISTANCE in {*histories.covariates, *histories.occasion_covariates}:
+            return self
+        metres, located = np.full(len(f.time), np.nan), self.places.located
+        for time in np.unique(f.time[located]):
+            own = located & (f.time == time)
+            metres[own] = self.edge_distances(self.points[own], time)
+        if self.terrain.kind == "sites" or not np.nanstd(metres) > 0:
+            raise InputError(
+                f"{EDGE_DISTANCE} does not differ among these releases, or they are at sites, "
+                "which have no edge. Leave it out of the formulas."
+            )
+        metres = self.stand_in(metres[:, None], np.ones(len(metres), bool))[:, 0]
+        covariates = histories.covariates.reindex(range(len(metres)))
+        covariates[EDGE_DISTANCE] = metres
+        return self.with_histories(replace(histories, covariates=covariates))
 
     def by_fragment(self, values: FloatArray) -> FloatArray:
         """Rows averaged within each fragment, ignoring NaN."""
@@ -312,7 +343,8 @@ def read_study(
     if isinstance(reading, RunOptions) and is_word(reading.sightings, "captures"):
         rows, outside = apart_from_outside(rows, terrain, reading)
     rows = placed(without_vague_positions(rows, terrain, maps.far), terrain, reading)
-    animals = animals_of(rows, reading, modelling)
+    where = Located(rows.frame[["x", "y"]].to_numpy(float), terrain.captures_crs)
+    animals = animals_of(rows, reading, modelling, where)
     xy = checked_positions(rows, terrain, maps.far, strict=True)
     if isinstance(reading, RunOptions):
         animals, elsewhere = read_elsewhere(rows, animals, terrain, reading, outside)
@@ -325,6 +357,8 @@ def read_study(
             warn(found.text)
             study = replace(study, misfit=found)
     study.report_captures_outside()
+    if any(Structure(survival=text).uses("survival", EDGE_DISTANCE) for text in modelling.formulas):
+        study = study.with_edge_distance()
     # A column of the captures called plot keeps its own meaning, unless it names these plots.
     named, names = study.histories.covariates.get("plot"), set(terrain.plots.names)
     ours = named is None or set(named.astype(str).str.removesuffix(".0")) <= names

@@ -34,7 +34,7 @@ from .shared import (
 )
 
 if TYPE_CHECKING:
-    from .shared import HabitatMaps, KernelSpecs, Rows, Shapes
+    from .shared import HabitatMaps, KernelSpecs, Projection, Rows, Shapes
 
 CHECKS, SENSITIVITY = "checks", "sensitivity"  # the steps that --skip can leave out
 RANDOM_WALK = "none"  # the value of --site-fidelity
@@ -220,6 +220,9 @@ class FitOptions(
     name = "fit"
     captures: Rows = field(metadata=_CAPTURES)
     _: KW_ONLY
+    crs: Projection | None = option(
+        "CRS of the captures, for a --covariate that is a map (the map's)", metavar="EPSG:N"
+    )
     mle: bool = option(
         "maximum likelihood in place of Bayesian sampling", False, action="store_true"
     )

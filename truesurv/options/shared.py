@@ -123,6 +123,15 @@ class Reading(Options):
         metavar="1,0.5,1",
     )
     occasion_table: Rows | None = option("table of covariates, one row an occasion", metavar="FILE")
+    covariate: Texts | Mapping[str, Any] | None = option(
+        "a variable for formulas, from a raster, polygons or a table: name=FILE, name=FILE:field "
+        "or name=2006=FILE",
+        action="append",
+        metavar="NAME=FILE",
+    )
+    covariate_radius: float | None = option(
+        "average such maps within this many metres of a release (0)", type=float, metavar="M"
+    )
     detectors: Rows | Sequence[Rows] | Mapping[Any, Rows] | None = option(
         "table of traps, their positions and any effort; repeat as 2006=FILE for each occasion",
         metavar="FILE",

@@ -51,7 +51,7 @@ _DETECTORS = Uses("detector_columns detector_select trap_column", "that goes wit
 HISTORIES = Uses(
     "died_column secondary_column secondary_count shares group state unknown_age age_at_marking "
     "intervals occasion_table history_column count_column unseen found_dead lost unmarked "
-    "replaced replaced_column",
+    "replaced replaced_column covariate covariate_radius",
     "this command reads each row's position, and no capture histories",
 )
 _REPEATED = 0.2  # of the ids; a table with so many on earlier rows has not one row an animal

@@ -5,6 +5,12 @@ import re
 import pandas as pd
 
 AS_GIVEN = "as given"  # the family of the kernel used, in sensitivity.csv
+SURVIVAL_MAP = "map_survival"
+AVERAGE = "average"  # the draws behind the answer, if several formulas were fitted
+EDGE_OR_EMIGRATION = (
+    "Fewer animals come back from near an edge, whether they die or leave. Until you say where "
+    "they can live, with --within, an effect of edge_distance and emigration cannot be told apart."
+)
 PINNED = "the correction failed"  # a reason in survival.csv
 SKIPPED = "the checks were skipped"  # another
 SAYS_LITTLE = "the data say little"  # and another

@@ -19,10 +19,11 @@ from .outcome import Outcome
 
 OPTIONS_FILE, MADE_BY = "options.toml", "truesurv"
 _LABELS = re.compile(r"(?:[^=/\\]+=){0,2}")  # as in 2006=FILE, or fire=2006=FILE
+_MOST_PARTS = 3  # after a file, as in a.gpkg:layer:field:classes
 
 
 def takes_files(item: Field[Any]) -> bool:
-    return item.metadata.get("metavar") == "FILE"
+    return item.metadata.get("metavar") in ("FILE", "NAME=FILE")
 
 
 def file_in(text: str, folder: Path) -> tuple[str, Path, str] | None:
@@ -34,7 +35,7 @@ def file_in(text: str, folder: Path) -> tuple[str, Path, str] | None:
     ends = [0, *(one.end() for one in re.finditer("=", match[0] if match else ""))]
     for start in ends:
         rest = text[start:]
-        for name in (rest, rest.rpartition(":")[0]):
+        for name in (rest.rsplit(":", parts)[0] for parts in range(_MOST_PARTS + 1)):
             if name and os.path.exists(path := folder / os.path.expanduser(name)):
                 return text[:start], Path(os.path.abspath(path)), rest[len(name) :]
     return None

@@ -62,7 +62,7 @@ class HomeRangeModel(SurvivalModel[RangeFit]):
         trapping = self.detectors.trapping
         self.shifts = shifts = read_shifts(given, trapping, structure)
         self.design = RangeDesign(trapping, structure, shifts.sigma_by, shifts.kernel_by)
-        self.predictors = self.design.predictors
+        self.predictors = [self.design.predictors]
         self._require_estimable()
         self._tracks = (
             tracked_shifts(study, rough_sigma(self.detectors)) if study.elsewhere else None
@@ -80,7 +80,7 @@ class HomeRangeModel(SurvivalModel[RangeFit]):
 
     def _require_estimable(self) -> None:
         mle, histories = self.fitting.mle, self.study.histories
-        if mle and any(len(one.random.sd) for one in self.predictors.values()):
+        if mle and any(len(one.random.sd) for one in self.design.predictors.values()):
             raise InputError(
                 "Random effects need the Bayesian fit. Leave out --mle, or use ~time in place of "
                 "(1|time)."
@@ -91,7 +91,7 @@ class HomeRangeModel(SurvivalModel[RangeFit]):
                 "A kernel's standard errors are a prior, which --mle cannot use. Leave out one of "
                 "them."
             )
-        if not self.predictors["survival"].names:
+        if not self.design.predictors["survival"].names:
             raise InputError(
                 "Survival is fixed throughout, so there is nothing to estimate. Free it."
             )

@@ -1,7 +1,9 @@
 """The multistate model of captures in plots, as a member of the one path."""
 
+import copy
 from dataclasses import replace
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,8 +11,10 @@ import pandas as pd
 
 from truesurv.analysis.averaging import DEPENDENT, Average
 from truesurv.analysis.drawings import describe_space, network_layer, outlines
+from truesurv.analysis.drivers.grouping import with_values_grouped
+from truesurv.analysis.drivers.mapping import survival_map
 from truesurv.analysis.estimates import Fit
-from truesurv.analysis.fitting import Fitting, doubt_models, one_structure, read_sampler
+from truesurv.analysis.fitting import Fitting, doubt_models, read_sampler, structures
 from truesurv.analysis.plots.checks.edge import returns_by_residence
 from truesurv.analysis.plots.checks.inquiry import Inquiry
 from truesurv.analysis.plots.elsewhere.moves import with_sides
@@ -40,13 +44,16 @@ from truesurv.analysis.survival_model import SurvivalModel
 from truesurv.analysis.verdicts import Verdict
 from truesurv.fieldwork.search.plots import PlotSearch
 from truesurv.fieldwork.study import Study
-from truesurv.messages import InputError, collect, note, progress
+from truesurv.messages import InputError, collect, note, progress, warn
 from truesurv.models.formulas.structure import Structure
+from truesurv.models.formulas.variables import EDGE_DISTANCE
 from truesurv.models.inference.engines import Sampling
 from truesurv.models.multistate.design import Design
+from truesurv.models.multistate.fits import Solution
 from truesurv.options.commands import RunOptions
 from truesurv.options.usage import Uses, name_unused
 from truesurv.readers.columns.sessions import dated
+from truesurv.results.names import EDGE_OR_EMIGRATION
 from truesurv.results.summaries import EstimatedKernel, PlotsSummary, RunSummary
 from truesurv.spatial.ground.bounds import Bounds
 from truesurv.spatial.kernels.kernel import UnknownKernel
@@ -84,6 +91,20 @@ def _with_usable_records(study: Study, plan: KernelPlan, given: RunOptions) -> S
     return with_sides(study, plan.roams)
 
 
+def _require_comparable(models: list[Structure], given: RunOptions) -> None:
+    """LOO compares formulas by the captures, so all else must be alike and have no other term."""
+    if len({(one.model, one.emigration) for one in models}) > 1:
+        raise InputError(
+            "`run` compares formulas within one kind of model. Give one --model, and one "
+            "--emigration. `truesurv fit` compares kinds."
+        )
+    if models[1:] and (given.method == "gilroy" or any(one.reports for one in models)):
+        raise InputError(
+            "Comparing formulas is not built for --method gilroy, --recoveries or --sightings. "
+            "Compare them without those, and then run the best with them."
+        )
+
+
 class MultistateModel(SurvivalModel[PlotsFit]):
     """`plan` is as it was asked for, with a family in place of each kernel to be estimated."""
 
@@ -99,50 +120,71 @@ class MultistateModel(SurvivalModel[PlotsFit]):
         request, precision = read_request(given), Precision(given.resolution, given.position_error)
         study = study.with_growing_kernels() if dated(given) or request.grows else study
         priors, sampling, retry = read_sampler(given)
-        structure = one_structure(study.histories, given, grouped=bool(given.group), yearly=True)
-        doubt_models(study.histories, [structure])
+        models = structures(study.histories, given, grouped=bool(given.group), yearly=True)
+        doubt_models(study.histories, models)
+        self.measured = study.histories  # with each covariate as it was read
+        study = study.with_histories(with_values_grouped(study.histories, models))
         self.learner = Learner(study, precision, study.elsewhere is not None, request.homes)
         self.plan = plan_movement(request, self.learner)
         if study.elsewhere:
             study = _with_usable_records(study, self.plan, given)
-            structure = one_structure(
-                study.histories, given, grouped=bool(given.group), yearly=True
-            )
+            models = structures(study.histories, given, grouped=bool(given.group), yearly=True)
+        _require_comparable(models, given)
+        self.structures, structure = models, models[0]
         self.study = study
-        self.fitting = Fitting(structure, priors.covering(structure), sampling, retry)
+        self.fitting = Fitting(structure, priors.covering(*models), sampling, retry)
         self.findable = read_findable(given, study, self.plan)
         self.arrivals = read_recruits(given, study, structure, self.findable)
         self.learner = replace(self.learner, study=study)
         self.unknowns = unknowns_of(study, self.plan, self.arrivals, self.findable)
+        if any(one.uses("survival", EDGE_DISTANCE) for one in models):
+            self.unknowns = replace(self.unknowns, edge_slope=False)
+            if study.terrain.bounds is None:
+                warn(EDGE_OR_EMIGRATION)
         if self.unknowns.attraction:
             self.learner = replace(self.learner, study=with_pilot_weights(self.learner, self.plan))
-        self._reviews: dict[Average[PlotsFit], Review] = {}
-        self._refits: dict[PlotsFit, Refits] = {}
-        self.movement = way_of_moving(self.plan, given.method)
-        self._group, self._apparent = (
-            given.group,
-            Design(study.histories, structure.captures_only()),
-        )
-        self.predictors = (
-            Design(study.histories, structure) if structure.reports else self._apparent
-        ).predictors
+        self.movement, self._group = way_of_moving(self.plan, given.method), given.group
+        designs = [Design(study.histories, one) for one in models]
+        self.predictors = [design.predictors for design in designs]
+        self._start_afresh(None if structure.reports else designs[0])
         name_unused(
             given, {_LEARNING: any(slot.learnt_from is not None for slot in self.plan.slots)}
         )
         name_unused(given, {_RECRUITS: self.arrivals is not None})
         study.terrain.check_habitat()
 
+    def _start_afresh(self, apparent: Design | None = None) -> None:
+        """Forget every fit."""
+        structure = self.fitting.structure.captures_only()
+        self._apparent = apparent or Design(self.study.histories, structure)
+        self._reviews: dict[Average[PlotsFit], Review] = {}
+        self._refits: dict[PlotsFit, Refits] = {}
+        for name in ("_apparent_solution", "_apparent_fit"):
+            vars(self).pop(name, None)
+
+    def with_structure(self, structure: Structure) -> "MultistateModel":
+        """The model with one of its `structures`. It shares the geometry, and the pilot kernels."""
+        other = copy.copy(self)
+        other.fitting = replace(self.fitting, structure=structure)
+        other._start_afresh()
+        return other
+
     def fit_apparent(self) -> Fit:
         return self._apparent_fit
 
     @cached_property
+    def _apparent_solution(self) -> Solution:
+        return self.fitting.fit(self._apparent)
+
+    @cached_property
     def _apparent_fit(self) -> Fit:
-        return model_fit(self.fitting.fit(self._apparent), "cjs")
+        return model_fit(self._apparent_solution, "cjs")
 
     def fit(self, hypotheses: list[str]) -> list[PlotsFit]:
         fits: list[PlotsFit] = []
         for name in hypotheses:
-            progress(0.2 + 0.2 * len(fits), f"Fitting true survival ({name})")
+            if len(self.structures) == 1:  # or else progress goes by the formulas
+                progress(0.2 + 0.2 * len(fits), f"Fitting true survival ({name})")
             compared = len(hypotheses) > 1
             fit = self._fit(name, self.unknowns, self.learner, self.fitting, compared)
             if compared:
@@ -280,8 +322,12 @@ class MultistateModel(SurvivalModel[PlotsFit]):
         if len(lags := distances_by_lag(part)):
             tables["lags"] = lags
         if len(curves := part.solution.curves):
-            tables["curves"] = stacked({favoured: curves.replace({"parameter": {"phi": "S"}})})
+            true = curves.replace({"parameter": {"phi": "S"}})
+            tables["curves"] = stacked({favoured: true, "cjs": self._apparent_solution.curves})
         return tables
+
+    def maps(self, average: Average[PlotsFit], folder: Path) -> dict[str, Path]:
+        return survival_map(average, self.measured, folder)
 
     def sensitivity(self, average: Average[PlotsFit]) -> dict[str, pd.DataFrame]:
         progress(0.7, "Refitting with other kernels")

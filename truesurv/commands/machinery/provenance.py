@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from truesurv import __version__
+from truesurv.fieldwork.covariates.requests import requested
 from truesurv.options.commands import Command
 from truesurv.options.shared import FromFile, is_word, sections
 from truesurv.readers.files.opening import companions, is_path, with_object
@@ -29,10 +30,11 @@ _INPUTS = ("plots", "captures", "habitat")
 _TABLES = {
     **dict.fromkeys(("occasion_table", "detectors", "distances", "tracks", "replaced"), ()),
     **dict.fromkeys(("recoveries", "sightings"), ("captures",)),
+    "covariate": (),
     "within": ("plots", "everywhere"),
     "reporting": ("even",),
 }
-_MAPS = ("habitat", "within", "reporting")
+_MAPS = ("habitat", "within", "reporting", "covariate")
 _WHERE_IT_RAN = ("checkpoints", "workers", "scheduler", "jobs")  # these change no number
 _PACKAGES = (
     "numpy",
@@ -113,6 +115,8 @@ def _items(role: str, source: Any) -> list[Any]:
         return []
     if role in ("within", "distances", "reporting"):
         return [source]
+    if role == "covariate":
+        return [item.source for each in requested(source).values() for item in each.items]
     if role == "detectors":
         return [item for _, item in detector_files(source)]
     return list(by_occasion(source).values()) if role == "habitat" else several(source)

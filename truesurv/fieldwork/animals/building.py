@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 
 from truesurv import limits
 from truesurv.arrays import IntArray
+from truesurv.fieldwork.covariates.linking import Located, Mapped
 from truesurv.messages import InputError, count, listing, note, warn
 from truesurv.models.formulas.variables import RESERVED
 from truesurv.models.histories import NOT_LOOKED_FOR, Histories, Sessions
@@ -31,10 +32,16 @@ class Animals:
     histories: Histories
     ids: Any
     fragment: IntArray  # for each capture; −1 if it has no id
+    mapped: dict[str, Mapped] = field(default_factory=dict)  # the covariates that are maps
 
 
-def build_histories(captures: Captures, options: Reading, formulas: Iterable[str] = ()) -> Animals:
-    """Columns that the formulas mention become covariates."""
+def build_histories(
+    captures: Captures,
+    options: Reading,
+    formulas: Iterable[str] = (),
+    where: Located | None = None,
+) -> Animals:
+    """Columns that the formulas mention become covariates. Maps are read `where` captures lie."""
     _account_for_the_dead(captures, options)
     words = re.findall(r"`([^`]+)`|([^\W\d]\w*)", " ".join(formulas))
     wanted = [name for name in dict.fromkeys(a or b for a, b in words) if name not in RESERVED]
@@ -84,8 +91,8 @@ def build_histories(captures: Captures, options: Reading, formulas: Iterable[str
     limits.enforce(len(state_names), limits.STATES, "States", "Pool them, or check --state.")
     states[last["animal"], last["time"]] = codes + 1
     juvenile = _juveniles(frame, options)
-    individual, temporal, hidden = read_covariates(
-        captures, frame, occasions, wanted, options, juvenile
+    individual, temporal, hidden, linked = read_covariates(
+        captures, frame, occasions, wanted, options, juvenile, where
     )
     name_unused(options, {_HIDDEN_CLASS: hidden is not None})
     histories = Histories(
@@ -101,13 +108,14 @@ def build_histories(captures: Captures, options: Reading, formulas: Iterable[str
         temporal,
         _sessions(frame, np.array([captures.held.get(one, 1) for one in occasions])),
         hidden,
+        yearly=linked.yearly,
+        of_young=tuple(linked.of_young),
     )
     say_what_was_read(captures, histories, wanted, options)
     require_a_short_unit(histories, options)
     doubt_histories(captures.table.name, histories, options)
-    return Animals(
-        histories, ids, frame["fragment"].reindex(captures.frame.index, fill_value=-1).to_numpy()
-    )
+    fragment = frame["fragment"].reindex(captures.frame.index, fill_value=-1).to_numpy()
+    return Animals(histories, ids, fragment, linked.mapped)
 
 
 def uses_the_dead(captures: Captures, options: Reading) -> bool:

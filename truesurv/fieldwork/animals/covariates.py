@@ -1,12 +1,15 @@
 """The columns that formulas name, as covariates of animals or of occasions."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from truesurv.arrays import BoolArray, IntArray
+from truesurv.fieldwork.covariates.joining import as_written
+from truesurv.fieldwork.covariates.linking import Linked, Located, link_covariates
+from truesurv.fieldwork.covariates.maps import column_values
+from truesurv.fieldwork.covariates.unknown_values import Marked, classes, measurements
 from truesurv.messages import InputError, listing, note, warn
 from truesurv.models.histories import Hidden
 from truesurv.options.shared import Reading
@@ -19,13 +22,6 @@ from truesurv.readers.layouts.wide import Series, column_series
 from truesurv.readers.spelling.names import UNKNOWN, commonest, plain
 
 from .biology import known_labels
-from .unknown_values import Marked, classes, measurements
-
-
-def _column_values(table: Table, column: str) -> Any:
-    """Numbers if most of the column is numbers, and otherwise None."""
-    values = table.numbers(column, strict=False)[0]
-    return table.numbers(column)[0] if np.isfinite(values).sum() > np.isinf(values).sum() else None
 
 
 def read_covariates(
@@ -35,11 +31,15 @@ def read_covariates(
     wanted: list[str],
     options: Reading,
     juvenile: BoolArray | None,
-) -> tuple[pd.DataFrame, pd.DataFrame, Hidden | None]:
-    """Those of each fragment, those of each occasion, and any class that is hidden."""
+    where: Located | None,
+) -> tuple[pd.DataFrame, pd.DataFrame, Hidden | None, Linked]:
+    """Those of each fragment, those of each occasion, any hidden class, and what else is known."""
     marked, hidden = Marked(frame, juvenile), None
-    table, individual = captures.table, {}
+    linked = link_covariates(captures, frame, marked, occasions, wanted, options, where)
+    table, individual = captures.table, dict(linked.individual)
+    wanted = [name for name in wanted if name not in {*individual, *linked.temporal}]
     temporal = _occasion_table(options, occasions, wanted, captures.origin)
+    temporal = temporal.assign(**linked.temporal)
     for name, series in _series(captures, wanted).items():
         if name not in temporal:
             values = _by_occasion(table, series, occasions, name)
@@ -53,7 +53,8 @@ def read_covariates(
     if group := options.group or next(iter(table.matching("group")), None):
         columns["group"] = table.named(group)
     for name, column in columns.items():
-        numbers = None if name in ("group", "array") else _column_values(table, column)
+        numbers = None if name in ("group", "array") else column_values(table, column)
+        numbers = None if numbers is None or numbers.dtype == object else numbers
         if numbers is None:
             values = known_labels(captures, frame, column).mask(lambda v: v == "")
         else:
@@ -73,7 +74,10 @@ def read_covariates(
                 "capture."
             )
         filled = values.groupby(frame["fragment"]).last()
-        if numbers is not None:
+        if numbers is not None and marked.only_of_young(filled) and filled.notna().any():
+            individual[name] = marked.of_the_young(filled, column)
+            linked.of_young.append(name)
+        elif numbers is not None:
             individual[name] = measurements(filled, marked, column)
         elif hidden and hidden.column == column:
             individual[name] = individual[hidden.covariates[0]]
@@ -82,7 +86,7 @@ def read_covariates(
             stated = stated_labels(captures, column)[frame.index].groupby(frame["fragment"]).last()
             individual[name], found = classes(stated, filled, marked, column, options, not hidden)
             hidden = replace(found, covariates=(name,)) if found else hidden
-    return pd.DataFrame(individual).reset_index(drop=True), temporal, hidden
+    return pd.DataFrame(individual).reset_index(drop=True), temporal, hidden, linked
 
 
 def stated_labels(captures: Captures, column: str) -> pd.Series:
@@ -162,12 +166,7 @@ def _occasion_table(
     temporal = pd.DataFrame(index=range(len(occasions)))
     if options.occasion_table is None:
         return temporal
-    plainly = Reading(
-        decimal=options.decimal,
-        encoding=options.encoding,
-        date_order=options.date_order,
-        occasion_unit=options.occasion_unit,
-    )
+    plainly = as_written(options)
     table = read_table(options.occasion_table, plainly, "occasion")
     column = table.column("occasion") or table.named("occasion")
     listed = read_occasions(table, column, plainly)
@@ -178,10 +177,7 @@ def _occasion_table(
     if time.has_duplicates:
         table.refuse(time.duplicated(), column, "comes twice. Keep one row for each occasion.")
     for name in filter(table.matching, wanted):
-        values = _column_values(table, table.named(name))
-        values = (
-            table.mapped(table.named(name), lambda text: text or None) if values is None else values
-        )
+        values = column_values(table, table.named(name))
         temporal[name] = pd.Series(values, time).reindex(temporal.index)
     if temporal.columns.empty:
         say_unused("--occasion-table", f"no formula names a column of {table.name}")

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from truesurv import limits
+from truesurv.fieldwork.covariates.linking import Located
 from truesurv.messages import InputError, count, note
 from truesurv.models.histories import Histories
 from truesurv.options.shared import Modelling, Reading, Values, number_list
@@ -20,14 +21,16 @@ def captures_of_animals(source: Any, reading: Reading, states: bool = False) -> 
     return with_marks_joined(read_captures(source, reading, states=states), reading)
 
 
-def animals_of(captures: Captures, reading: Reading, modelling: Modelling) -> Animals:
+def animals_of(
+    captures: Captures, reading: Reading, modelling: Modelling, where: Located | None = None
+) -> Animals:
     if captures.detectors and captures.detectors.has_effort:
         say_unused(
             f"The effort in {captures.detectors.source}",
             "here the detectors only give positions. The home-range model (--detectors and no "
             "--plots) allows for effort, and --detection '~time' for a change in all of it",
         )
-    animals = build_histories(captures, reading, modelling.formulas)
+    animals = build_histories(captures, reading, modelling.formulas, where)
     histories = with_all_sessions(captures, animals, reading.secondary_count)
     return replace(animals, histories=with_life_cycle(histories, modelling))
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from truesurv.fieldwork.animals.building import Animals, build_histories
 from truesurv.fieldwork.animals.reading import captures_of_animals
+from truesurv.fieldwork.covariates.linking import Located
 from truesurv.messages import InputError, collect, count, warn
 from truesurv.options.commands import RunOptions
 from truesurv.readers.captures import Captures
@@ -27,7 +28,13 @@ def read_trapping(given: RunOptions) -> tuple[Captures, Animals, DetectorSearch]
     array = replace(array, grid=grids, names=names)
     if given.closed_captures == "drop":
         rows = _while_open(rows, array, given)
-    animals = build_histories(_unplaced(rows), given, formulas)
+    where = Located(rows.frame[["x", "y"]].to_numpy(float), array.terrain.captures_crs)
+    animals = build_histories(_unplaced(rows), given, formulas, where)
+    if changing := list(animals.histories.yearly):
+        raise InputError(
+            f"At detectors, the covariate {changing[0]} cannot have a map for each occasion. Give "
+            "one map."
+        )
     search = detector_search(rows, animals, array, given.detector_type)
     doubt_silent_detectors(search)
     return rows, animals, search
@@ -46,9 +53,8 @@ def _while_open(rows: Captures, array: DetectorArray, given: RunOptions) -> Capt
         rows = without(rows, rows.frame.index[nowhere])
     try:
         with collect(forward=False):
-            detector_search(
-                rows, build_histories(_unplaced(rows), given), array, given.detector_type
-            )
+            animals = build_histories(_unplaced(rows), replace(given, covariate=None))
+            detector_search(rows, animals, array, given.detector_type)
     except CaughtWhileClosed as closed:
         if 2 * len(closed.rows) > len(rows.frame):
             raise InputError(

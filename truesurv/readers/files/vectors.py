@@ -22,7 +22,7 @@ from .remote import refuse_remote
 from .sheets import check_width
 
 _IN_ARCHIVES = (".shp", ".gpkg", ".geojson", ".kml", ".gpx", ".fgb")
-_MAPS = ("plots", "habitat", "within", "reporting")  # the other roles are tables of points
+_MAPS = ("plots", "habitat", "within", "reporting", "covariate")  # other roles are of points
 _OF_DETECTORS = "trap|detector|station|camera"
 
 

@@ -6,6 +6,8 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from truesurv.messages import InputError
+from truesurv.report.drivers.figure import survival_map
+from truesurv.results.names import SURVIVAL_MAP
 from truesurv.results.outcome import Outcome
 
 from . import charts, elsewhere, emigration, lags, maps, outside, panels, recaptures
@@ -43,12 +45,14 @@ _ON_A_FIGURE: dict[str, Drawing] = {
     "sensitivity": panels.sensitivity,
     "recaptures": recaptures.every_class,
     "study": panels.study,
+    "survival_map": survival_map,
 }
 # The tables that a figure needs, where that is not just the one of its name.
 _NEEDS = {
     "survival": {"estimates"},
     "map": {"map_plots"},
     "study": {"replicates"},
+    "survival_map": {SURVIVAL_MAP},
     "sensitivity": {"sensitivity", "residence"},
 }
 _SIZES = {
@@ -71,7 +75,7 @@ def kinds(result: Outcome) -> list[str]:
     return [
         kind
         for kind in {**_ON_AN_AXIS, **_ON_A_FIGURE}
-        if _NEEDS.get(kind, {kind}) <= set(result.tables)
+        if _NEEDS.get(kind, {kind}) <= {*result.tables, *result.rasters}
     ]
 
 

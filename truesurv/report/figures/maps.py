@@ -46,12 +46,12 @@ def _image(ax: Any, path: Any, band: int = 1, **style: Any) -> tuple[Any, Any]:
     return image, crs or None
 
 
-def _finish(ax: Any, plots: Any) -> None:
+def outline_plots(ax: Any, plots: Any, named: bool = True) -> None:
     rings = shapely.get_rings(shapely.get_parts(np.array(plots.geometry.array)))
     outlines = [shapely.get_coordinates(ring) for ring in rings]
     for colour, width in (("#ffffff", 2.2), ("#1d2327", 0.9)):  # to show on any ground
         ax.add_collection(LineCollection(outlines, colors=colour, linewidths=width))
-    if len(plots) <= 30:
+    if named and len(plots) <= 30:
         halo = [patheffects.withStroke(linewidth=2.5, foreground="white")]
         for name, point in zip(plots["plot"], plots.representative_point(), strict=True):
             ax.text(
@@ -139,7 +139,7 @@ def _plots_and_captures(result: Outcome, ax: Any) -> None:
             vmin=min(rows[name].min(), max(rows[name].max() - _LEAST_RANGE, 0)),
         )
         ax.figure.colorbar(dots, ax=ax, label=_R_LABELS[name], shrink=0.7)
-    _finish(ax, plots)
+    outline_plots(ax, plots)
     if "map_habitat" not in result.rasters:
         ax.autoscale_view()
 
@@ -154,4 +154,4 @@ def surface(result: Outcome, ax: Any) -> None:
         image, ax=ax, label="r" if residence else "chance of settling in the cell", shrink=0.7
     )
     plots = result.map_plots
-    _finish(ax, plots.to_crs(crs) if crs and plots.crs else plots)
+    outline_plots(ax, plots.to_crs(crs) if crs and plots.crs else plots)

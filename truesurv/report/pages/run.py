@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from truesurv.messages import count, listing
+from truesurv.report.drivers import section as drivers
 from truesurv.results.names import PINNED, PINNED_CAUSES, class_name
 from truesurv.results.outcome import Outcome, summary_of
 from truesurv.results.summaries import RunSummary
@@ -13,7 +14,6 @@ from truesurv.results.summaries import RunSummary
 from . import elsewhere, lives, outside, questions, trust
 from .blocks import (
     CONVERGENCE,
-    CURVES,
     Figure,
     Folded,
     Heading,
@@ -88,12 +88,14 @@ def run_page(result: Outcome) -> Page:
             Heading("What the answer rests on"),
             [*rests_on, _cannot_be_tested(words)],
         ],
+        "What drives survival?": drivers.section(result, known),
         "What should I do next?": trust.next_steps(result, asked),
         "What was read?": [f"There were {the_data(known.data)}.", *words.ground(), notes or ""],
     }
     remarks = [
         _unit(known),
         _residents(result),
+        *drivers.as_text(result, known),
         *questions.as_text(asked, _TO_ANSWER),
         *rests_on,
         trust.checks_as_text(result, asked) if pooled else "",
@@ -122,7 +124,7 @@ def _details(words: ModelWording, has_answer: bool) -> dict[str, list[Any]]:
         rates += ["Each cell is an estimate and its 95% interval.", side_by_side(estimates[~timed])]
         rates.append(meanings or "")
     caption = "Apparent and true survival, by the occasion on which each interval starts."
-    rates += [Figure("survival", caption), *([CURVES] if "curves" in result.tables else [])]
+    rates.append(Figure("survival", caption))
     if timed.any():
         rates.append(Folded("Estimates for each occasion", side_by_side(estimates[timed])))
     *the_model, the_fit = words.methods()
@@ -132,6 +134,7 @@ def _details(words: ModelWording, has_answer: bool) -> dict[str, list[Any]]:
         outside.methods(result, known.ground),
         elsewhere.methods(result),
         the_fit,
+        drivers.methods(result),
         _unit(known),
         *_tests(result),
     ]

@@ -11,7 +11,9 @@ from truesurv.analysis.plots.kernels.plan import ADULT
 from truesurv.analysis.plots.movement.refits import Refits
 from truesurv.analysis.verdicts import DOUBTFUL, LEVEL, OK, UNTESTABLE, Breach, Verdict, judged
 from truesurv.arrays import FloatArray
+from truesurv.models.formulas.variables import EDGE_DISTANCE
 from truesurv.models.inference.criteria import Z95
+from truesurv.results.names import EDGE_OR_EMIGRATION
 from truesurv.spatial.ground.bounds import EVERYWHERE, PLOTS, Bounds
 
 _LEAST_SPREAD = 0.01  # sd of log r on open ground, among the releases
@@ -102,6 +104,14 @@ def edge_is_as_modelled(refits: Refits, averaged: bool, no_more_leave: bool) -> 
     returns must be a fall in their survival, and the mean survival is still right.
     """
     name, study, patterns = "edge", refits.study, _patterns(refits)
+    if refits.fitting.structure.uses("survival", EDGE_DISTANCE):
+        if study.terrain.bounds is None:
+            return Verdict(name, DOUBTFUL, EDGE_OR_EMIGRATION)
+        detail = (
+            f"Survival may differ with {EDGE_DISTANCE}, so the returns from near the edge cannot "
+            "also test the landscape. That effect is only as right as --within and the kernel."
+        )
+        return Verdict(name, UNTESTABLE, detail)
     if not patterns:
         detail = f"It takes {FEWEST_RETURNS} recaptures of animals that may have left the plots."
         return Verdict(name, UNTESTABLE, detail)

@@ -43,7 +43,9 @@ class ReleaseGroups:
         return usual * (np.ptp(self.terms, axis=0) > 1e-6)
 
 
-def release_groups(sites: ReleaseSites, pilot: Kernel, by_side: bool) -> ReleaseGroups:
+def release_groups(
+    sites: ReleaseSites, pilot: Kernel, by_side: bool, edge_slope: bool = True
+) -> ReleaseGroups:
     """A group shares its habitat map, its interval and its block, and has much the same r.
 
     A *block* is a searched area or, `by_side`, the part of one that lies toward one side.
@@ -65,6 +67,7 @@ def release_groups(sites: ReleaseSites, pilot: Kernel, by_side: bool) -> Release
     sd = np.sqrt(np.average((logs - np.average(logs, weights=count)) ** 2, weights=count))
     releases = np.bincount(group, count)
     terms = np.bincount(group, count * logs)[:, None] / releases[:, None] / max(sd, 1e-3)
+    terms *= edge_slope
     block = distinct(where, size)[1][example]
     if 0 < block.max() < _MOST_BLOCKS:
         terms = np.hstack([terms, np.eye(block.max() + 1)[block]])

@@ -80,7 +80,7 @@ class Estimation:
                 # Where there are young, adults move too little to tell the sides apart.
                 by_side = len(self.unknowns.sides) > 1 and not found
                 sites = sites_of_role(study, main, self.by_habitat)
-                found[role] = release_groups(sites, pilot.kernel, by_side)
+                found[role] = release_groups(sites, pilot.kernel, by_side, self.unknowns.edge_slope)
         return found
 
     def first_move(self, slot: int, places: Places) -> EstimatedMotion | None:

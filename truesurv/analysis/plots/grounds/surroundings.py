@@ -34,6 +34,7 @@ class Unknowns:
     attraction: bool = False  # of sites, for settlers
     findable: Findable = Findable()
     closed: bool = False  # whether the `sides` are held closed, and not estimated
+    edge_slope: bool = True  # of survival, unless its formula has one
 
     @property
     def loses_young(self) -> bool:

@@ -37,6 +37,25 @@ class Marked:
                 total += rate * self.count[chosen & alike].sum()
         return total
 
+    def only_of_young(self, values: pd.Series) -> bool:
+        """Whether some animals were marked as adults, and none of them ever has a value."""
+        return bool(not self.young.all() and values[~self.young].isna().all() and self.young.any())
+
+    def of_the_young(self, values: pd.Series, name: str) -> pd.Series:
+        """A number that acts in the young's first interval alone.
+
+        Every other fragment holds the young's mean, at which the number has no effect.
+        """
+        young = self.first & self.young
+        if (own := values.where(young)).isna().all():
+            raise InputError(f"No animal has a {name} at marking. Leave it out of the formulas.")
+        blank = young & own.isna().to_numpy()
+        (warn if blank.sum() > 0.5 * young.sum() else note)(
+            f"Only the young have a {name}, so it acts on their first interval alone."
+            + f" {self.count[blank].sum():,.0f} with none took their mean." * bool(blank.any())
+        )
+        return own.fillna(np.average(own[young & ~blank], weights=self.count[young & ~blank]))
+
     def doubt_removal(self, lacking: BoolArray, column: str) -> None:
         """`lacking` are the markings with no value, every one of which was recaptured."""
         if (number := self.count[lacking].sum()) - self.expected_back(lacking) > 4:

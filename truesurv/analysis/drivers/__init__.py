@@ -1,0 +1,1 @@
+"""What drives survival: formulas compared, effects, differences between classes, and a map."""

@@ -1,0 +1,1 @@
+"""Covariates from other files than the captures: maps, and tables that are joined to them."""
