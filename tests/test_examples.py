@@ -70,7 +70,8 @@ def in_a_clone(monkeypatch, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "page", [*WITH_OUTPUT, "docs/kernels.md", "docs/models.md", "docs/planning.md", "docs/drivers.md"]
+    "page",
+    [*WITH_OUTPUT, "docs/kernels.md", "docs/models.md", "docs/planning.md", "docs/drivers.md"],
 )
 @pytest.mark.usefixtures("no_sensitivity", "in_a_clone")
 def test_the_commands_in_the_manual_run_and_print_what_it_shows(page, cli):

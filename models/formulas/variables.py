@@ -13,7 +13,6 @@ from truesurv.models.histories import Histories
 
 from .structure import UNRECRUITED, Structure
 
-EDGE_DISTANCE = "edge_distance"  # metres from a release to the edge of the searched ground
 RESERVED = (
     *("time", "trend", "age", "state", "to_state", "move"),
     *("newly_marked", "trap", "secondary", "recapture", UNRECRUITED),

@@ -12,10 +12,17 @@ from scipy.cluster.hierarchy import complete, fcluster
 from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.messages import InputError, note, warn
 from truesurv.models.formulas.structure import Structure
-from truesurv.models.formulas.variables import EDGE_DISTANCE
 from truesurv.models.histories import Histories
 from truesurv.options.commands import RunOptions
-from truesurv.options.shared import Maps, Modelling, Reading, Spaces, as_list, is_word
+from truesurv.options.shared import (
+    EDGE_DISTANCE,
+    Maps,
+    Modelling,
+    Reading,
+    Spaces,
+    as_list,
+    is_word,
+)
 from truesurv.options.usage import Uses, name_unused
 from truesurv.readers.captures import Captures, read_captures
 from truesurv.spatial.ground.bounds import Bounds

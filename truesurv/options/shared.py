@@ -15,6 +15,7 @@ Values: TypeAlias = str | float | Iterable[str | float]  # "41,42", 41 or [41, 4
 
 LIVE_DEAD = "live-dead"  # the --model with dead recoveries
 ARRAY = "array"  # a separate group of detectors, in --ids-within and in formulas
+EDGE_DISTANCE = "edge_distance"  # in formulas: metres from a release to the searched ground's edge
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

@@ -1,1 +1,1 @@
-"""What drives survival: formulas compared, effects, differences between classes, and a map."""
+"""What drives survival: formulas compared, effects, and differences between classes."""

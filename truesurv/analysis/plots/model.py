@@ -11,12 +11,12 @@ import pandas as pd
 
 from truesurv.analysis.averaging import DEPENDENT, Average
 from truesurv.analysis.drawings import describe_space, network_layer, outlines
-from truesurv.analysis.drivers.grouping import with_values_grouped
-from truesurv.analysis.drivers.mapping import survival_map
 from truesurv.analysis.estimates import Fit
 from truesurv.analysis.fitting import Fitting, doubt_models, read_sampler, structures
 from truesurv.analysis.plots.checks.edge import returns_by_residence
 from truesurv.analysis.plots.checks.inquiry import Inquiry
+from truesurv.analysis.plots.covariates.grouping import with_values_grouped
+from truesurv.analysis.plots.covariates.mapping import survival_map
 from truesurv.analysis.plots.elsewhere.moves import with_sides
 from truesurv.analysis.plots.estimation.attraction import with_pilot_weights
 from truesurv.analysis.plots.estimation.learning import Learner
@@ -46,11 +46,11 @@ from truesurv.fieldwork.search.plots import PlotSearch
 from truesurv.fieldwork.study import Study
 from truesurv.messages import InputError, collect, note, progress, warn
 from truesurv.models.formulas.structure import Structure
-from truesurv.models.formulas.variables import EDGE_DISTANCE
 from truesurv.models.inference.engines import Sampling
 from truesurv.models.multistate.design import Design
 from truesurv.models.multistate.fits import Solution
 from truesurv.options.commands import RunOptions
+from truesurv.options.shared import EDGE_DISTANCE
 from truesurv.options.usage import Uses, name_unused
 from truesurv.readers.columns.sessions import dated
 from truesurv.results.names import EDGE_OR_EMIGRATION

@@ -6,7 +6,6 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from truesurv.messages import InputError
-from truesurv.report.drivers.figure import survival_map
 from truesurv.results.names import SURVIVAL_MAP
 from truesurv.results.outcome import Outcome
 
@@ -45,7 +44,7 @@ _ON_A_FIGURE: dict[str, Drawing] = {
     "sensitivity": panels.sensitivity,
     "recaptures": recaptures.every_class,
     "study": panels.study,
-    "survival_map": survival_map,
+    "survival_map": maps.survival_map,
 }
 # The tables that a figure needs, where that is not just the one of its name.
 _NEEDS = {

@@ -8,6 +8,7 @@ from matplotlib import colors, patheffects, ticker
 from matplotlib.collections import LineCollection
 from matplotlib.transforms import Affine2D
 
+from truesurv.results.names import SURVIVAL_MAP
 from truesurv.results.outcome import Outcome
 
 from .elsewhere import on_the_map
@@ -19,6 +20,8 @@ _R_LABELS = {
     "r_dependent": "residence probability r, by habitat",
 }
 _LEAST_RANGE = 0.1  # of the colours, so that a trifling difference in r does not look large
+_LEAST_SURVIVAL_RANGE = 0.2  # the same, for survival
+_MOST_CLASSES, _BANDS = 3, 3  # that are drawn; and of each, the median and the two limits
 _HABITAT = colors.LinearSegmentedColormap.from_list("habitat", ["#ffffff", "#c5d8b8"])
 
 
@@ -46,7 +49,7 @@ def _image(ax: Any, path: Any, band: int = 1, **style: Any) -> tuple[Any, Any]:
     return image, crs or None
 
 
-def outline_plots(ax: Any, plots: Any, named: bool = True) -> None:
+def _finish(ax: Any, plots: Any, named: bool = True) -> None:
     rings = shapely.get_rings(shapely.get_parts(np.array(plots.geometry.array)))
     outlines = [shapely.get_coordinates(ring) for ring in rings]
     for colour, width in (("#ffffff", 2.2), ("#1d2327", 0.9)):  # to show on any ground
@@ -139,7 +142,7 @@ def _plots_and_captures(result: Outcome, ax: Any) -> None:
             vmin=min(rows[name].min(), max(rows[name].max() - _LEAST_RANGE, 0)),
         )
         ax.figure.colorbar(dots, ax=ax, label=_R_LABELS[name], shrink=0.7)
-    outline_plots(ax, plots)
+    _finish(ax, plots)
     if "map_habitat" not in result.rasters:
         ax.autoscale_view()
 
@@ -154,4 +157,32 @@ def surface(result: Outcome, ax: Any) -> None:
         image, ax=ax, label="r" if residence else "chance of settling in the cell", shrink=0.7
     )
     plots = result.map_plots
-    outline_plots(ax, plots.to_crs(crs) if crs and plots.crs else plots)
+    _finish(ax, plots.to_crs(crs) if crs and plots.crs else plots)
+
+
+def survival_map(result: Outcome, figure: Any) -> None:
+    """A row for each class: the estimate, and the width of its interval."""
+    import rasterio
+
+    with rasterio.open(result.rasters[SURVIVAL_MAP]) as file:
+        bands, names = file.read(), file.descriptions[::_BANDS][:_MOST_CLASSES]
+        left, bottom, right, top = file.bounds
+    height = float(np.clip(3.2 * (top - bottom) / (right - left), 1.5, 4.5))
+    figure.set_size_inches(8.5, (height + 0.6) * len(names))
+    axes = figure.subplots(len(names), 2, squeeze=False, sharex=True, sharey=True)
+    for number, (name, pair) in enumerate(zip(names, axes, strict=True)):
+        median, lower, upper = bands[_BANDS * number :][:_BANDS]
+        low, high = np.nanmin(median), np.nanmax(median)
+        spare = max(_LEAST_SURVIVAL_RANGE - (high - low), 0) / 2
+        panels = [
+            (median, name, "viridis", (max(low - spare, 0), min(high + spare, 1))),
+            (upper - lower, "width of its interval", "Purples", (0, None)),
+        ]
+        for ax, (values, title, colours, limits) in zip(pair, panels, strict=True):
+            image = ax.imshow(values, colours, extent=(left, right, bottom, top))
+            image.set_clim(*limits)
+            _finish(ax, result.map_plots, named=False)
+            ax.set_title(literal(title), loc="left")
+            ax.locator_params(nbins=3)
+            ax.label_outer()
+            figure.colorbar(image, ax=ax, shrink=0.8)

@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 
 from truesurv.messages import count, listing
-from truesurv.report.drivers import section as drivers
 from truesurv.results.names import PINNED, PINNED_CAUSES, class_name
 from truesurv.results.outcome import Outcome, summary_of
 from truesurv.results.summaries import RunSummary
 
-from . import elsewhere, lives, outside, questions, trust
+from . import drivers, elsewhere, lives, outside, questions, trust
 from .blocks import (
     CONVERGENCE,
     Figure,
@@ -24,9 +23,9 @@ from .blocks import (
     the_data,
     with_interval,
 )
-from .home_range import HomeRangeWording
-from .multistate import MultistateWording
-from .wording import ModelWording
+from .models.home_range import HomeRangeWording
+from .models.multistate import MultistateWording
+from .models.wording import ModelWording
 
 _NO_ANSWER = "A fit failed its convergence checks, so this run gives no answer."
 _INSEPARABLE = "These data cannot separate true survival from the model's other rates."

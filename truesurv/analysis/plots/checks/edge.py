@@ -11,8 +11,8 @@ from truesurv.analysis.plots.kernels.plan import ADULT
 from truesurv.analysis.plots.movement.refits import Refits
 from truesurv.analysis.verdicts import DOUBTFUL, LEVEL, OK, UNTESTABLE, Breach, Verdict, judged
 from truesurv.arrays import FloatArray
-from truesurv.models.formulas.variables import EDGE_DISTANCE
 from truesurv.models.inference.criteria import Z95
+from truesurv.options.shared import EDGE_DISTANCE
 from truesurv.results.names import EDGE_OR_EMIGRATION
 from truesurv.spatial.ground.bounds import EVERYWHERE, PLOTS, Bounds
 

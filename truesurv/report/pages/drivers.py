@@ -4,11 +4,12 @@ from typing import Any
 
 import pandas as pd
 
-from truesurv.models.formulas.variables import EDGE_DISTANCE
-from truesurv.report.pages.blocks import Figure, Heading, shown
+from truesurv.options.shared import EDGE_DISTANCE
 from truesurv.results.names import EDGE_OR_EMIGRATION, SURVIVAL_MAP
 from truesurv.results.outcome import Outcome
 from truesurv.results.summaries import RunSummary
+
+from .blocks import Figure, Heading, shown
 
 _NO_DRIVER = r"Intercept|age\[[^\]]*\]|sd\(.*|time\[.*|.*:time\[.*"  # terms that the answer shows
 _MOST_ROWS = 24
@@ -82,7 +83,7 @@ def as_text(result: Outcome, known: RunSummary) -> list[str]:
     """For the terminal."""
     if (effects := _effects_table(result)).empty:
         return [ranking(result)]
-    heading = "Effects on the logit of survival, for one unit of each covariate:\n"
+    heading = "Effects on the logit of survival, for one unit of each term:\n"
     return [
         ranking(result),
         heading + effects.to_string(index=False),
@@ -116,7 +117,7 @@ def section(result: Outcome, known: RunSummary) -> list[Any]:
         ]
     if len(effects := _effects_table(result)):
         blocks += [
-            "Each effect is the change in the logit of survival for one unit of the covariate, or "
+            "Each effect is the change in the logit of survival for one unit of the term, or "
             "from the first class of a factor, with its 95% interval.",
             effects,
             _readings(result, known),

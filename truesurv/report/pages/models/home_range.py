@@ -3,9 +3,9 @@
 from typing import Any
 
 from truesurv.messages import count
+from truesurv.report.pages.blocks import Figure, shown, the_data
 from truesurv.results.names import class_name
 
-from .blocks import Figure, shown, the_data
 from .wording import ModelWording
 
 _KINDS = {

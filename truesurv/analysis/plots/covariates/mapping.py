@@ -13,10 +13,10 @@ from truesurv.arrays import FloatArray
 from truesurv.fieldwork.study import Study
 from truesurv.messages import InputError, note
 from truesurv.models.formulas.syntax import model_matrix
-from truesurv.models.formulas.variables import EDGE_DISTANCE
 from truesurv.models.histories import Histories
 from truesurv.models.inference.convergence import INTERVAL
 from truesurv.models.multistate.reporting import age_order, key_columns
+from truesurv.options.shared import EDGE_DISTANCE
 from truesurv.results.names import SURVIVAL_MAP, class_name
 from truesurv.results.rasters import write_raster
 from truesurv.spatial.ground.habitat import Grid

@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
+from truesurv.report.pages import lives
+from truesurv.report.pages.blocks import Figure, Folded, shown, the_data
+from truesurv.report.pages.spaces import words_for
 from truesurv.results.outcome import Outcome
 from truesurv.results.summaries import EstimatedKernel, RunSummary
 
-from . import lives
-from .blocks import Figure, Folded, shown, the_data
-from .spaces import words_for
 from .wording import ModelWording
 
 

@@ -1,0 +1,1 @@
+"""What the report of `run` says of each model of true survival."""
