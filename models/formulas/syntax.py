@@ -11,6 +11,7 @@ import pandas as pd
 
 from truesurv.arrays import FloatArray
 from truesurv.messages import InputError, listing
+from truesurv.options.shared import EDGE_DISTANCE
 
 _FUNCTIONS = ("C", "I", "center", "exp", "log", "scale")
 _SYNTAX = (
@@ -70,6 +71,8 @@ def parse_formula(text: str, known: Collection[str]) -> Formula:
             f"~age + (1|time)."
         ) from None
     if unknown := [name for name in used if name not in known]:
+        if unknown[0] == EDGE_DISTANCE:
+            raise InputError(f"{EDGE_DISTANCE} needs the searched ground. Use `run`, with --plots.")
         raise InputError(
             f"The formula '{text}' uses '{unknown[0]}', which these data and this model do not "
             f"have. It can use {listing(known, 40)}, or a column of the captures."

@@ -179,7 +179,7 @@ class Variables:
                 raise InputError(
                     f"The covariate '{name}' has no value for occasion "
                     f"{listing(histories.occasions[np.unique(where.time[absent])])}. Give one for "
-                    f"each occasion in a table, with --occasion-table."
+                    f"each occasion in a table, with --occasion-table or --covariate."
                 )
         elif (by_time := histories.yearly.get(name)) is not None:
             values = by_time[where.fragment, np.minimum(where.time, by_time.shape[1] - 1)]

@@ -60,7 +60,7 @@ def findings(
         fit.name: beside_apparent(fit.coefficients, None if fit is apparent else apparent)
         for fit in fits
     } | (over_formulas.coefficients() if over_formulas else {})
-    differences = contrasts(answer.classes, apparent)
+    differences = contrasts(average.classes, apparent)
     tables = {
         "survival": survival,
         **({} if CHECKS in skipped else model.what_hangs_on_facts(average)),

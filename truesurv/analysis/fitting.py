@@ -1,5 +1,6 @@
 """From options to the models that are fitted, with their priors and sampler."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
@@ -12,6 +13,7 @@ from truesurv.messages import InputError, listing, note, warn
 from truesurv.models.formulas.linear_predictor import Predictor
 from truesurv.models.formulas.stated_shares import MarkLoss
 from truesurv.models.formulas.structure import Fix, Priors, Structure
+from truesurv.models.formulas.variables import Variables
 from truesurv.models.histories import Histories
 from truesurv.models.inference.engines import Sampling, find_cmdstan
 from truesurv.models.multistate.design import Design
@@ -197,6 +199,16 @@ def one_structure(
     return structure
 
 
+def _with_a_threshold(histories: Histories, models: list[Structure]) -> list[str]:
+    """The measurements that a formula for survival compares with something."""
+    variables, text = Variables(histories, models[0]), " ".join(one.survival for one in models)
+    return [
+        name
+        for name in filter(variables.is_continuous, variables.individual)
+        if re.search(rf"(?<!\w){re.escape(name)}`?\s*[<>]|[<>]=?\s*`?{re.escape(name)}(?!\w)", text)
+    ]
+
+
 def doubt_models(histories: Histories, models: list[Structure]) -> None:
     """Warn of what these models would get wrong in these data."""
     if late := delayed_recruitment(histories, max(first_age_alike(histories, m) for m in models)):
@@ -207,6 +219,12 @@ def doubt_models(histories: Histories, models: list[Structure]) -> None:
             "The young are hardly seen in their first years, so the data give only the product of "
             "survival over those ages. Pass --survival \"~I(age=='0')\" to take it that they "
             "survive as adults do after their first interval."
+        )
+    for name in _with_a_threshold(histories, models):
+        warn(
+            f"Survival has a step in {name}, and each class is shown at its mean {name}, so on one "
+            f"side of the step. To see both sides, make a column that says which side of it each "
+            "capture is on, and use that."
         )
     if histories.sessions and histories.sessions.gaps and any(m.model == "robust" for m in models):
         warn(histories.sessions.gaps)

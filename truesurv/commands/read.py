@@ -7,7 +7,7 @@ from truesurv.environment import one_blas_thread
 from truesurv.fieldwork.study import read_positions
 from truesurv.fieldwork.unplaced import read_animals
 from truesurv.messages import InputError, collect
-from truesurv.options.commands import ReadOptions, RunOptions
+from truesurv.options.commands import InspectOptions, ReadOptions
 from truesurv.readers.once import Kept, keeping
 
 from .machinery.provenance import fingerprints
@@ -27,7 +27,7 @@ def read(given: ReadOptions) -> ReadStudy:
         for item in fields(given)
         if (value := getattr(given, item.name)) is not item.default
     }
-    as_run, kept, data = RunOptions(**options), Kept(), None
+    as_run, kept, data = InspectOptions(**options), Kept(), None
     with collect(), one_blas_thread(), keeping(kept):
         if given.captures is None:
             read_positions(given.plots, None, given.habitat, given, given).terrain.check_habitat()

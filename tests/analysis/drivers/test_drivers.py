@@ -63,12 +63,26 @@ def test_the_map_is_the_formula_and_is_blank_beyond_the_data(compared):
     assert not (lower > median).any() and not (median > upper).any()
 
 
+def test_the_map_of_classes_holds_other_measurements_at_one_mean():
+    codes = np.digitize(FOOD[0], [-0.5, 0.5]) + 1.0
+    captures = CAPTURES.assign(size=WOOD.value_at(FOOD[0], CAPTURES[["x", "y"]].to_numpy()))
+    asked = {"captures": captures, "covariate": {"v": (codes, FOOD[1])}}
+    result = truesurv.run(**STUDY | asked | {"survival": "~age + size + C(v)"})
+    with rasterio.open(result.rasters["map_survival"]) as file:
+        median = file.read(1)
+    beta, young = terms(result)["estimate"], captures.query("age == 'juvenile'")
+    middle = beta["Intercept"] + beta["size"] * young["size"].mean()
+    expected = expit(middle + np.append(0, beta.filter(like="C(v)")))
+    assert np.unique(median[np.isfinite(median)]) == pytest.approx(np.sort(expected), abs=0.02)
+
+
 def test_the_saved_result_has_the_section_and_the_draws_of_the_average(compared, tmp_path):
     again = truesurv.load(compared.save(tmp_path))
     page = (tmp_path / "report.html").read_text()
     assert (
-        "ranks first by LOO" in page and "True survival is higher with age[juvenile]:food" in page
+        "ranks first by LOO" in page and "age[juvenile]:food on true survival is positive" in page
     )
+    assert "juvenile survival at food=" in page
     draws = again.to_arviz().posterior["S"].sel(S_cell="juvenile")
     assert float(draws.median()) == pytest.approx(again.survival["estimate"][0])
 

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from conftest import ROOT
 from helpers import UTM, north_up, said, write_raster
 from scipy.optimize import minimize
 from scipy.special import expit
@@ -68,6 +69,9 @@ def test_codes_and_names_are_classes_unless_the_file_says_numbers(tmp_path):
     assert set(result.estimates["group"]) == {"", "41", "42", "43"}
     assert same_fit(result, fitted(by_hand, "~age + C(v)"))
     assert same_fit(fitted(covariate=f"v={tmp_path}/cover.tif:numbers"), fitted(by_hand))
+    for part in ("class", "0"):
+        with pytest.raises(InputError, match=f"has no part '{part}'"):
+            fitted(covariate=f"v={tmp_path}/cover.tif:{part}")
     halves = [shapely.box(0, 0, 400, 1000), shapely.box(400, 0, 1000, 1000)]
     for name in ("fields", "others"):
         layer = geopandas.GeoDataFrame({"use": ["cut", "left"], "n": 1}, geometry=halves, crs=UTM)
@@ -76,9 +80,10 @@ def test_codes_and_names_are_classes_unless_the_file_says_numbers(tmp_path):
     assert same_fit(result, fitted(CAPTURES.assign(v=np.where(XY[:, 0] < 400, "cut", "left"))))
 
 
-def test_nodata_is_named_and_takes_a_mean_and_not_zero():
+@pytest.mark.parametrize("code", [np.nan, -9999])
+def test_nodata_is_named_and_takes_a_mean_and_not_zero(code):
     values = np.where(np.arange(50) < 3, np.nan, 100 + FOOD[0])
-    result = fitted(covariate={"v": (values, FOOD[1])})
+    result = fitted(covariate={"v": (np.nan_to_num(values, nan=code), FOOD[1])})
     known = pd.Series(WOOD.value_at(values, XY))
     assert f"At {known.isna().sum()} releases of" in said(result)
     filled = known.fillna(known.groupby(YOUNG).transform("mean"))
@@ -95,6 +100,28 @@ def test_a_table_is_joined_on_what_it_shares_and_repeats_are_averaged():
     assert same_fit(result, fitted(captures.merge(nests), "~age + mass"))
     assert "joined on Year and box" in said(result, "note")
     assert "Their mean was used" in said(result, "note")
+
+
+def test_a_sex_that_survivors_reveal_is_hidden_as_it_is_in_a_column():
+    sexed = CAPTURES["id"].duplicated(keep=False) | (CAPTURES["id"] % 4 < 2)
+    captures = CAPTURES.assign(sex=pd.Series(np.where(CAPTURES["id"] % 2, "F", "M")).where(sexed))
+    table = captures[["id", "sex"]].dropna().drop_duplicates()
+    result = fitted(survival="~age * sex", covariate={"sex": table})
+    assert same_fit(result, fitted(captures, "~age * sex"))
+    assert "unknown" not in set(result.estimates["group"])
+
+
+def test_a_step_in_a_measurement_is_doubted():
+    assert "has a step in v" in said(fitted(survival="~I(v > 0)", covariate={"v": FOOD}))
+    assert "step" not in said(fitted(covariate={"v": FOOD}))
+
+
+def test_a_covariate_of_detectors_is_refused_for_detection():
+    folder = ROOT / "sample_gis" / "traps"
+    traps = pd.read_csv(folder / "traps.csv").assign(bait=lambda table: table.index % 2)
+    asked = {"detectors": folder / "traps.csv", "covariate": {"bait": traps[["trap", "bait"]]}}
+    with pytest.raises(InputError, match="would mislead in --detection"):
+        truesurv.inspect(captures=folder / "captures.csv", detection="~bait", **asked)
 
 
 def test_a_table_of_years_alone_is_a_covariate_of_occasions():
@@ -116,6 +143,7 @@ def test_what_only_the_young_have_acts_on_their_first_interval(joined):
 def test_a_covariate_or_a_radius_with_no_use_is_named():
     assert "--covariate v was not used" in said(fitted(survival="~age", covariate={"v": FOOD}))
     assert "--covariate-radius was not used" in said(fitted(survival="~age", covariate_radius=9))
+    assert "not used" not in said(truesurv.inspect(captures=CAPTURES, covariate={"v": FOOD}))
 
 
 @pytest.mark.parametrize(
@@ -130,7 +158,10 @@ def test_a_covariate_or_a_radius_with_no_use_is_named():
         ({"v": {1: FOOD}}, "no covariate v for occasion 2"),
         ({"v": pd.DataFrame({"nest": [1], "v": [2]})}, "shares no column"),
         ({"v": pd.DataFrame({"id": ["none such"], "v": [2]})}, "No capture has a v"),
-        ({"v": pd.DataFrame({"id": [1, 1], "v": ["a", "b"]})}, "several classes of v"),
+        ({"v": pd.DataFrame({"age": "adult", "v": ["a", "b"]})}, "several classes of v"),
+        ({"v": pd.DataFrame({"id": [1, 1], "v": [17, 19]})}, "Only survivors have later ones"),
+        ({"v": {}}, "has no file"),
+        ({"v": (*FOOD, "EPSG:4326")}, "captures are not in degrees"),
         ({"v": pd.DataFrame({"id": [1], "a": [2], "b": [3]})}, "has no column 'v'"),
     ],
 )

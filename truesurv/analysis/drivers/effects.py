@@ -21,11 +21,12 @@ _MOST_CLASSES = 30  # with more, each is set only against the first of its kind
 
 
 def beside_apparent(coefficients: pd.DataFrame, apparent: Fit | None) -> pd.DataFrame:
-    """One fit's coefficients, each with the same in the fit of apparent survival."""
+    """One fit's coefficients, those of survival with the same in the fit of apparent survival."""
     if apparent is None:
         return coefficients
     keys = ["parameter", "term"]
     other = apparent.coefficients[[*keys, *_APPARENT]].drop_duplicates(keys)
+    other = other[other["parameter"] == "survival"]
     return coefficients.merge(other.rename(columns=_APPARENT), how="left", on=keys)
 
 

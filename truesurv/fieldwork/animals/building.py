@@ -33,6 +33,7 @@ class Animals:
     ids: Any
     fragment: IntArray  # for each capture; −1 if it has no id
     mapped: dict[str, Mapped] = field(default_factory=dict)  # the covariates that are maps
+    of_places: tuple[str, ...] = ()  # those, and any others that are of where it was released
 
 
 def build_histories(
@@ -115,7 +116,8 @@ def build_histories(
     require_a_short_unit(histories, options)
     doubt_histories(captures.table.name, histories, options)
     fragment = frame["fragment"].reindex(captures.frame.index, fill_value=-1).to_numpy()
-    return Animals(histories, ids, fragment, linked.mapped)
+    of_places = tuple(name for name in linked.individual if name not in linked.of_young)
+    return Animals(histories, ids, fragment, linked.mapped, of_places)
 
 
 def uses_the_dead(captures: Captures, options: Reading) -> bool:

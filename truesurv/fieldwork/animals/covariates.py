@@ -37,7 +37,9 @@ def read_covariates(
     marked, hidden = Marked(frame, juvenile), None
     linked = link_covariates(captures, frame, marked, occasions, wanted, options, where)
     table, individual = captures.table, dict(linked.individual)
-    wanted = [name for name in wanted if name not in {*individual, *linked.temporal}]
+    wanted = [
+        name for name in wanted if name not in {*individual, *linked.of_animals, *linked.temporal}
+    ]
     temporal = _occasion_table(options, occasions, wanted, captures.origin)
     temporal = temporal.assign(**linked.temporal)
     for name, series in _series(captures, wanted).items():
@@ -86,6 +88,14 @@ def read_covariates(
             stated = stated_labels(captures, column)[frame.index].groupby(frame["fragment"]).last()
             individual[name], found = classes(stated, filled, marked, column, options, not hidden)
             hidden = replace(found, covariates=(name,)) if found else hidden
+    for name, values in linked.of_animals.items():
+        if values.dtype.kind == "f":
+            individual[name] = measurements(values, marked, name)
+            continue
+        stated = _without_unknowns(values.astype(object).fillna(""), name)
+        filled = stated.groupby(marked.animal).ffill().groupby(marked.animal).bfill()
+        individual[name], found = classes(stated, filled, marked, name, options, not hidden)
+        hidden = replace(found, covariates=(name,)) if found else hidden
     return pd.DataFrame(individual).reset_index(drop=True), temporal, hidden, linked
 
 
@@ -94,6 +104,10 @@ def stated_labels(captures: Captures, column: str) -> pd.Series:
     text = pd.Series(
         labels(captures.table, column)[captures.frame["source"]], captures.frame.index, object
     )
+    return _without_unknowns(text, column)
+
+
+def _without_unknowns(text: pd.Series, column: str) -> pd.Series:
     unknown = {"", *(UNKNOWN - {"x"} if plain(column) == "sex" else ())}
     return text.mask(text.isin([label for label in text.unique() if label.casefold() in unknown]))
 

@@ -1,6 +1,7 @@
 """A covariate from a table, such as one of nests, by the columns that it shares with captures."""
 
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -23,11 +24,15 @@ _OCCASION_NAMES = OCCASION, "year"
 
 @dataclass(frozen=True, eq=False)
 class Joined:
-    """`values` are by capture or, if the table shares only the occasion, indexed `by_occasion`."""
+    """`values` are by capture or, if the table shares only the occasion, indexed `by_occasion`.
+
+    They are `of_animals` if the id is among the shared columns, and otherwise of places or nests.
+    """
 
     source: str
     values: pd.Series
-    by_occasion: bool
+    by_occasion: bool = False
+    of_animals: bool = False
 
 
 def as_written(options: Reading) -> Reading:
@@ -59,27 +64,25 @@ def joined(
         )
     theirs = {key: _comparable(table, key) for key in keys}
     ours = {key: _of_captures(captures, frame, key) for key in keys}
-    for key in keys:
-        if captures.table.named(key) in captures.used.get("id", ()):
-            later = {mark.casefold(): one.casefold() for mark, one in captures.replaced.items()}
-            theirs[key], ours[key] = (
-                pd.Series(side[key]).replace(later).to_numpy() for side in (theirs, ours)
-            )
+    ids = [key for key in keys if captures.table.named(key) in captures.used.get("id", ())]
+    later = {mark.casefold(): one.casefold() for mark, one in captures.replaced.items()}
+    for key, side in product(ids, (theirs, ours)):
+        side[key] = pd.Series(side[key]).replace(later).to_numpy()
     if when:
         theirs[OCCASION] = _occasions(table, when, captures, options)
         ours[OCCASION] = frame["occasion"].to_numpy(float)
     on = " and ".join([*filter(None, [when]), *keys])
-    values = _one_for_each_key(table, field, kind, theirs, on)
+    values = _one_for_each_key(table, field, kind, theirs, on, for_life=bool(ids and not when))
     shown = f"the column {field} of {table.name}, joined on {on}"
     if not keys:
-        return Joined(shown, values, True)
+        return Joined(shown, values, by_occasion=True)
     found = pd.DataFrame(ours).merge(values.rename(None).to_frame(0).reset_index(), how="left")[0]
     if found.isna().all():
         raise InputError(
             f"No capture has a {field} in {table.name}, when they are joined on {on}. Check that "
             "those are written alike in both, and rename any that should not be matched."
         )
-    return Joined(shown, found.set_axis(frame.index), False)
+    return Joined(shown, found.set_axis(frame.index), of_animals=bool(ids))
 
 
 def _comparable(table: Table, column: str) -> Any:
@@ -97,14 +100,21 @@ def _occasions(table: Table, column: str, captures: Captures, options: Reading) 
 
 
 def _one_for_each_key(
-    table: Table, field: str, kind: str, keys: dict[str, Any], on: str
+    table: Table, field: str, kind: str, keys: dict[str, Any], on: str, for_life: bool
 ) -> pd.Series:
+    """Values that hold `for_life` are not averaged, since only survivors have later ones."""
     values = pd.Series(column_values(table, field, kind))
     known = values.notna()
     groups = values[known].groupby([pd.Series(one, name=key)[known] for key, one in keys.items()])
     if (differing := groups.nunique() > 1).any():
+        rows = (groups.transform("nunique") > 1).reindex(values.index, fill_value=False)
+        if for_life:
+            raise InputError(
+                f"{table.where(rows.to_numpy())}: one animal has several values of {field}. Only "
+                "survivors have later ones, so mixing them would give a false effect. Say when "
+                "each was taken, in a column called occasion, or keep only those at marking."
+            )
         if values.dtype.kind != "f":
-            rows = (groups.transform("nunique") > 1).reindex(values.index, fill_value=False)
             raise InputError(
                 f"{table.where(rows.to_numpy())}: one {on} has several classes of {field}, such as "
                 f"{listing(values[rows].unique(), 2)}. Keep one row for each."

@@ -8,8 +8,8 @@ import pandas as pd
 
 from truesurv.arrays import BoolArray, FloatArray, IntArray
 from truesurv.messages import InputError, count, listing, note, warn
-from truesurv.options.commands import FitOptions
-from truesurv.options.shared import Reading
+from truesurv.options.commands import FitOptions, InspectOptions
+from truesurv.options.shared import Modelling, Reading
 from truesurv.options.usage import Uses, name_unused, say_unused
 from truesurv.readers.captures import Captures
 from truesurv.readers.columns.grids import Zone
@@ -17,13 +17,14 @@ from truesurv.readers.gis.shapes import LOCAL, crs_name, read_crs
 from truesurv.readers.yearly import Yearly
 from truesurv.spatial.ground.sampling import Cover
 
-from .joining import joined
+from .joining import Joined, joined
 from .maps import CLASSES, NUMBERS, CovariateMap, look_like_classes, read_map
 from .requests import requested
 from .unknown_values import UNKNOWN, Marked
 
 _MAPS = Uses("covariate_radius", "no --covariate is a map")
 _PLACING = Uses("crs", "no --covariate is a map, so the captures' positions play no part")
+_FULL_TURN = 360  # degrees
 _MOSTLY_MAPPED = 0.5  # of a circle; with less, its mean is doubted
 
 
@@ -55,10 +56,12 @@ class Linked:
     """The covariates that formulas name. All are by fragment, but for the `temporal`.
 
     `yearly` holds [fragment, occasion] for those whose map changes. `of_young` names those that no
-    animal has as an adult.
+    animal has as an adult. Those `of_animals` still have their gaps, which may tell of survival,
+    and so are dealt with as in a column of the captures.
     """
 
     individual: dict[str, pd.Series] = field(default_factory=dict)
+    of_animals: dict[str, pd.Series] = field(default_factory=dict)
     temporal: dict[str, pd.Series] = field(default_factory=dict)
     yearly: dict[str, Any] = field(default_factory=dict)
     of_young: list[str] = field(default_factory=list)
@@ -101,13 +104,28 @@ def link_covariates(
                 note(f"{name} is {link.source}.")
             else:
                 values = link.values.groupby(frame["fragment"]).last()
-                _from_a_table(found, name, link.source, values, marked)
+                _from_a_table(found, name, link, values, marked)
         if name not in wanted:
-            say_unused(f"--covariate {name}", f'no formula names it, as --survival "~{name}" would')
-            for kept in (found.individual, found.temporal, found.yearly, found.mapped):
+            _say_that_nothing_names(name, options)
+            for kept in (
+                found.individual,
+                found.of_animals,
+                found.temporal,
+                found.yearly,
+                found.mapped,
+            ):
                 kept.pop(name, None)
     name_unused(options, {_MAPS: any_map, _PLACING: any_map or not isinstance(options, FitOptions)})
     return found
+
+
+def _say_that_nothing_names(name: str, options: Reading) -> None:
+    reason = f'no formula names it, as --survival "~{name}" would'
+    if isinstance(options, InspectOptions):  # which is for looking at it first
+        note(f"{name} will have no effect yet: {reason}.")
+    else:
+        modelled = isinstance(options, Modelling)
+        say_unused(f"--covariate {name}", reason if modelled else "this command has no formulas")
 
 
 def _releases(
@@ -125,7 +143,12 @@ def _releases(
             note(f"{known}, so both were taken to be in {crs_name(one.crs or where.crs)}.")
     xy = pd.DataFrame(where.xy[captures.frame.index.get_indexer(frame.index)])
     xy = xy.mask(xy.isna().any(axis=1), axis=0).groupby(frame["fragment"].to_numpy()).last()
-    return Located(xy.to_numpy(float), where.crs or maps.items[0].crs)
+    crs = where.crs or maps.items[0].crs
+    if crs and crs.is_geographic and (xy.abs() > _FULL_TURN).any(axis=None):
+        raise InputError(
+            f"The captures are not in degrees, as {crs_name(crs)} is. Give their CRS with --crs."
+        )
+    return Located(xy.to_numpy(float), crs)
 
 
 def _crs_without_plots(captures: Captures, first: CovariateMap, options: Reading) -> Any:
@@ -159,7 +182,7 @@ def _from_maps(
     if len(kinds) > 1:
         raise InputError(f"Some maps of {name} hold classes, and some numbers. Make them alike.")
     held = np.concatenate([cover.value for cover in covers])
-    classes = CLASSES in kinds if kinds else look_like_classes(held)
+    classes = CLASSES in kinds if kinds else look_like_classes(held, radius)
     mapped = found.mapped[name] = Mapped(maps, radius, classes)
     each = [mapped.values_of(one, cover) for one, cover in zip(maps.items, covers, strict=True)]
     in_force = maps.index(occasions.astype(float), float(occasions[-1]))
@@ -179,7 +202,8 @@ def _from_maps(
     if (lacking := later.any(axis=1)).any():
         warn(
             f"{rows(lacking)}: no {name}. At {count(lacking.sum(), 'release')} of {len(time):,} "
-            f"there is no position, or {maps} has no data there. They took {stand_in}."
+            f"there is no position, or {maps} has no data there, or a code such as -9999. They "
+            f"took {stand_in}."
         )
     share = np.column_stack([cover.share for cover in covers])[:, in_force][own]
     if (thin := ~blank & (share < _MOSTLY_MAPPED)).any():
@@ -207,16 +231,21 @@ def _from_maps(
     )
 
 
-def _from_a_table(found: Linked, name: str, source: str, values: pd.Series, marked: Marked) -> None:
+def _from_a_table(
+    found: Linked, name: str, link: Joined, values: pd.Series, marked: Marked
+) -> None:
     young, blank = marked.first & marked.young, values.isna().to_numpy()
     note(
-        f"{name} is {source}: {_range(values.dropna())}. Each value holds until the animal's next "
-        "capture."
+        f"{name} is {link.source}: {_range(values.dropna())}. Each value holds until the animal's "
+        "next capture."
     )
     at_marking_alone = blank[~young].all() and not young.all()
     if values.dtype.kind == "f" and (marked.only_of_young(values) or at_marking_alone):
         found.of_young.append(name)
         found.individual[name] = marked.of_the_young(values, name)
+        return
+    if link.of_animals:
+        found.of_animals[name] = values
         return
     if blank.any():
         stand_in = f"the class '{UNKNOWN}'" if values.dtype.kind != "f" else "their age's mean"

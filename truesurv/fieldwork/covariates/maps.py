@@ -10,7 +10,7 @@ import pandas as pd
 import shapely
 
 from truesurv.arrays import FloatArray
-from truesurv.messages import InputError, listing
+from truesurv.messages import InputError, collect, listing
 from truesurv.options.shared import Maps
 from truesurv.readers.files.opening import existing, is_path, suffix_of
 from truesurv.readers.files.r_objects import is_r_file
@@ -26,6 +26,7 @@ from .requests import CovariateSource
 
 CLASSES, NUMBERS = "classes", "numbers"  # after a file's name, they say how to take its values
 _MOST_CLASSES = 20  # distinct whole numbers in a raster; more are measurements
+_NO_DATA = (-9999.0, -99999.0, -32768.0, -3.4028235e38)  # whatever a map itself says
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat")
 
 
@@ -66,10 +67,10 @@ class _Polygons(CovariateMap):
         return cover_of_polygons(self.shapes, self.values, self.crs, xy, crs, radius)
 
 
-def look_like_classes(values: FloatArray) -> bool:
-    """Whether a raster's whole numbers are few. Those of 0 and 1 are averaged into a share."""
+def look_like_classes(values: FloatArray, radius: float) -> bool:
+    """Whether a raster's whole numbers are few. Within a radius, 0 and 1 give a share."""
     held = np.unique(values)
-    return len(held) <= _MOST_CLASSES and not np.isin(held, (0, 1)).all()
+    return len(held) <= _MOST_CLASSES and not (radius and np.isin(held, (0, 1)).all())
 
 
 def read_map(item: CovariateSource, name: str) -> CovariateMap | None:
@@ -97,14 +98,23 @@ def read_map(item: CovariateSource, name: str) -> CovariateMap | None:
 def _raster(source: Any, parts: list[str], kind: str, name: str) -> CovariateMap:
     bands = [int(part) for part in parts if part.isdigit()]
     layers = [part for part in parts if not part.isdigit()]
-    options = Maps(band=next(iter(bands), None), habitat_layer=next(iter(layers), None))
+    options = Maps(
+        band=next(iter(bands), None), habitat_layer=next(iter(layers), None), nodata=_NO_DATA
+    )
     try:
-        raster = read_habitat(source, options)
+        with collect(forward=False) as said:
+            raster = read_habitat(source, options)
     except InputError as error:  # whose advice names the habitat's flags
         cause, flag, _ = str(error).partition(" Choose ")
         file = Path(source).name if is_path(source) else "FILE"
         advice = f" Name one after the file and a colon, as in {name}={file}:1." * bool(flag)
         raise InputError(cause + advice) from None
+    # The reader warns if a layer was named in a file that has none.
+    if 0 in bands or (layers and any(message.level != "note" for message in said)):
+        raise InputError(
+            f"{raster.name} has no part '{parts[0]}'. After a raster and a colon, write a band's "
+            f"number from 1, a layer, {CLASSES} or {NUMBERS}."
+        )
     assert isinstance(raster, RasterHabitat)
     corner = raster.source(raster.grid.window._replace(right=1, bottom=1))[0]
     whole = corner.dtype.kind in "iu" and (raster.scale, raster.offset) == (1, 0)
@@ -127,6 +137,7 @@ def _polygons(
     if values.dtype == object:
         codes, names = pd.factorize(values)
         values, labels = np.where(codes < 0, np.nan, codes), tuple(names)
+    values = np.where(np.isin(values, _NO_DATA), np.nan, values)
     found = f"the field {field} of {shown}", crs, CLASSES if labels else NUMBERS, labels
     return _Polygons(*found, polygons(table, crs), values)
 

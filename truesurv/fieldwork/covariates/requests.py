@@ -49,7 +49,8 @@ def requested(covariate: Any) -> dict[str, Yearly[CovariateSource]]:
                 f"A covariate cannot be called '{name}', since a formula could not name it. Choose "
                 f"another word, of letters, digits and _. {_FORM}"
             )
-        each = by_occasion(sources)
+        if not (each := by_occasion(sources)):
+            raise InputError(f"The covariate {name} has no file. {_FORM}")
         items = [CovariateSource.of(item) for item in each.values()]
         found[name] = Yearly(f"covariate {name}", list(each), items)
     return found

@@ -1,6 +1,7 @@
 """From the files of a study at detectors to its animals and its search."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -8,7 +9,9 @@ from truesurv.fieldwork.animals.building import Animals, build_histories
 from truesurv.fieldwork.animals.reading import captures_of_animals
 from truesurv.fieldwork.covariates.linking import Located
 from truesurv.messages import InputError, collect, count, warn
+from truesurv.models.formulas.structure import Structure
 from truesurv.options.commands import RunOptions
+from truesurv.options.shared import as_list
 from truesurv.readers.captures import Captures
 
 from .arrays import on_arrays
@@ -30,14 +33,25 @@ def read_trapping(given: RunOptions) -> tuple[Captures, Animals, DetectorSearch]
         rows = _while_open(rows, array, given)
     where = Located(rows.frame[["x", "y"]].to_numpy(float), array.terrain.captures_crs)
     animals = build_histories(_unplaced(rows), given, formulas, where)
+    _require_usable_covariates(animals, given)
+    search = detector_search(rows, animals, array, given.detector_type)
+    doubt_silent_detectors(search)
+    return rows, animals, search
+
+
+def _require_usable_covariates(animals: Animals, given: RunOptions) -> None:
     if changing := list(animals.histories.yearly):
         raise InputError(
             f"At detectors, the covariate {changing[0]} cannot have a map for each occasion. Give "
             "one map."
         )
-    search = detector_search(rows, animals, array, given.detector_type)
-    doubt_silent_detectors(search)
-    return rows, animals, search
+    for name, formula in product(animals.of_places, as_list(given.detection)):
+        if Structure(detection=formula).uses("detection", name):
+            raise InputError(
+                f"{name} is of the place where an animal was last caught, and not of the detector "
+                "that may catch it next, so it would mislead in --detection. Leave it out of "
+                "that formula. A detector that catches less can be given less effort."
+            )
 
 
 def _unplaced(rows: Captures) -> Captures:

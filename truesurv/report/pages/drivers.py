@@ -4,14 +4,16 @@ from typing import Any
 
 import pandas as pd
 
+from truesurv.messages import listing
 from truesurv.options.shared import EDGE_DISTANCE
-from truesurv.results.names import EDGE_OR_EMIGRATION, SURVIVAL_MAP
+from truesurv.results.names import EDGE_OR_EMIGRATION, SURVIVAL_MAP, class_name
 from truesurv.results.outcome import Outcome
 from truesurv.results.summaries import RunSummary
 
 from .blocks import Figure, Heading, shown
 
 _NO_DRIVER = r"Intercept|age\[[^\]]*\]|sd\(.*|time\[.*|.*:time\[.*"  # terms that the answer shows
+_CLASS = ["age", "state", "group", "detail"]
 _MOST_ROWS = 24
 _HALF = 0.5  # of an apparent effect; with less left, emigration is said to explain it
 
@@ -32,7 +34,8 @@ def _reading(row: pd.Series, confounded: bool) -> str:
     if confounded and EDGE_DISTANCE in term:
         return EDGE_OR_EMIGRATION
     if row["lower"] > 0 or row["upper"] < 0:
-        return f"True survival is {'higher' if row['estimate'] > 0 else 'lower'} with {term}."
+        sign = "positive" if row["estimate"] > 0 else "negative"
+        return f"The effect of {term} on true survival is {sign}."
     if not (row["apparent_lower"] > 0 or row["apparent_upper"] < 0):
         return ""
     if row["estimate"] / row["apparent"] < _HALF:
@@ -74,9 +77,19 @@ def ranking(result: Outcome) -> str:
     return (
         f"Of {len(table)} models, {best['model']} ranks first by LOO, with weight "
         f"{best['weight']:.2f}, {'clearly' if clear else 'but not clearly'} ahead of the next. "
-        "True survival is their average. The checks, the effects and apparent survival are the "
+        "True survival is their average. The checks, effects and apparent survival are the "
         "first's."
     )
+
+
+def shown_at(result: Outcome) -> str:
+    """The values of the measurements that the answer is for; empty if there are none."""
+    table = result.estimates
+    rows = table[(table["parameter"] == "S") & table["occasion"].isna()].drop_duplicates(_CLASS)
+    rows = rows[rows["at"] != ""] if "at" in rows else rows[:0]
+    each = (f"{class_name(row)} at {row['at'].replace(';', ' and')}" for _, row in rows.iterrows())
+    text = f"Survival is that of an animal with its class's mean measurements: {listing(each, 4)}."
+    return text if len(rows) else ""
 
 
 def as_text(result: Outcome, known: RunSummary) -> list[str]:

@@ -79,7 +79,12 @@ def run_page(result: Outcome) -> Page:
     asked = questions.asked(result, known.space)
     notes = [message.text for message in result.messages if message.level == "note"]
     sections: dict[str, list[Any]] = {
-        "What is survival in this study?": [brief, _meaning(words), _residents(result)],
+        "What is survival in this study?": [
+            brief,
+            _meaning(words),
+            drivers.shown_at(result),
+            _residents(result),
+        ],
         "Can I believe it?": [
             *([trust.by_class(result), trust.tally(result)] if has_answer else []),
             *([] if "assumptions" in result.tables else [_from_an_old_release(known)]),
@@ -94,6 +99,7 @@ def run_page(result: Outcome) -> Page:
     remarks = [
         _unit(known),
         _residents(result),
+        drivers.shown_at(result),
         *drivers.as_text(result, known),
         *questions.as_text(asked, _TO_ANSWER),
         *rests_on,

@@ -1,5 +1,6 @@
 """A map of the true survival that the formula predicts from the covariates' own maps."""
 
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
@@ -56,21 +57,23 @@ def _on_the_ground(study: Study, names: list[str], points: FloatArray) -> pd.Dat
             inside = shapely.contains_xy(study.terrain.ground.area, points)
             found[name] = pd.Series(np.nan, range(len(points)))
             found[name][inside] = study.edge_distances(points[inside], len(occasions) - 2)
+            found[name] = found[name].mask(found[name] == 0)  # in plots that were not searched
     return pd.DataFrame(found)
 
 
-def _within_the_data(ground: pd.DataFrame, released: pd.DataFrame) -> pd.DataFrame:
-    """The points whose every value is in the range of some releases', with numbers rounded."""
-    for name, values in ground.items():
-        if values.dtype.kind != "f":
+def _within_the_data(
+    ground: pd.DataFrame, released: pd.DataFrame, slopes: Collection[str]
+) -> pd.DataFrame:
+    """The points whose every value is in the range of some releases', or is a class of theirs."""
+    for name in map(str, list(ground)):
+        if name not in slopes:
             ground = ground[ground[name].isin(released[name].unique())]
-        elif (low := released[name].min()) < (high := released[name].max()):
-            ground, step = ground[ground[name].between(low, high)], (high - low) / _STEPS
-            ground = ground.assign(
-                **{str(name): low + ((ground[name] - low) / step).round() * step}
-            )
-        else:
-            ground = ground[:0]
+            continue
+        low, high = released[name].min(), released[name].max()
+        ground = ground[ground[name].between(low, high)]
+        if ground[name].nunique() > _STEPS:
+            step = (high - low) / _STEPS
+            ground = ground.assign(**{name: low + ((ground[name] - low) / step).round() * step})
     return ground
 
 
@@ -78,7 +81,7 @@ def _predicted(fit: PlotsFit, cells: pd.Index, values: pd.DataFrame, draws: int)
     """[row of values, draw]: the mean over some shown cells, were those their covariates.
 
     A cell's logit changes by (x′ − x) β, where x is its row of the formula's matrix. So it keeps
-    its random effects, and its other covariates stay at their means.
+    its random effects.
     """
     design, points = fit.solution.design, fit.solution.points
     predictor = design.predictors["survival"]
@@ -148,8 +151,13 @@ def survival_map(average: Average[PlotsFit], measured: Histories, folder: Path) 
     titles, bands = [], []
     for name, cells in sorted(classes.items(), key=lambda one: age_order(keys["age"][one[1][0]])):
         alike = (releases.astype(object) == shown.loc[cells[0], classing]).all(axis=1)
-        known = _within_the_data(ground, measured.covariates[names][f.released & alike])
+        own = f.released & alike
+        known = _within_the_data(ground, measured.covariates[own], list(predictor.at))
         if len(known):
+            others = measured.covariates[own][predictor.at.columns.difference(names)]
+            known = known.assign(
+                **{one: np.average(others[one], weights=f.count[own]) for one in others}
+            )
             limits = np.full((3, len(points)), np.nan)
             limits[:, known.index] = _limits(average, cells, known)
             titles += [f"{name}{part}" for part in ("", ", lower limit", ", upper limit")]
