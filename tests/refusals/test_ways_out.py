@@ -176,7 +176,10 @@ WAYS = [
     (f"{FIT} no_ages.csv --ages 0,1,2", "eave out --ages"),
     (f"{FIT} two_years.csv", "--fix p=0.8"),
     (f"{FIT} weather.csv --survival ~rain", "--occasion-table -> --occasion-table rain.csv"),
-    (f"{KNOWN} plain.csv --survival ~1 --survival ~age", "one formula -> --survival ~age"),
+    (
+        f"{KNOWN} plain.csv --survival ~1 --survival ~age --method gilroy",
+        "without those -> --method -",
+    ),
     (f"{KNOWN} plain.csv --mle", "Leave that out -> --mle -"),
     (f"{KNOWN} plain.csv --model live-dead --recoveries dead.csv", "leave out --model"),
     # Records from elsewhere
