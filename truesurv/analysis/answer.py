@@ -17,10 +17,10 @@ from truesurv.results.summaries import ModelSummary, RunSummary
 from .averaging import Average
 from .drawings import habitat_picture
 from .drivers.comparison import FormulaAverage
-from .drivers.effects import beside_apparent, contrasts
+from .drivers.contrasts import contrasts
 from .estimates import CLASS_KEYS, ClassSurvival, Fit, youngest_first
 from .evidence import describe_ground, evidence, ground_tables
-from .review import describe_data, stacked
+from .review import beside_apparent, describe_data, stacked
 from .survival_model import SurvivalModel
 from .verdicts import (
     DOUBTFUL,
@@ -56,10 +56,13 @@ def findings(
     assumptions, ground = announced(verdicts), describe_ground(model, average)
     survival, caveat = judged_survival(model, apparent, answer, verdicts, CHECKS not in skipped)
     tests, advice = model.tests_of_fit(average, verdicts)
-    coefficients = {
-        fit.name: beside_apparent(fit.coefficients, None if fit is apparent else apparent)
-        for fit in fits
-    } | (over_formulas.coefficients() if over_formulas else {})
+    coefficients = {fit.name: fit.coefficients for fit in fits}
+    if apparent:
+        for fit in average.fits:
+            coefficients[fit.name] = beside_apparent(
+                fit.coefficients, apparent.coefficients, ["term"]
+            )
+    coefficients |= over_formulas.coefficients() if over_formulas else {}
     differences = contrasts(average.classes, apparent)
     tables = {
         "survival": survival,

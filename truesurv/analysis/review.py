@@ -15,6 +15,7 @@ from truesurv.results.summaries import DataSummary
 from .estimates import Fit, labelled_draws
 
 FEW_RECAPTURES = 10
+_APPARENT = {"estimate": "apparent", "lower": "apparent_lower", "upper": "apparent_upper"}
 _FEW_DEATHS = 0.1  # for each mark that is lost
 _UNSTEADY_LIMIT = 0.02  # a limit's Monte Carlo standard error, at which its second decimal is noise
 
@@ -131,6 +132,13 @@ def describe_data(histories: Histories, with_recoveries: bool = False) -> DataSu
         recoveries=int(f.count[records.fragment] @ records.are(Event.FOUND_DEAD)) if records else 0,
         recruitment_age=histories.recruitment_age,
     )
+
+
+def beside_apparent(true: pd.DataFrame, apparent: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Coefficients or curves, with those of survival beside the same for apparent survival."""
+    keys, other = ["parameter", *keys], apparent[apparent["parameter"].isin(["survival", "phi"])]
+    other = other[[*keys, *_APPARENT]].drop_duplicates(keys).rename(columns=_APPARENT)
+    return true.merge(other, how="left", on=keys)
 
 
 def stacked(tables: dict[str, pd.DataFrame], key: str = "model") -> pd.DataFrame:

@@ -18,6 +18,7 @@ from truesurv.models.multistate.probabilities import animal_log_likelihoods
 from truesurv.options.commands import RunOptions
 from truesurv.validation.simulation.drivers import Wood
 
+pytestmark = pytest.mark.slow
 WOOD = Wood(young=300, years=5)
 RNG = np.random.default_rng(0)
 FOOD = WOOD.raster(RNG)
@@ -45,7 +46,8 @@ def test_the_true_model_ranks_first_and_its_effect_is_beside_the_apparent_one(co
     row = terms(compared).loc["age[juvenile]:food"]
     assert abs(row["estimate"] - 0.8) < 4 * row["sd"]
     assert row["apparent"] == terms(compared, "cjs")["estimate"]["age[juvenile]:food"]
-    assert set(compared.curves["parameter"]) == {"S", "phi"}
+    young = compared.curves.query("age == 'juvenile'")
+    assert len(young) > 10 and (young["apparent"] < young["estimate"]).all()
 
 
 def test_the_map_is_the_formula_and_is_blank_beyond_the_data(compared):

@@ -11,7 +11,7 @@ import pandas as pd
 
 from truesurv.analysis.averaging import DEPENDENT, Average
 from truesurv.analysis.drawings import describe_space, network_layer, outlines
-from truesurv.analysis.estimates import Fit
+from truesurv.analysis.estimates import CLASS_KEYS, Fit
 from truesurv.analysis.fitting import Fitting, doubt_models, read_sampler, structures
 from truesurv.analysis.plots.checks.edge import returns_by_residence
 from truesurv.analysis.plots.checks.inquiry import Inquiry
@@ -39,7 +39,7 @@ from truesurv.analysis.plots.movement.residence import (
 )
 from truesurv.analysis.plots.movement.sensitivity import sensitivity
 from truesurv.analysis.questions import questions_table
-from truesurv.analysis.review import model_fit, stacked
+from truesurv.analysis.review import beside_apparent, model_fit, stacked
 from truesurv.analysis.survival_model import SurvivalModel
 from truesurv.analysis.verdicts import Verdict
 from truesurv.fieldwork.search.plots import PlotSearch
@@ -322,8 +322,9 @@ class MultistateModel(SurvivalModel[PlotsFit]):
         if len(lags := distances_by_lag(part)):
             tables["lags"] = lags
         if len(curves := part.solution.curves):
-            true = curves.replace({"parameter": {"phi": "S"}})
-            tables["curves"] = stacked({favoured: true, "cjs": self._apparent_solution.curves})
+            if len(apparent := self._apparent_solution.curves):
+                curves = beside_apparent(curves, apparent, [*CLASS_KEYS, "covariate", "value"])
+            tables["curves"] = stacked({favoured: curves.replace({"parameter": {"phi": "S"}})})
         return tables
 
     def maps(self, average: Average[PlotsFit], folder: Path) -> dict[str, Path]:

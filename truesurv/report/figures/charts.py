@@ -176,9 +176,8 @@ def curves(result: Outcome, ax: Any, key: tuple[str, str] | None = None) -> None
     table = result.curves[result.curves["model"] == result.curves["model"][0]]
     rate, covariate = key or table[["parameter", "covariate"]].iloc[0]
     table = table[(table["parameter"] == rate) & (table["covariate"] == covariate)]
-    keys, along = ["age", "state", "group", "detail"], result.curves["covariate"] == covariate
-    apparent = result.curves[along & (result.curves["parameter"] == "phi")]
-    for colour, (names, rows) in zip(COLOURS, table.groupby(keys, sort=False), strict=False):
+    classes = table.groupby(["age", "state", "group", "detail"], sort=False)
+    for colour, (names, rows) in zip(COLOURS, classes, strict=False):
         ax.plot(
             rows["value"],
             rows["estimate"],
@@ -188,9 +187,9 @@ def curves(result: Outcome, ax: Any, key: tuple[str, str] | None = None) -> None
         ax.fill_between(
             rows["value"], rows["lower"], rows["upper"], color=colour, alpha=0.15, linewidth=0
         )
-        if rate == "S" and len(other := apparent[(apparent[keys] == list(names)).all(axis=1)]):
-            ax.plot(other["value"], other["estimate"], "--", color=colour, linewidth=1.1)
-            limits = other["value"], other["lower"], other["upper"]
+        if "apparent" in rows:
+            ax.plot(rows["value"], rows["apparent"], "--", color=colour, linewidth=1.1)
+            limits = rows["value"], rows["apparent_lower"], rows["apparent_upper"]
             ax.fill_between(*limits, color=colour, alpha=0.07, linewidth=0)
     ax.set_ylim(0, 1)
     legend(ax)

@@ -137,7 +137,7 @@ def section(result: Outcome, known: RunSummary) -> list[Any]:
         ]
     if "curves" in result.tables:
         caption = "The fitted curve and its 95% band, over the usual range of each class."
-        apparent = "cjs" in set(result.curves["model"])
+        apparent = "apparent" in result.curves and bool(result.curves["apparent"].notna().any())
         blocks.append(Figure("curves", caption + " Apparent survival is dashed." * apparent))
     if SURVIVAL_MAP in result.rasters:
         caption = (

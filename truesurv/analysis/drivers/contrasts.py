@@ -1,4 +1,4 @@
-"""Each effect and each difference between classes, on true and on apparent survival."""
+"""Differences between classes, on true and on apparent survival."""
 
 from itertools import combinations
 
@@ -16,18 +16,7 @@ from truesurv.arrays import FloatArray
 from truesurv.models.inference.convergence import INTERVAL
 
 _COLUMNS = "parameter first second estimate lower upper probability".split()
-_APPARENT = {"estimate": "apparent", "lower": "apparent_lower", "upper": "apparent_upper"}
 _MOST_CLASSES = 30  # with more, each is set only against the first of its kind
-
-
-def beside_apparent(coefficients: pd.DataFrame, apparent: Fit | None) -> pd.DataFrame:
-    """One fit's coefficients, those of survival with the same in the fit of apparent survival."""
-    if apparent is None:
-        return coefficients
-    keys = ["parameter", "term"]
-    other = apparent.coefficients[[*keys, *_APPARENT]].drop_duplicates(keys)
-    other = other[other["parameter"] == "survival"]
-    return coefficients.merge(other.rename(columns=_APPARENT), how="left", on=keys)
 
 
 def _traits(one: ClassSurvival) -> list[str]:
