@@ -156,6 +156,7 @@ def test_young_that_disperse_once_are_simulated_planned_and_recovered(folder):
 
 
 @pytest.mark.parametrize("folder", ["stream", "ponds"])
+@pytest.mark.slow
 def test_a_saved_result_keeps_its_map_and_says_what_the_space_was(folder, tmp_path):
     world = Stream(300, exponential(60)) if folder == "stream" else ponds(6)
     run_in(world, 100, within=None).save(tmp_path / "out")

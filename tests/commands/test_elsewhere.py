@@ -117,6 +117,7 @@ def test_a_map_of_the_search_outside_keeps_a_near_search_from_cutting_off_the_ta
     ],
     ids=["roaming", "stream", "ponds"],
 )
+@pytest.mark.slow
 def test_the_records_serve_in_every_space(world, roam):
     reports, population = Reports(recovery=0.2, sighting=0.3, tracked=20), {"adults": 150}
     model, average = answer(world, reports, roam=roam, population=population, kernel="gamma")

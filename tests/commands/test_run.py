@@ -89,6 +89,7 @@ def test_sensitivity_agrees_with_fitting_the_other_kernel(captures, fitted):
     assert rows["cauchy", 0.5] == pytest.approx(value(other.estimates, **JUVENILE), abs=0.01)
 
 
+@pytest.mark.slow
 def test_sensitivity_agrees_where_most_return_and_r_differs_between_animals():
     rng, rows = np.random.default_rng(1), []
     for animal in range(600):
@@ -105,6 +106,7 @@ def test_sensitivity_agrees_where_most_return_and_r_differs_between_animals():
     assert row["estimate"] == pytest.approx(value(narrow.estimates, parameter="S"), abs=0.003)
 
 
+@pytest.mark.slow
 def test_sensitivity_agrees_with_a_new_run_where_survival_nears_1(captures):
     row = (
         truesurv.run(PLOT, captures, "gaussian:sigma=320", survival="~age")
@@ -161,6 +163,7 @@ def test_a_failed_fit_says_so_first_and_exits_with_3(cli, sample, tmp_path):
 
 
 @pytest.mark.usefixtures("no_sensitivity")
+@pytest.mark.slow
 def test_yearly_kernels_and_plots_that_open_and_close():
     plots = geopandas.GeoDataFrame(
         {"years": ["", "1-2, 4, 6"]}, geometry=[PLOT, shapely.box(800, 0, 1800, 800)]
@@ -259,6 +262,7 @@ def test_asking_for_an_absent_cmdstan_says_how_to_install_it(captures, monkeypat
         truesurv.run(PLOT, captures, KERNEL, engine="cmdstan")
 
 
+@pytest.mark.slow
 def test_each_group_is_reported_and_judged_by_itself(captures):
     never = ~captures["id"].duplicated(keep=False) & captures["id"].str.endswith("00")
     result = truesurv.run(
@@ -277,6 +281,7 @@ def test_a_kernel_for_no_occasion_of_the_study_is_doubted(captures):
 
 
 @pytest.mark.usefixtures("no_sensitivity")
+@pytest.mark.slow
 def test_frequencies_count_in_the_joint_model():
     rows = pd.DataFrame(
         {"ch": ["100", "110", "111", "101", "010", "011"], "freq": [90, 12, 9, 5, 80, 20]}

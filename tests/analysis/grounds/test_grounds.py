@@ -99,6 +99,7 @@ def test_each_draw_of_openness_is_one_kind_of_landscape():
     assert table.to_dict() == pytest.approx(kinds | {("partly closed", "down"): 0.4})
 
 
+@pytest.mark.slow
 def test_an_island_that_is_not_stated_is_not_taken_for_open_country(island, tmp_path):
     """That would give 0.68. A slope of survival may hide some leaving, so 0.4 is the floor."""
     result = truesurv.run(PLOT, island, **CONSTANT)
@@ -136,6 +137,7 @@ def test_the_edge_fails_in_open_country_that_was_said_to_be_closed():
     )
 
 
+@pytest.mark.slow
 def test_the_returns_weigh_the_habitat_hypotheses_where_the_moves_cannot(island):
     result = truesurv.run(PLOT, island, KERNEL, PLOT, **CONSTANT)
     assert result.movement.set_index("habitat")["weight"]["habitat_dependent"] > 0.99

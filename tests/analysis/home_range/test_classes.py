@@ -16,6 +16,7 @@ def run_case(shared, case, captures="captures.csv", **options):
     )
 
 
+@pytest.mark.slow
 def test_a_sex_that_is_learnt_only_on_return_is_summed_out(shared):
     options = {"kernel": "gaussian:sigma=10", "survival": "~sex"}
     hidden = run_case(shared, "hidden-sex", shares="F=0.42", **options).survival

@@ -160,6 +160,7 @@ def test_the_joint_model_with_a_far_plot_that_is_searched_only_in_some_years():
     assert corrects(table, 0.4, 0.15, **JUVENILE) and near(table, 5.8, 0.45, parameter="kernel_mu")
 
 
+@pytest.mark.slow
 def test_the_joint_model_without_ages_estimates_the_kernel_of_every_interval():
     captures = truesurv.simulate(
         PLOTS[1], TRUTH, adult_kernel="gaussian:sigma=40", juveniles=0, adults=100, detection=0.9

@@ -55,6 +55,7 @@ def test_age_classes_with_their_own_detection_allow_for_it_too():
     assert "delayed recruitment" not in said(mended)
 
 
+@pytest.mark.slow
 def test_where_there_is_none_the_score_is_standard_normal():
     tables = (colony((1,), seed, births=60, detection=0.4) for seed in range(60))
     found = [first_returns(read_animals(t, Reading(), Modelling())[1].histories, 1) for t in tables]

@@ -184,6 +184,7 @@ def test_a_natal_move_and_adult_roaming_are_estimated_together():
     )
 
 
+@pytest.mark.slow
 def test_a_year_without_fieldwork_is_a_move_and_kernels_and_maps_may_change():
     kernels = {2: "exponential:mean=400", None: GAUSSIAN}
     maps = {3: (1 - COVER, north_up(-2400, 2400, 100)), None: (COVER, north_up(-2400, 2400, 100))}

@@ -268,6 +268,7 @@ def explicit_sampler(data, rng, chains=24, sweeps=2600):
     return np.array(kept[sweeps // 4 :])
 
 
+@pytest.mark.slow
 def test_the_posterior_is_that_of_a_sampler_with_explicit_centres(small):
     model = model_of(RangeDesign(small, Structure()), Mask.around(TRAPS, 5.0, 75.0), gaussian, 1)
     (found,) = sample_ranges([[at_mode(model)]], Sampling(draws=2000))
