@@ -55,6 +55,7 @@ def test_on_a_shore_that_is_all_searched_true_survival_is_the_apparent():
     assert found.grounds["ground"].tolist() == ["open"]
 
 
+@pytest.mark.slow
 def test_drift_against_a_given_kernel_is_found_out():
     world, kernel = Stream(300, exponential(60), downstream=0.85), "exponential:mean=60"
     found = run_in(world, kernel=kernel).assumptions.set_index("assumption").loc["direction"]

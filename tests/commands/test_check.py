@@ -54,6 +54,7 @@ def test_tables_use_pearson_or_fisher_by_their_expected_counts():
     assert independence(np.array([[20.0, 11, 8, 1], [7, 15, 12, 0]])) == independence(full)
 
 
+@pytest.mark.slow
 def test_the_tests_hold_their_size_under_the_cjs_model():
     rng = np.random.default_rng(2)
     overall = pd.DataFrame(

@@ -94,6 +94,7 @@ def test_recoveries_alone_give_true_survival_of_leavers_as_burnhams_model_does()
     assert np.quantile(young.from_plots, 0.1) < 0.3 < np.quantile(young.draws, 0.001)
 
 
+@pytest.mark.slow
 def test_a_map_of_the_search_outside_keeps_a_near_search_from_cutting_off_the_tail():
     searched = shapely.box(-400, -400, 1400, 1400)
     rates = {"sighting_rate": 0.6, "reporting": searched, "juveniles": 500}
@@ -187,6 +188,7 @@ def test_what_is_not_built_is_refused_by_name(simulated, keywords, words):
         truesurv.run(**given | keywords)
 
 
+@pytest.mark.slow
 def test_a_plan_says_what_tags_would_buy():
     result = truesurv.plan(**PLOT, kernel=KERNEL, tags=200, replicates=1, occasions=5)
     by = result.evidence.set_index("source")

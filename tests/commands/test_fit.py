@@ -144,6 +144,7 @@ def test_trap_response_is_recovered_and_wins_on_aicc():
     )
 
 
+@pytest.mark.slow
 def test_covariates_and_site_effects_are_recovered():
     rng, rows, flood = np.random.default_rng(6), [], [0, 1, 0, 0, 1, 0]
     sites = rng.normal(0, 0.6, 12)

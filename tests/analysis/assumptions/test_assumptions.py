@@ -162,6 +162,7 @@ def test_sexes_that_disperse_differently_are_found_and_mended():
     assert verdicts(mended)["kernel_by_group"] == "ok"
 
 
+@pytest.mark.slow
 def test_a_sex_that_is_learnt_only_from_survivors_still_gives_each_its_kernel():
     captures = made(SEXES, kernel_by="sex", juveniles=1500)
     captures.loc[captures["age"] == "juvenile", "sex"] = ""
@@ -216,6 +217,7 @@ def test_a_plot_that_falls_silent_is_named_and_one_declared_closed_raises_no_ala
     assert holds(declared) and not said(declared)
 
 
+@pytest.mark.slow
 def test_position_error_does_not_hide_the_share_that_stays():
     captures = made(KERNEL + ",stay=0.25", position_error=5, juveniles=1200)
     unaware, aware = (

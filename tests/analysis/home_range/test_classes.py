@@ -26,6 +26,7 @@ def test_a_sex_that_is_learnt_only_on_return_is_summed_out(shared):
     assert (hidden["estimate"] > hidden["apparent"]).all()
 
 
+@pytest.mark.slow
 def test_still_centres_fail_for_the_few_males_that_shift(shared):
     result = run_case(shared, "few-males-shift", kernel="none", group="sex")
     assert result.survival.set_index("group")["verdict"].to_dict() == {"F": "ok", "M": "failed"}

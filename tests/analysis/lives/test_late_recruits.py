@@ -79,6 +79,7 @@ def test_the_young_are_not_charged_for_adults_moves_before_they_settle():
     assert near(found, 40 * np.sqrt(2 * np.log(2)), 6, parameter="kernel_median")
 
 
+@pytest.mark.slow
 def test_it_fails_the_verdict_of_a_run_until_it_is_allowed_for():
     plot, kernel = shapely.box(0, 0, 1000, 1000), "lognormal:median=200,sigma=1"
     made = truesurv.simulate(

@@ -99,6 +99,7 @@ def test_a_walk_that_is_wrongly_assumed_fails_its_check(at_home):
     assert result.lags["expected"].equals(result.lags["random_walk"])
 
 
+@pytest.mark.slow
 def test_a_given_kernel_fails_the_check_and_its_advice_mends_it(at_home):
     result = truesurv.run(captures=at_home, kernel=ONE_MOVE, **OPEN, **CONSTANT)
     advised = said(result).split("Add ")[1].split()[0]
@@ -136,6 +137,7 @@ def ponds(rng):
     return UnevenPonds(rng.uniform(0, 1000, (12, 2)), -np.sort(-rng.lognormal(0, 0.7, 12)), 5)
 
 
+@pytest.mark.slow
 def test_among_sites_fidelity_is_a_return_to_the_same_one():
     world, found = ponds(np.random.default_rng(0)), []
     for way in ("excursion", "drift"):

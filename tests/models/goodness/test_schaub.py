@@ -54,6 +54,7 @@ def settings():
     return truesurv.design(survival=[0.7, 0.3], detection=[0.8, 0.3]).design
 
 
+@pytest.mark.slow
 def test_the_emigration_model_is_unbiased_wherever_it_is_identifiable(settings):
     rows = settings[settings["model"] == "temporary-emigration"]
     assert len(rows) == 132 * 4 and rows["bias"].abs().max() < 1e-4
@@ -61,6 +62,7 @@ def test_the_emigration_model_is_unbiased_wherever_it_is_identifiable(settings):
     assert (survival["estimate"].isna() == (survival["psi_UO"] == 0)).all()
 
 
+@pytest.mark.slow
 def test_cjs_survival_is_biased_by_the_sign_of_the_departure_from_random(settings):
     rows = settings[(settings["model"] == "cjs") & (settings["parameter"] == "phi")]
     departure = (rows["psi_OU"] + rows["psi_UO"] - 1).round(9)
