@@ -159,6 +159,10 @@ class Grid:
     def to_crs(self, pixels: FloatArray) -> FloatArray:
         return pixels @ self.transform[:, :2].T + self.transform[:, 2]
 
+    def centres(self) -> FloatArray:
+        """Of every cell, row by row, in the CRS."""
+        return self.to_crs(np.indices((self.height, self.width))[::-1].reshape(2, -1).T + 0.5)
+
     def to_pixels(self, xy: FloatArray) -> FloatArray:
         return (xy - self.transform[:, 2]) @ np.linalg.inv(self.transform[:, :2]).T
 

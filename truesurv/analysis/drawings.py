@@ -53,8 +53,7 @@ def habitat_picture(terrain: Terrain, folder: Path) -> dict[str, Path]:
         np.array([[cell, 0, low[0] - margin], [0, -cell, high[1] + margin]]),
         frame.crs,
     )
-    centres = grid.to_crs(np.indices((height, width))[::-1].reshape(2, -1).T + 0.5)
-    weights = ground.landscape().weight_at(centres * frame.unit).reshape(1, height, width)
+    weights = ground.landscape().weight_at(grid.centres() * frame.unit).reshape(1, height, width)
     path = folder / "map_habitat.tif"
     write_raster(path, grid, ["habitat weight"], [(grid.window, weights)])
     return {"map_habitat": path}

@@ -232,13 +232,12 @@ class Study:
 
     def with_plots_apart(self) -> "Study":
         """The same study, in which `plot` is a variable and detection goes by where one is."""
-        assert self.animals
         f, known = self.histories.fragments, pd.Series(self.plot).mask(self.plot < 0)
         known = known.groupby(f.animal).ffill().groupby(f.animal).bfill().fillna(known.mode()[0])
         plot = pd.Categorical.from_codes(known.to_numpy(int), plot_shapes(self.terrain)[0])
         covariates = self.histories.covariates.reindex(range(len(plot))).assign(plot=plot)
-        animals = replace(self.animals, histories=replace(self.histories, covariates=covariates))
-        return replace(self, animals=animals, search=PlotSearch(by_plot=True))
+        study = self.with_histories(replace(self.histories, covariates=covariates))
+        return replace(study, search=PlotSearch(by_plot=True))
 
     def edge_distances(self, points: FloatArray, time: int) -> FloatArray:
         """Metres to the edge of the ground that was searched at a time; 0 outside it."""

@@ -15,7 +15,7 @@ from truesurv.readers.columns.occasions import from_origin, read_occasions
 from truesurv.readers.files.tables import Table, read_table
 from truesurv.readers.spelling.names import plain
 
-from .maps import CLASSES, NUMBERS, chosen_field, column_values
+from .maps import chosen_field, column_values
 from .requests import CovariateSource
 
 OCCASION = "occasion"
@@ -49,8 +49,7 @@ def joined(
     item: CovariateSource, name: str, captures: Captures, frame: pd.DataFrame, options: Reading
 ) -> Joined:
     """The value for each capture in `frame`. Numbers under one key are averaged."""
-    parts = [part for part in item.parts if part not in (CLASSES, NUMBERS)]
-    kind = next((part for part in item.parts if part not in parts), "")
+    parts, kind = list(item.parts), item.kind
     source = f"{item.source}:{parts[0]}" if parts[1:] else item.source  # a sheet, then a column
     table = read_table(source, as_written(options), "covariate")
     shared = [one for one in table.fields if one and captures.table.matching(one)]

@@ -18,8 +18,8 @@ from truesurv.readers.yearly import Yearly
 from truesurv.spatial.ground.sampling import Cover
 
 from .joining import Joined, joined
-from .maps import CLASSES, NUMBERS, CovariateMap, look_like_classes, read_map
-from .requests import requested
+from .maps import CovariateMap, look_like_classes, read_map
+from .requests import CLASSES, NUMBERS, requested
 from .unknown_values import UNKNOWN, Marked
 
 _MAPS = Uses("covariate_radius", "no --covariate is a map")

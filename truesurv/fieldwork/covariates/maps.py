@@ -22,9 +22,8 @@ from truesurv.readers.gis.shapes import LOCAL, polygons, read_crs
 from truesurv.spatial.ground.habitat import RasterHabitat
 from truesurv.spatial.ground.sampling import Cover, cover_of_cells, cover_of_polygons
 
-from .requests import CovariateSource
+from .requests import CLASSES, NUMBERS, CovariateSource
 
-CLASSES, NUMBERS = "classes", "numbers"  # after a file's name, they say how to take its values
 _MOST_CLASSES = 20  # distinct whole numbers in a raster; more are measurements
 _NO_DATA = (-9999.0, -99999.0, -32768.0, -3.4028235e38)  # whatever a map itself says
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat")
@@ -75,8 +74,7 @@ def look_like_classes(values: FloatArray, radius: float) -> bool:
 
 def read_map(item: CovariateSource, name: str) -> CovariateMap | None:
     """None if the source is a table."""
-    source, parts = item.source, [part for part in item.parts if part not in (CLASSES, NUMBERS)]
-    kind = next((part for part in item.parts if part in (CLASSES, NUMBERS)), "")
+    source, parts, kind = item.source, list(item.parts), item.kind
     if not is_path(source):
         if is_raster(source):
             return _raster(source, parts, kind, name)

@@ -12,16 +12,21 @@ from truesurv.options.shared import as_list
 from truesurv.readers.files.opening import is_path
 from truesurv.readers.yearly import Yearly, by_occasion
 
+CLASSES, NUMBERS = "classes", "numbers"  # after a file's name, they say how to take its values
 _FORM = "Write it as fire=FILE, fire=FILE:field or, for one occasion, fire=2006=FILE."
 _TAKEN = (*RESERVED, "group", "C", "I", "center", "exp", "log", "scale")
 
 
 @dataclass(frozen=True, eq=False)
 class CovariateSource:
-    """A file or an object, and the `parts` of it that were named: a layer, a field or a band."""
+    """A file or an object, and the `parts` of it that were named: a layer, a field or a band.
+
+    `kind` is CLASSES or NUMBERS, if that was named too.
+    """
 
     source: Any
     parts: tuple[str, ...] = ()
+    kind: str = ""
 
     @classmethod
     def of(cls, item: Any) -> "CovariateSource":
@@ -30,7 +35,9 @@ class CovariateSource:
         pieces = str(item).split(":")
         for end in range(len(pieces), 0, -1):  # a colon may be part of a path
             if (file := ":".join(pieces[:end])) and Path(file).expanduser().exists():
-                return cls(file, tuple(pieces[end:]))
+                kinds = [part for part in pieces[end:] if part in (CLASSES, NUMBERS)]
+                parts = tuple(part for part in pieces[end:] if part not in kinds)
+                return cls(file, parts, next(iter(kinds), ""))
         return cls(item)
 
 

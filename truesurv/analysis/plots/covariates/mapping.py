@@ -39,8 +39,7 @@ def _grid(study: Study, cells: int) -> tuple[Grid, FloatArray]:
     width, height = np.ceil((high - low + 2 * margin) / side - 1e-6).astype(int)
     transform = np.array([[side, 0, low[0] - margin], [0, -side, high[1] + margin]])
     grid = Grid(width, height, transform / frame.unit, frame.crs)
-    centres = grid.to_crs(np.indices((height, width))[::-1].reshape(2, -1).T + 0.5)
-    return grid, centres * frame.unit
+    return grid, grid.centres() * frame.unit
 
 
 def _on_the_ground(study: Study, names: list[str], points: FloatArray) -> pd.DataFrame:
